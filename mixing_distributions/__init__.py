@@ -1,0 +1,42 @@
+"""What one cluster looks like: the kernel contract, the built-in kernels, and their checker."""
+
+from .base import KernelError, MixingDistribution, available, get
+from .checking.report import KernelReport, check_kernel
+from .families.beta import Beta, BoundedBeta
+from .families.binomial import Binomial
+from .families.categorical import Categorical
+from .families.gamma import Gamma
+from .families.gaussian import DiagonalGaussian, Gaussian
+from .families.known_variance import GaussianKnownVariance
+from .families.multivariate import MultivariateGaussian
+from .families.product import Product
+from .families.rates import Exponential, Poisson
+from .families.semi_conjugate import SemiConjugateGaussian, SemiConjugateMultivariateGaussian
+from .families.weibull import CensoredWeibull, Weibull
+from .tally import Tally
+
+__all__ = [
+    "Beta",
+    "Binomial",
+    "BoundedBeta",
+    "Categorical",
+    "CensoredWeibull",
+    "DiagonalGaussian",
+    "Exponential",
+    "Gamma",
+    "Gaussian",
+    "GaussianKnownVariance",
+    "KernelError",
+    "KernelReport",
+    "MixingDistribution",
+    "MultivariateGaussian",
+    "Poisson",
+    "Product",
+    "SemiConjugateGaussian",
+    "SemiConjugateMultivariateGaussian",
+    "Tally",
+    "Weibull",
+    "available",
+    "check_kernel",
+    "get",
+]

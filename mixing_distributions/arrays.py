@@ -1,0 +1,75 @@
+"""Operations on `theta`, the dict of arrays whose leading axis counts clusters."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .compiled import jit
+
+Array: TypeAlias = NDArray[Any]
+Theta: TypeAlias = dict[str, Array]
+Rng: TypeAlias = np.random.Generator
+
+BLOCK = 1 << 15  # floats in a working array, so that a few of them stay in the processor's cache
+
+
+def size(theta: Theta) -> int:
+    """The number of clusters."""
+    return len(next(iter(theta.values())))
+
+
+def take(theta: Theta, index: Array) -> Theta:
+    """The clusters at the given integer positions."""
+    return {name: value.take(index, axis=0) for name, value in theta.items()}
+
+
+def join(thetas: Sequence[Theta]) -> Theta:
+    """Several sets of clusters, one after the other."""
+    return {name: np.concatenate([theta[name] for theta in thetas]) for name in thetas[0]}
+
+
+def choose(mask: Array, chosen: Theta, otherwise: Theta) -> Theta:
+    """`chosen` where the mask holds; the mask covers the leading axes."""
+    return {name: np.where(mask.T, chosen[name].T, old.T).T for name, old in otherwise.items()}
+
+
+def as_theta(draw: Any) -> Theta:
+    """What a kernel drew, as arrays."""
+    return {name: np.asarray(value) for name, value in draw.items()}
+
+
+def read_only(array: Array) -> Array:
+    """A view that cannot be written to."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+def blocks(n: int, width: int, budget: int = BLOCK) -> Iterator[slice]:
+    """Cut `n` rows into runs that hold about `budget` items, at `width` items a row."""
+    step = max(budget // max(width, 1), 1)
+    return (slice(start, min(start + step, n)) for start in range(0, n, step))
+
+
+def by_cluster(x: Array, labels: Array, k: int) -> list[Array]:
+    """The rows of each cluster."""
+    order, edges = _counting_sort(labels, k)
+    rows = x.take(order, axis=0)
+    bounds = edges.tolist()
+    return [rows[start:stop] for start, stop in zip(bounds, bounds[1:])]
+
+
+@jit
+def _counting_sort(labels: Array, k: int) -> tuple[Array, Array]:
+    edges = np.zeros(k + 2, np.int64)
+    for label in labels:
+        edges[label + 2] += 1
+    for c in range(k):
+        edges[c + 2] += edges[c + 1]
+    order = np.empty(len(labels), np.int64)
+    for i in range(len(labels)):
+        order[edges[labels[i] + 1]] = i
+        edges[labels[i] + 1] += 1
+    return order, edges[: k + 1]

@@ -1,0 +1,320 @@
+"""The kernel contract."""
+
+import copy
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from .arrays import Array, Rng, Theta, as_theta, blocks, by_cluster, join, size, take
+from .inheritance import NATURAL_SCALE, apply_subclass_rule, was_dropped
+from .registry import Registry
+from .table import Table
+
+if TYPE_CHECKING:
+    from .tally import Tally
+
+KERNELS: Registry["MixingDistribution"] = Registry()
+
+
+class KernelError(ValueError):
+    """A kernel breaks its contract. The message names the kernel and the method."""
+
+
+class MixingDistribution:
+    """What one cluster looks like: a likelihood, and a base measure on its parameters.
+
+    Write `log_likelihood` and `prior_draw`. Then add either `posterior_draw` and `log_predictive`
+    (a conjugate kernel) or `log_prior_density` (any other). Each density may be given in either
+    scale. All else is optional. Defining a subclass registers it, and a subclass that changes the
+    likelihood or the prior loses each inherited method that assumed the old one.
+
+    Throughout, `x` has shape `(n,)` or `(n, d)`, `labels` has shape `(n,)` and runs from 0 to
+    K - 1, and `theta` is a dict of arrays whose leading axes count clusters. Hyperparameters are
+    plain attributes.
+
+    Attributes
+    ----------
+    supports : dict
+        For each parameter: "real" (the default), "positive", "positive_definite" or
+        `(low, high)`. A bound may be a function of the parameters listed before it.
+    mh_step_size : float or None
+        The Metropolis step for a cluster of one point. None tunes it during warm-up.
+    mh_steps : int
+        Metropolis steps in each update of the parameters.
+    shared_parameters : tuple of str
+        The attributes that `shared_parameters_update` resamples.
+    n_columns : int or None
+        The number of columns that the likelihood reads, if that is fixed.
+    data_kind : str or None
+        What `plot` draws: "continuous", "counts", "trials", "censored" or "mixed".
+    integrates_missing : bool
+        Whether the methods treat NaN as unobserved, which lets a `Product` pass it on.
+    """
+
+    supports: Mapping[str, Any] = {}
+    mh_step_size: float | None = None
+    mh_steps: int = 2
+    shared_parameters: tuple[str, ...] = ()
+    n_columns: int | None = None
+    data_kind: str | None = None
+    integrates_missing: bool = False
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        apply_subclass_rule(cls, MixingDistribution)
+        KERNELS.add(cls)
+
+    # The model
+
+    def log_likelihood(self, x: Array, theta: Theta) -> Array:
+        """log f(x | theta), broadcast over the leading axes of both. Columns are `x[..., j]`."""
+        raise self._lacks("log_likelihood")
+
+    def likelihood(self, x: Array, theta: Theta) -> Array:
+        """The exponential of `log_likelihood`."""
+        raise self._lacks("log_likelihood")
+
+    def prior_draw(self, n: int, rng: Rng) -> Theta:
+        """`n` draws from the base measure: arrays of shape `(n, ...)`."""
+        raise self._lacks("prior_draw")
+
+    def log_prior_density(self, theta: Theta) -> Array:
+        """The log density of the base measure at each cluster, shape `(K,)`."""
+        raise self._lacks("log_prior_density")
+
+    def prior_density(self, theta: Theta) -> Array:
+        """The exponential of `log_prior_density`."""
+        raise self._lacks("log_prior_density")
+
+    def posterior_draw(self, x: Array, n: int, rng: Rng) -> Theta:
+        """`n` draws given one cluster's rows: arrays of shape `(n, ...)`.
+
+        This default runs a Markov chain, so its draws are dependent.
+        """
+        from .updating import chain_of_draws
+
+        return chain_of_draws(self, np.asarray(x, dtype=float), n, rng)
+
+    def log_predictive(self, x: Array) -> Array:
+        """The log density of each row alone, with theta integrated out, shape `(n,)`."""
+        raise self._lacks("log_predictive")
+
+    def predictive(self, x: Array) -> Array:
+        """The exponential of `log_predictive`."""
+        raise self._lacks("log_predictive")
+
+    def log_marginal_likelihood(self, x: Array) -> float:
+        """The log density of one cluster's rows together, with theta integrated out."""
+        raise self._lacks("log_marginal_likelihood")
+
+    def sample(self, theta: Theta, rng: Rng) -> Array:
+        """One observation from each cluster, shape `(K,)` or `(K, d)`."""
+        raise self._lacks("sample")
+
+    def cdf(self, x: Array, theta: Theta) -> Array:
+        """P(X <= x | theta), broadcast as `log_likelihood` is."""
+        raise self._lacks("cdf")
+
+    # Updates
+
+    def mh_proposal(self, theta: Theta, step: Array, rng: Rng) -> Theta | tuple[Theta, Array]:
+        """Propose new parameters, with one step size for each cluster, shape `(K,)`.
+
+        Return `theta` if the proposal is symmetric, and otherwise `(theta, log_hastings_ratio)`,
+        the ratio being q(old | new) / q(new | old). This default walks on the unconstrained scale
+        of `supports`.
+        """
+        from .coordinates import Coordinates
+
+        coordinates = Coordinates(self.supports, theta)
+        z = coordinates.flatten(theta)
+        moved = z + np.reshape(step, (-1, 1)) * rng.standard_normal(z.shape)
+        proposal, log_jacobian = coordinates.unflatten(moved)
+        return proposal, log_jacobian - coordinates.unflatten(z)[1]
+
+    def gibbs_update(self, x: Array, labels: Array, theta: Theta, rng: Rng) -> Theta:
+        """A step for all clusters that keeps their posterior, in place of Metropolis-Hastings."""
+        raise self._lacks("gibbs_update")
+
+    def log_gibbs_density(self, x: Array, labels: Array, start: Theta, end: Theta) -> Array:
+        """The log density with which `gibbs_update` takes `start` to `end`, shape `(K,)`."""
+        raise self._lacks("log_gibbs_density")
+
+    def prior_parameters_update(self, theta: Theta, rng: Rng) -> None:
+        """Resample the hyperparameters of the base measure, in place, given the clusters."""
+        raise self._lacks("prior_parameters_update")
+
+    def shared_parameters_update(
+        self, x: Array, labels: Array, theta: Theta, rng: Rng
+    ) -> Theta | None:
+        """Resample, in place, the attributes that all clusters share.
+
+        It runs in every update of the cluster parameters. Return a new `theta` if the step moves
+        that too.
+        """
+        raise self._lacks("shared_parameters_update")
+
+    # Data
+
+    def set_defaults(self, x: Array) -> None:
+        """Take unset hyperparameters from the data. Runs once, on the model's own copy."""
+
+    def in_support(self, x: Array) -> Array:
+        """Which rows the kernel can have produced, shape `(n,)`."""
+        return np.ones(len(x), dtype=bool)
+
+    def support_hint(self) -> str:
+        """What to tell a user whose rows are not `in_support`."""
+        return "Remove those rows, or choose another kernel."
+
+    def encode(self, table: Table) -> Array:
+        """Turn a user's columns into the float array `x` that the other methods take."""
+        return table.numbers()
+
+    def decode(self, x: Array) -> Array:
+        """Undo `encode`."""
+        return x
+
+    # Speed-ups: each default is correct, and an override only has to agree with it
+
+    def log_likelihood_table(self, x: Array, theta: Theta) -> Array:
+        """Every row under every cluster, shape `(K, n)`."""
+        return self.log_likelihood(x[None], {name: value[:, None] for name, value in theta.items()})
+
+    def log_likelihood_totals(self, x: Array, labels: Array, theta: Theta) -> Array:
+        """The log likelihood of each cluster's own rows, shape `(K,)`."""
+        k = size(theta)
+        totals = np.zeros(k)
+        for rows in blocks(len(x), sum(value.size for value in theta.values()) // k):
+            own = labels[rows]
+            totals += np.bincount(own, self.log_likelihood(x[rows], take(theta, own)), k)
+        return totals
+
+    def posterior_draw_all(self, x: Array, labels: Array, k: int, rng: Rng) -> Theta:
+        """One `posterior_draw` for each of `k` clusters: arrays of shape `(k, ...)`."""
+        clusters = by_cluster(x, labels, k)
+        return join([as_theta(self.posterior_draw(rows, 1, rng)) for rows in clusters])
+
+    def log_marginal_likelihood_all(self, x: Array, labels: Array, k: int) -> Array:
+        """`log_marginal_likelihood` of each of `k` clusters, shape `(k,)`."""
+        return np.array([self.log_marginal_likelihood(rows) for rows in by_cluster(x, labels, k)])
+
+    def tally(self, x: Array) -> "list[Tally]":
+        """Running sufficient statistics, with which the collapsed moves are compiled.
+
+        Return one `Tally` for each independent group of columns.
+        """
+        raise self._lacks("tally")
+
+    # What follows from the methods present
+
+    def provides(self, name: str) -> bool:
+        """Whether the kernel has its own version of a method of the contract."""
+        return getattr(type(self), name) is not getattr(MixingDistribution, name)
+
+    @property
+    def is_conjugate(self) -> bool:
+        """Whether the kernel has both a posterior draw and a predictive."""
+        return self.provides("posterior_draw") and self.provides("log_predictive")
+
+    def require(self, name: str, purpose: str) -> None:
+        """Raise a `KernelError` that names `purpose`, unless the kernel `provides` the method."""
+        if not self.provides(name):
+            raise self._lacks(name, f", which {purpose} needs")
+
+    def copy(self) -> Self:
+        """An independent copy."""
+        return copy.deepcopy(self)
+
+    def __repr__(self) -> str:
+        shown = [f"{k}={_brief(v)}" for k, v in vars(self).items() if not k.startswith("_")]
+        return f"{type(self).__name__.lstrip('_')}({', '.join(shown)})"
+
+    # For the library's own kernels
+
+    def _factors(self) -> "list[Factor]":
+        """The independent parts of a product, which algorithms then treat one by one."""
+        return []
+
+    def _log_evidence(self, x: Array, labels: Array, theta: Theta) -> float:
+        """log p(x | labels), for a kernel that integrates its shared parameters out too."""
+        raise self._lacks("log_marginal_likelihood")
+
+    def _example(self, rng: Rng) -> Any:
+        """Data on which `check_kernel` can run when it is given none."""
+        return None
+
+    def _lacks(self, name: str, purpose: str = "") -> KernelError:
+        either = f" (or {NATURAL_SCALE[name]})" if name in NATURAL_SCALE else ""
+        message = f"The kernel {type(self).__name__} has no method {name}{either}{purpose}."
+        if was_dropped(type(self), name):
+            message += (
+                " Its parent has one, but a subclass that changes the likelihood or the prior"
+                f" must define it again, if only as `{name} = Parent.{name}`."
+            )
+        return KernelError(message)
+
+
+class Factor:
+    """One independent part of a product: a kernel, its columns, and its share of theta."""
+
+    def __init__(self, kernel: MixingDistribution, columns: tuple[int, ...], keys: dict[str, str]):
+        self.kernel, self.columns, self.keys = kernel, columns, keys
+
+    def data(self, x: Array, whole_width: int) -> Array:
+        if whole_width == 1:
+            return x
+        index = self.columns[0] if len(self.columns) == 1 else list(self.columns)
+        return np.ascontiguousarray(x[..., index])
+
+    def rows(self, x: Array) -> Array:
+        """The part's columns of a plain `(n,)` or `(n, d)` array."""
+        return self.data(x, 1 if x.ndim == 1 else x.shape[1])
+
+    def own(self, theta: Theta) -> Theta:
+        return {name: theta[key] for name, key in self.keys.items()}
+
+    def shared_out(self, theta: Theta) -> Theta:
+        return {key: np.asarray(theta[name]) for name, key in self.keys.items()}
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.6g}"
+    if isinstance(value, np.ndarray):
+        return _brief(value.tolist()) if value.size <= 9 else f"<array {value.shape}>"
+    if isinstance(value, list | tuple):
+        items = ", ".join(map(_brief, value[:9])) + (", ..." if len(value) > 9 else "")
+        return f"[{items}]" if isinstance(value, list) else f"({items})"
+    return repr(value)
+
+
+def available() -> list[str]:
+    """The names of all kernels defined so far, the user's included."""
+    return sorted(KERNELS.public())
+
+
+def get(name: str) -> type[MixingDistribution]:
+    """The kernel class with this name. Case and underscores do not matter."""
+    kernels = KERNELS.public()
+    loose = {key.lower().replace("_", ""): cls for key, cls in kernels.items()}
+    loose |= {key.lower(): cls for key, cls in KERNELS.built_in.items() if key in kernels}
+    found = kernels.get(name) or loose.get(str(name).lower().replace("_", ""))
+    if found is None:
+        raise ValueError(f"There is no kernel named {name!r}. Choose from {available()}.")
+    return found
+
+
+def own_copy(kernel: Any) -> MixingDistribution:
+    """A fresh instance from a kernel, a kernel class or a kernel's name."""
+    if isinstance(kernel, str):
+        kernel = get(kernel)
+    if isinstance(kernel, type) and issubclass(kernel, MixingDistribution):
+        return kernel()
+    if not isinstance(kernel, MixingDistribution):
+        raise TypeError(
+            "kernel must be a MixingDistribution, such as md.Gaussian(), or the name of one, "
+            f"not {type(kernel).__name__}."
+        )
+    return kernel.copy()

@@ -1,0 +1,108 @@
+"""`check_kernel`: every check that a kernel's methods allow, and a report of what was found."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, Rng
+from ..base import KernelError, MixingDistribution, own_copy
+from ..evaluation import prior_draws
+from ..table import read_table
+from . import agreement, identities
+from .door import attempt, check_methods, check_shapes, prepare
+
+
+@dataclass(frozen=True)
+class KernelReport:
+    """What `check_kernel` found. Print it.
+
+    Attributes
+    ----------
+    kernel : str
+    passed : dict
+        For each check, what it confirmed.
+    skipped : dict
+        For each check that gave no verdict, the reason.
+    """
+
+    kernel: str
+    passed: dict[str, str]
+    skipped: dict[str, str]
+
+    def __repr__(self) -> str:
+        lines = [f"  ok       {name}: {text}" for name, text in self.passed.items()]
+        lines += [f"  skipped  {name}: {text}" for name, text in self.skipped.items()]
+        return "\n".join([f"{self.kernel} passed {len(self.passed)} checks.", *lines])
+
+
+def check_kernel(kernel: Any, data: Any = None, rng: Any = None) -> KernelReport:
+    """Check that a kernel's methods have the right shapes and describe one model.
+
+    The likelihood and the prior draw are taken as the truth, and all else is held to them.
+
+    Parameters
+    ----------
+    kernel : MixingDistribution, or a kernel's class or name
+        It is not changed.
+    data : array of shape (n,) or (n, d), optional
+        A few typical rows. Without them, the kernel needs a `sample` method.
+    rng : seed or numpy.random.Generator, optional
+
+    Returns
+    -------
+    KernelReport
+
+    Raises
+    ------
+    KernelError
+        A `ValueError` that names the method at fault and the discrepancy.
+    """
+    own: MixingDistribution = own_copy(kernel)
+    stream = np.random.default_rng(rng)
+    x = prepare(own, read_table(_some_data(own, stream) if data is None else data))
+    reference = functools.cache(lambda: agreement.Reference(own, x, stream))
+    always: dict[str, Callable[[], str]] = {
+        "shapes": lambda: _shapes(own, x, stream),
+        "randomness": lambda: identities.check_randomness(own, x, stream),
+    }
+    by_method: dict[str, Callable[[], str]] = {
+        "log_prior_density": lambda: agreement.check_prior_density(own, stream),
+        "log_predictive": lambda: agreement.check_evidence(reference(), "log_predictive", (1,)),
+        "posterior_draw": lambda: agreement.check_posterior_draw(reference(), stream),
+        "log_marginal_likelihood": lambda: agreement.check_evidence(
+            reference(), "log_marginal_likelihood", (1, 2, 4)
+        ),
+        "sample": lambda: agreement.check_sample(own, x, stream),
+        "gibbs_update": lambda: agreement.check_gibbs_update(own, stream),
+        "tally": lambda: identities.check_tally(own, x),
+    }
+    passed, skipped = {}, {}
+    for name, check in (always | by_method).items():
+        if name in always or own.provides(name):
+            try:
+                with np.errstate(all="ignore"):
+                    passed[name] = check()
+            except agreement.Inconclusive as reason:
+                skipped[name] = str(reason)
+    return KernelReport(type(own).__name__, passed, skipped)
+
+
+def _shapes(kernel: MixingDistribution, x: Array, rng: Rng) -> str:
+    check_shapes(kernel, x, rng)
+    return identities.check_broadcasting(kernel, x, rng)
+
+
+def _some_data(kernel: MixingDistribution, rng: Rng) -> Any:
+    example = kernel._example(rng)
+    if example is not None:
+        return example
+    check_methods(kernel)
+    if not kernel.provides("sample"):
+        raise KernelError(
+            f"{type(kernel).__name__} has no `sample` method to make data with. "
+            "Pass a few typical rows: check_kernel(kernel, data)."
+        )
+    return attempt(kernel, "sample", lambda: kernel.sample(prior_draws(kernel, 20, rng), rng))

@@ -1,0 +1,116 @@
+"""The unconstrained scale on which proposals walk and Laplace approximations are made."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy.special import expit
+
+from .arrays import Array, Theta, size
+
+_NAMED = {"real": (-math.inf, math.inf), "positive": (0.0, math.inf)}
+_MATRIX = "positive_definite"
+_EDGE = 300.0  # exp of this is far from overflow, even when squared
+
+
+class Coordinates:
+    """A one-to-one map between `theta` and a real array `z` of shape `(K, p)`."""
+
+    def __init__(self, supports: Mapping[str, Any], like: Theta) -> None:
+        self.names = list(like)
+        self.supports = {name: _NAMED["real"] for name in like if name not in supports}
+        for name, support in supports.items():
+            self.supports[name] = _parse(name, support, like)
+        self.shapes = {name: value.shape[1:] for name, value in like.items()}
+        self.slices: dict[str, slice] = {}
+        self.width = 0
+        for name, support in self.supports.items():
+            shape = self.shapes[name]
+            count = shape[0] * (shape[0] + 1) // 2 if support == _MATRIX else math.prod(shape)
+            self.slices[name] = slice(self.width, self.width + count)
+            self.width += count
+
+    def flatten(self, theta: Theta) -> Array:
+        z = np.empty((size(theta), self.width))
+        for name, support in self.supports.items():
+            value = theta[name]
+            if support == _MATRIX:
+                value = _from_matrix(value)
+            else:
+                value = _from_interval(value, *_bounds(support, theta))
+            z[:, self.slices[name]] = value.reshape(len(z), -1)
+        return z
+
+    def unflatten(self, z: Array) -> tuple[Theta, Array]:
+        """theta, and log |d theta / d z| for each cluster."""
+        theta: Theta = {}
+        log_jacobian = np.zeros(len(z))
+        for name, support in self.supports.items():
+            part, shape = z[:, self.slices[name]], self.shapes[name]
+            if support == _MATRIX:
+                theta[name], terms = _to_matrix(part, shape[0])
+            else:
+                part = part.reshape(len(z), *shape)
+                theta[name], terms = _to_interval(part, *_bounds(support, theta))
+            if terms is not None:
+                log_jacobian += terms.reshape(len(z), -1).sum(axis=1) if shape else terms
+        return {name: theta[name] for name in self.names}, log_jacobian
+
+
+def _parse(name: str, support: Any, like: Theta) -> Any:
+    if name not in like:
+        raise ValueError(f"supports names {name!r}, but the parameters are {list(like)}.")
+    if isinstance(support, str) and support in (*_NAMED, _MATRIX):
+        return _NAMED.get(support, support)
+    if isinstance(support, tuple | list) and len(support) == 2:
+        low, high = support
+        low, high = -math.inf if low is None else low, math.inf if high is None else high
+        if callable(low) or callable(high) or low < high:
+            return low, high
+    raise ValueError(
+        f"supports[{name!r}] is {support!r}; use 'real', 'positive', '{_MATRIX}' or (low, high)."
+    )
+
+
+def _bounds(support: Any, theta: Theta) -> list[Any]:
+    """The two bounds, with None for an infinite one."""
+    return [b(theta) if callable(b) else b if math.isfinite(b) else None for b in support]
+
+
+def _from_interval(value: Array, low: Any, high: Any) -> Array:
+    if low is None and high is None:
+        return value
+    floor = math.exp(-_EDGE)
+    above = 0.0 if low is None else np.log(np.maximum(value - low, floor))
+    below = 0.0 if high is None else np.log(np.maximum(high - value, floor))
+    return np.asarray(above - below)
+
+
+def _to_interval(z: Array, low: Any, high: Any) -> tuple[Array, Array | None]:
+    if low is None and high is None:
+        return z.copy(), None
+    if high is None:
+        return low + np.exp(np.minimum(z, _EDGE)), z
+    if low is None:
+        return high - np.exp(np.minimum(-z, _EDGE)), -z
+    distance = np.abs(z)
+    return low + (high - low) * expit(z), np.log(high - low) - distance - 2 * np.log1p(
+        np.exp(-distance)
+    )
+
+
+def _from_matrix(matrix: Array) -> Array:
+    """For the matrix U D U' with U unit lower triangular: log D, then U below its diagonal."""
+    root = np.linalg.cholesky(matrix)
+    diagonal = np.diagonal(root, axis1=1, axis2=2)
+    rows, columns = np.tril_indices(matrix.shape[-1], -1)
+    return np.hstack([2 * np.log(diagonal), root[:, rows, columns] / diagonal[:, columns]])
+
+
+def _to_matrix(z: Array, d: int) -> tuple[Array, Array]:
+    unit = np.tile(np.eye(d), (len(z), 1, 1))
+    rows, columns = np.tril_indices(d, -1)
+    unit[:, rows, columns] = z[:, d:]
+    root = unit * np.exp(np.clip(z[:, None, :d], -_EDGE, _EDGE) / 2)
+    return root @ root.transpose(0, 2, 1), z[:, :d] * np.arange(d, 0, -1)

@@ -1,0 +1,45 @@
+"""Calls on a kernel whose results are checked: a NaN is an error, never a silent zero."""
+
+import numpy as np
+
+from .arrays import Array, Rng, Theta, as_theta, choose
+from .base import KernelError, MixingDistribution
+
+
+def broken(kernel: MixingDistribution, method: str, detail: str = "") -> KernelError:
+    """The error for a density that came out as NaN or as plus infinity."""
+    return KernelError(
+        f"{type(kernel).__name__}.{method} returned NaN or +inf{detail}. Return -inf where the "
+        "density is zero, and declare the range of each parameter in `supports`."
+    )
+
+
+def checked(kernel: MixingDistribution, method: str, values: Array) -> Array:
+    values = np.asarray(values, dtype=float)
+    if values.size and not values.max() < np.inf:
+        raise broken(kernel, method)
+    return values
+
+
+def prior_draws(kernel: MixingDistribution, n: int, rng: Rng) -> Theta:
+    return as_theta(kernel.prior_draw(n, rng))
+
+
+def log_joint(
+    kernel: MixingDistribution, x: Array, labels: Array, theta: Theta, safe: Theta | None = None
+) -> Array:
+    """log prior + log likelihood of each cluster.
+
+    Where the prior rules `theta` out, the likelihood sees `safe` instead, so that a kernel need not
+    cope with impossible parameters.
+    """
+    prior = checked(kernel, "log_prior_density", kernel.log_prior_density(theta))
+    if safe is not None and prior.min() == -np.inf:
+        theta = choose(prior > -np.inf, theta, safe)
+    return prior + checked(kernel, "log_likelihood", kernel.log_likelihood_totals(x, labels, theta))
+
+
+def paired(kernel: MixingDistribution, x: Array, theta: Theta, copies: int) -> Array:
+    """Each row under `copies` parameter values of its own, shape `(copies, n)`."""
+    shaped = {name: v.reshape(copies, len(x), *v.shape[1:]) for name, v in theta.items()}
+    return np.asarray(kernel.log_likelihood(x[None], shaped), dtype=float)

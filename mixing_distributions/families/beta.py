@@ -1,0 +1,156 @@
+"""Beta kernels for data on an interval (Kottas, 2006)."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy.special import betainc, gammaln
+
+from ..arrays import Array, Rng, Theta, size
+from ..base import MixingDistribution
+from . import hyperparameters as hyper
+from .densities import TINY, gamma_draw, inverse_gamma_scale_draw, log_inverse_gamma, log_uniform
+
+
+class _BetaLikelihood(MixingDistribution):
+    """x / upper ~ Beta(m precision, (1 - m) precision), where m = mean / upper."""
+
+    n_columns = 1
+    data_kind = "continuous"
+    upper: float
+
+    @property
+    def supports(self) -> Mapping[str, Any]:  # type: ignore[override]
+        return {"mean": (0.0, self.upper), "precision": "positive"}
+
+    def _shapes(self, theta: Theta) -> tuple[Array, Array]:
+        unit = theta["precision"] / self.upper
+        return theta["mean"] * unit, (self.upper - theta["mean"]) * unit
+
+    def _log_density(self, n: Any, log_x: Array, log_rest: Array, theta: Theta) -> Array:
+        """The log likelihood of n points, from their sums of log(x) and log(1 - x)."""
+        a, b = self._shapes(theta)
+        constant = gammaln(a + b) - gammaln(a) - gammaln(b) - math.log(self.upper)
+        return n * constant + (a - 1) * log_x + (b - 1) * log_rest
+
+    def _mean_draw(self, n: int, rng: Rng) -> Array:
+        return self.upper * np.maximum(rng.random(n), 1e-16)
+
+    def log_likelihood(self, x: Array, theta: Theta) -> Array:
+        y = np.divide(x, self.upper)
+        return self._log_density(1, np.log(y), np.log1p(-y), theta)
+
+    def log_likelihood_totals(self, x: Array, labels: Array, theta: Theta) -> Array:
+        y, k = x / self.upper, size(theta)
+        sums = np.bincount(labels, np.log(y), k), np.bincount(labels, np.log1p(-y), k)
+        return self._log_density(np.bincount(labels, minlength=k), *sums, theta)
+
+    def sample(self, theta: Theta, rng: Rng) -> Array:
+        return self.upper * np.clip(rng.beta(*self._shapes(theta)), 1e-300, 1 - 1e-15)
+
+    def cdf(self, x: Array, theta: Theta) -> Array:
+        return betainc(*self._shapes(theta), np.clip(np.divide(x, self.upper), 0, 1))
+
+    def in_support(self, x: Array) -> Array:
+        return (x / self.upper > 0) & (x / self.upper < 1)
+
+    def support_hint(self) -> str:
+        return (
+            f"Values must lie strictly between 0 and upper = {self.upper:g}. Raise `upper`, or "
+            "move values on a bound inside it: for k successes in n trials, (k + 0.5) / (n + 1)."
+        )
+
+    def _example(self, rng: Rng) -> Array:
+        return self.upper * rng.beta(2.0, 2.0, 20)
+
+
+class Beta(_BetaLikelihood):
+    """Data on (0, upper). `theta` holds `mean` and `precision`, each `(K,)`.
+
+    mean ~ U(0, upper), and precision ~ InvGamma(a0, b0).
+
+    Parameters
+    ----------
+    upper : float
+    a0, b0 : float
+    b0_prior : (shape, rate)
+        The Gamma prior under which `update_prior` resamples `b0`.
+    mh_step_size, mh_steps : optional
+        See `MixingDistribution`.
+    """
+
+    def __init__(
+        self,
+        upper: float = 1.0,
+        a0: float = 2.0,
+        b0: float = 8.0,
+        b0_prior: tuple[float, float] = (1.0, 0.125),
+        *,
+        mh_step_size: float | None = None,
+        mh_steps: int | None = None,
+    ) -> None:
+        self.upper = hyper.positive("upper", hyper.default(upper, 1.0))
+        self.a0 = hyper.positive("a0", hyper.default(a0, 2.0))
+        self.b0 = hyper.positive("b0", hyper.default(b0, 8.0))
+        self.b0_prior = hyper.pair("b0_prior", hyper.default(b0_prior, (1.0, 0.125)))
+        hyper.set_metropolis(self, mh_step_size, mh_steps)
+
+    def prior_draw(self, n: int, rng: Rng) -> Theta:
+        return {"mean": self._mean_draw(n, rng), "precision": self.b0 / gamma_draw(self.a0, rng, n)}
+
+    def log_prior_density(self, theta: Theta) -> Array:
+        of_precision = log_inverse_gamma(theta["precision"], self.a0, self.b0)
+        return log_uniform(theta["mean"], self.upper) + of_precision
+
+    def prior_parameters_update(self, theta: Theta, rng: Rng) -> None:
+        self.b0 = inverse_gamma_scale_draw(theta["precision"], self.a0, self.b0_prior, rng)
+
+
+class BoundedBeta(_BetaLikelihood):
+    """A Beta kernel whose density is finite at both ends. `theta` is as for `Beta`.
+
+    mean ~ U(0, upper), and precision ~ Pareto(max(1/m, 1/(1 - m)), tail) with m = mean / upper.
+
+    Parameters
+    ----------
+    upper : float
+    tail : float
+        The Pareto index. A smaller one allows narrower clusters.
+    mh_step_size, mh_steps : optional
+        See `MixingDistribution`.
+    """
+
+    def __init__(
+        self,
+        upper: float = 1.0,
+        tail: float = 1.0,
+        *,
+        mh_step_size: float | None = None,
+        mh_steps: int | None = None,
+    ) -> None:
+        self.upper = hyper.positive("upper", hyper.default(upper, 1.0))
+        self.tail = hyper.positive("tail", hyper.default(tail, 1.0))
+        hyper.set_metropolis(self, mh_step_size, mh_steps)
+
+    @property
+    def supports(self) -> Mapping[str, Any]:  # type: ignore[override]
+        if type(self).log_prior_density is not BoundedBeta.log_prior_density:
+            return super().supports
+        return {"mean": (0.0, self.upper), "precision": (self._least_precision, math.inf)}
+
+    def _least_precision(self, theta: Theta) -> Array:
+        m = theta["mean"] / self.upper
+        return 1 / np.maximum(np.minimum(m, 1 - m), TINY)
+
+    def prior_draw(self, n: int, rng: Rng) -> Theta:
+        theta = {"mean": self._mean_draw(n, rng)}
+        excess = np.minimum(rng.standard_exponential(n) / self.tail, 200.0)
+        return theta | {"precision": self._least_precision(theta) * np.exp(excess)}
+
+    def log_prior_density(self, theta: Theta) -> Array:
+        least = self._least_precision(theta)
+        precision = np.maximum(theta["precision"], least)
+        pareto = np.log(self.tail / precision) + self.tail * np.log(least / precision)
+        inside = theta["precision"] >= least
+        return log_uniform(theta["mean"], self.upper) + np.where(inside, pareto, -np.inf)

@@ -1,0 +1,241 @@
+"""Categorical columns, each with its own levels."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.special import gammaln
+
+from ..arrays import Array, Rng, Theta
+from ..compiled import jit
+from ..table import Column, Table, stack
+from ..tally import Tally, fold
+from . import hyperparameters as hyper
+from .conjugate import _Conjugate
+from .densities import gamma_draw
+
+
+class Categorical(_Conjugate):
+    """Independent categorical columns of text, integers or pandas categories.
+
+    `theta` holds `probabilities`, of shape `(K, L)` for one column and `(K, d, L)` for several,
+    where L is the largest number of levels and unused entries are zero. The kernel's own methods
+    take positions in `levels`. A missing value is integrated out.
+
+    Parameters
+    ----------
+    concentration : float
+        Each column's probabilities are Dirichlet(concentration, ..., concentration).
+    levels : list of lists, optional
+        The levels of each column. By default, the declared categories or the sorted values seen.
+    """
+
+    data_kind = "mixed"
+    integrates_missing = True
+
+    def __init__(
+        self, concentration: float = 1.0, *, levels: Sequence[Sequence[Any]] | None = None
+    ) -> None:
+        self.concentration = hyper.positive("concentration", hyper.default(concentration, 1.0))
+        self.levels: Any = None
+        if levels is not None:
+            nested = [levels] if np.ndim(levels[0]) == 0 else levels
+            columns = [Column(np.array(list(own), dtype=object), "levels") for own in nested]
+            self.levels = tuple(tuple(column.labels()) for column in columns)
+            if any(not own or None in own or len(set(own)) < len(own) for own in self.levels):
+                raise ValueError(f"levels must be distinct and not missing, but are {levels!r}.")
+
+    def encode(self, table: Table) -> Array:
+        if self.levels is None:
+            self.levels = tuple(levels_of(column) for column in table.columns)
+        table = table.like(None, len(self.levels))
+        return stack([codes(column, own) for column, own in zip(table.columns, self.levels)])
+
+    def decode(self, x: Array) -> Array:
+        columns = []
+        for column, own in zip(self._rows(x).T, self.levels):
+            text = any(isinstance(level, str) for level in own)
+            values = np.array([*own, None], dtype=object if text else float)
+            columns.append(values[np.nan_to_num(column, nan=-1).astype(int)])
+        return stack(columns)
+
+    def _used(self) -> Array:
+        """Which entries of a `(d, L)` array stand for a level."""
+        sizes = np.array([len(own) for own in hyper.known(self, "levels")[0]])
+        return np.arange(sizes.max()) < sizes[:, None]
+
+    def _rows(self, x: Any) -> Array:
+        (levels,) = hyper.known(self, "levels")
+        return np.ascontiguousarray(x, dtype=float).reshape(-1, len(levels))
+
+    def _points(self, x: Any) -> Array:
+        x = np.asarray(x, dtype=float)
+        return x[..., None] if len(self.levels) == 1 else x
+
+    def _probabilities(self, theta: Theta) -> Array:
+        p = np.asarray(theta["probabilities"])
+        return p[..., None, :] if len(self.levels) == 1 else p
+
+    def _theta(self, weights: Array) -> Theta:
+        p = weights / (weights @ np.ones(weights.shape[-1]))[..., None]
+        return {"probabilities": p[:, 0] if len(self.levels) == 1 else p}
+
+    def _update(self, x: Array, labels: Array, k: int) -> tuple[Array, ...]:
+        return (self.concentration + _count(x, labels, k, self._used().shape[1]),)
+
+    def _draw(self, hyperparameters: tuple[Array, ...], rng: Rng) -> Theta:
+        return self._theta(gamma_draw(hyperparameters[0], rng) * self._used())
+
+    def _draw_many(self, x: Any, n: int, rng: Rng) -> Theta:
+        if len(x):
+            return super()._draw_many(x, n, rng)
+        used = self._used()  # with one shape for all, NumPy's Gamma draws are several times faster
+        return self._theta(gamma_draw(self.concentration, rng, (n, *used.shape)) * used)
+
+    def _log_column_marginals(self, x: Array, labels: Array, k: int) -> Array:
+        used, c = self._used(), self.concentration
+        counts, total = _count(x, labels, k, used.shape[1]), c * used.sum(axis=1)
+        of_levels = (gammaln(c + counts) - gammaln(c)).sum(axis=2)
+        return of_levels + gammaln(total) - gammaln(total + counts.sum(axis=2))
+
+    def _log_marginals(self, x: Array, labels: Array, k: int) -> Array:
+        return self._log_column_marginals(x, labels, k).sum(axis=1)
+
+    def _log_column_likelihoods(self, x: Any, theta: Theta) -> Array:
+        x, p = self._points(x), self._probabilities(theta)
+        seen = x == x
+        starts = np.arange(0, p.size, p.shape[-1]).reshape(p.shape[:-1])
+        chosen = p.take(starts + np.where(seen, x, 0).astype(np.int64))
+        with np.errstate(divide="ignore"):
+            return np.log(np.where(seen, chosen, 1.0))
+
+    def log_likelihood(self, x: Array, theta: Theta) -> Array:
+        return self._log_column_likelihoods(x, theta).sum(axis=-1)
+
+    def log_likelihood_table(self, x: Array, theta: Theta) -> Array:
+        with np.errstate(divide="ignore"):
+            by_level = np.log(self._probabilities(theta).transpose(1, 2, 0), order="C")
+        return _look_up(self._rows(x), by_level).T
+
+    def log_likelihood_totals(self, x: Array, labels: Array, theta: Theta) -> Array:
+        p = self._probabilities(theta)
+        counts = _count(self._rows(x), labels, len(p), p.shape[2])
+        with np.errstate(divide="ignore"):
+            return (counts * np.log(np.where(counts > 0, p, 1.0))).sum(axis=(1, 2))
+
+    def log_predictive(self, x: Array) -> Array:
+        sizes = self._used().sum(axis=1)
+        return ~np.isnan(self._points(x)) @ -np.log(sizes)
+
+    def log_prior_density(self, theta: Theta) -> Array:
+        used, c = self._used(), self.concentration
+        p = np.where(used, self._probabilities(theta), 1.0)
+        constant = gammaln(c * used.sum(axis=1)).sum() - used.sum() * gammaln(c)
+        density = constant + (c - 1) * np.log(np.where(p > 0, p, 1.0)).sum(axis=(-1, -2))
+        return np.where((p > 0).all(axis=(-1, -2)), density, -np.inf)
+
+    def mh_proposal(self, theta: Theta, step: Array, rng: Rng) -> tuple[Theta, Array]:
+        """A walk on the log odds, for a subclass that is no longer conjugate."""
+        p, used = self._probabilities(theta), self._used()
+        noise = np.clip(step[:, None, None] * rng.standard_normal(p.shape), -30, 30)
+        proposal = self._theta(p * np.exp(noise))
+        ratio = np.where(used, self._probabilities(proposal), 1.0) / np.where(used, p, 1.0)
+        return proposal, np.log(ratio).sum(axis=(1, 2))
+
+    def sample(self, theta: Theta, rng: Rng) -> Array:
+        below = self._probabilities(theta).cumsum(axis=-1)
+        x = (below < below[..., -1:] * rng.random((*below.shape[:-1], 1))).sum(axis=-1)
+        return (x[..., 0] if len(self.levels) == 1 else x).astype(float)
+
+    def tally(self, x: Array) -> list[Tally]:
+        used = self._used()
+        columns = np.zeros((len(used), 1 + used.shape[1]))
+        columns[:, 0] = used.sum(axis=1)
+        empty = np.concatenate([[*columns.shape, self.concentration], columns.ravel()])
+        return [Tally(empty, x, _absorb, _refresh, _log_predictive, _log_evidence)]
+
+    def _example(self, rng: Rng) -> Array:
+        levels = self.levels or (("a", "b", "c"), (0, 1))
+        return np.array([[own[i % len(own)] for own in levels] for i in range(20)], dtype=object)
+
+
+def levels_of(column: Column) -> tuple[Any, ...]:
+    if column.categories:
+        return column.categories
+    seen = set(column.labels()) - {None}
+    if not seen:
+        raise ValueError(f"{column.title} holds missing values only, so it has no levels.")
+    return tuple(sorted(seen, key=lambda level: (isinstance(level, str), level)))
+
+
+def codes(column: Column, levels: Sequence[Any]) -> Array:
+    """Each value's position among the levels, with NaN for what is missing."""
+    positions = {level: float(i) for i, level in enumerate(levels)} | {None: math.nan}
+    values = column.labels()
+    for row, value in enumerate(values):
+        if value not in positions:
+            raise ValueError(
+                f"{column.at(row)} has the unseen level {value!r}; the levels are {list(levels)}. "
+                "Mark it as missing, or declare all levels before the model is made."
+            )
+    return np.array([positions[value] for value in values])
+
+
+@jit
+def _count(x: Array, labels: Array, k: int, width: int) -> Array:
+    counts = np.zeros((k, x.shape[1], width))
+    for i in range(len(x)):
+        for j in range(x.shape[1]):
+            if 0 <= x[i, j] < width:
+                counts[labels[i], j, int(x[i, j])] += 1
+    return counts
+
+
+@jit
+def _look_up(x: Array, by_level: Array) -> Array:
+    d, width, k = by_level.shape
+    out = np.zeros((len(x), k))
+    for i in range(len(x)):
+        for j in range(d):
+            if 0 <= x[i, j] < width:
+                level = int(x[i, j])
+                for c in range(k):
+                    out[i, c] += by_level[j, level, c]
+    return out
+
+
+# After its header, the row holds for each column the total pseudo-count in units of the
+# concentration, and then the count of each level.
+_D, _STRIDE, _CONCENTRATION, _HEADER = range(4)
+
+
+def _absorb(row: Array, x: Array, sign: float) -> None:
+    for j in range(int(row[_D])):
+        if x[j] == x[j]:
+            at = _HEADER + j * int(row[_STRIDE])
+            row[at] += sign / row[_CONCENTRATION]
+            row[at + 1 + int(x[j])] += sign
+
+
+def _refresh(row: Array) -> None:
+    pass
+
+
+def _log_predictive(row: Array, x: Array) -> float:
+    c, product, total = row[_CONCENTRATION], 1.0, 0.0
+    for j in range(int(row[_D])):
+        if x[j] == x[j]:
+            at = _HEADER + j * int(row[_STRIDE])
+            product, total = fold(product, total, (c + row[at + 1 + int(x[j])]) / (c * row[at]))
+    return total + math.log(product)
+
+
+def _log_evidence(row: Array) -> float:
+    c, total = row[_CONCENTRATION], 0.0
+    for j in range(int(row[_D])):
+        at = _HEADER + j * int(row[_STRIDE])
+        total -= math.lgamma(c * row[at])
+        for level in range(1, int(row[_STRIDE])):
+            total += math.lgamma(c + row[at + level])
+    return total

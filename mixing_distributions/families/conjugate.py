@@ -1,0 +1,49 @@
+"""What the built-in conjugate kernels share."""
+
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, Rng, Theta
+from ..base import MixingDistribution
+
+
+class _Conjugate(MixingDistribution):
+    """A family says how data update its hyperparameters, and how to draw given those."""
+
+    def _update(self, x: Array, labels: Array, k: int) -> tuple[Array, ...]:
+        """The posterior hyperparameters of `k` clusters. With no rows, they are the prior's."""
+        raise NotImplementedError
+
+    def _draw(self, hyperparameters: tuple[Array, ...], rng: Rng) -> Theta:
+        raise NotImplementedError
+
+    def _log_marginals(self, x: Array, labels: Array, k: int) -> Array:
+        raise NotImplementedError
+
+    def _rows(self, x: Any) -> Array:
+        """`x` as the contiguous floats that compiled code takes."""
+        return np.ascontiguousarray(x, dtype=float)
+
+    def _draw_many(self, x: Any, n: int, rng: Rng) -> Theta:
+        rows = self._rows(x)
+        hyperparameters = self._update(rows, np.zeros(len(rows), np.int64), 1)
+        if n != 1:
+            hyperparameters = tuple(value.repeat(n, axis=0) for value in hyperparameters)
+        return self._draw(hyperparameters, rng)
+
+    def prior_draw(self, n: int, rng: Rng) -> Theta:
+        return self._draw_many(np.empty(0), n, rng)
+
+    def posterior_draw(self, x: Array, n: int, rng: Rng) -> Theta:
+        return self._draw_many(x, n, rng)
+
+    def posterior_draw_all(self, x: Array, labels: Array, k: int, rng: Rng) -> Theta:
+        return self._draw(self._update(self._rows(x), labels, k), rng)
+
+    def log_marginal_likelihood(self, x: Array) -> float:
+        rows = self._rows(x)
+        return float(self._log_marginals(rows, np.zeros(len(rows), np.int64), 1)[0])
+
+    def log_marginal_likelihood_all(self, x: Array, labels: Array, k: int) -> Array:
+        return self._log_marginals(self._rows(x), labels, k)

@@ -1,0 +1,51 @@
+"""Scalar densities and draws that several families share, free of SciPy's overhead per call."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy.special import gammaln
+
+from ..arrays import Array, Rng
+
+LOG_2PI = math.log(2 * math.pi)
+TINY = 1e-100  # a Gamma draw of small shape can underflow to zero, which has no reciprocal
+
+
+def gamma_draw(shape: Any, rng: Rng, size: Any = None) -> Array:
+    """Unit-rate Gamma draws that are never zero."""
+    return np.maximum(rng.standard_gamma(shape, size), TINY)
+
+
+def log_normal(x: Any, mean: Any, variance: Any) -> Array:
+    return -0.5 * (LOG_2PI + np.log(variance)) - (0.5 / variance) * (x - mean) ** 2
+
+
+def log_gamma(x: Any, shape: Any, rate: Any) -> Array:
+    inside = np.greater(x, 0)
+    x = np.where(inside, x, 1.0)
+    density = shape * np.log(rate) - gammaln(shape) + (shape - 1) * np.log(x) - rate * x
+    return np.where(inside, density, -np.inf)
+
+
+def log_inverse_gamma(x: Any, shape: Any, scale: Any) -> Array:
+    inside = np.greater(x, 0)
+    x = np.where(inside, x, 1.0)
+    density = shape * np.log(scale) - gammaln(shape) - (shape + 1) * np.log(x) - scale / x
+    return np.where(inside, density, -np.inf)
+
+
+def log_uniform(x: Array, upper: float) -> Array:
+    return np.where((x > 0) & (x < upper), -math.log(upper), -np.inf)
+
+
+def inverse_gamma_scale_draw(
+    values: Array, shape: float, hyperprior: tuple[float, float], rng: Rng
+) -> float:
+    """b given values ~ InvGamma(shape, b), when b ~ Gamma(*hyperprior)."""
+    total = hyperprior[1] + (1 / values).sum()
+    return float(gamma_draw(hyperprior[0] + shape * len(values), rng) / total)
+
+
+def is_count(x: Array) -> Array:
+    return (x >= 0) & (x == np.floor(x))

@@ -1,0 +1,182 @@
+"""Gaussian kernels with a conjugate normal-inverse-gamma base measure."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import gammaln, ndtr
+
+from ..arrays import Array, Rng, Theta
+from ..tally import Tally
+from . import hyperparameters as hyper
+from . import normal_inverse_gamma as nig
+from .conjugate import _Conjugate
+from .densities import LOG_2PI, log_inverse_gamma, log_normal
+
+VARIANCE_SHARE = 0.1  # a cluster's typical variance, as a share of the data's; see docs/kernels.md
+
+
+class _IndependentGaussians(_Conjugate):
+    """The mathematics of both kernels, done column by column on arrays of shape `(..., d)`."""
+
+    supports = {"mean": "real", "variance": "positive"}
+    data_kind = "continuous"
+    integrates_missing = True
+    _ndim: int  # of one cluster's mean
+
+    def __init__(
+        self,
+        mu0: ArrayLike | None = None,
+        kappa0: ArrayLike = 0.1,
+        a0: ArrayLike = 2.0,
+        b0: ArrayLike | None = None,
+    ) -> None:
+        self.mu0 = hyper.real("mu0", mu0, self._ndim)
+        self.kappa0 = hyper.positive("kappa0", hyper.default(kappa0, 0.1), self._ndim)
+        self.a0 = hyper.positive("a0", hyper.default(a0, 2.0), self._ndim)
+        self.b0 = hyper.positive("b0", b0, self._ndim)
+
+    def _prior(self) -> Array:
+        """(mu0, kappa0, a0, b0) for each column, shape `(4, d)`."""
+        values = hyper.known(self, "mu0", "kappa0", "a0", "b0")
+        return np.array(np.broadcast_arrays(*values) if self._ndim else values, float).reshape(
+            4, -1
+        )
+
+    def _rows(self, x: Any) -> Array:
+        return np.ascontiguousarray(x, dtype=float).reshape(-1, self._width())
+
+    def _width(self) -> int:
+        return self._prior().shape[1] if self._ndim else 1
+
+    def _points(self, x: Any) -> Array:
+        x = np.asarray(x, dtype=float)
+        return x[..., None] if self._width() == 1 else x
+
+    def _columns(self, theta: Theta) -> tuple[Array, Array]:
+        mean, variance = np.asarray(theta["mean"]), np.asarray(theta["variance"])
+        return (mean, variance) if self._ndim else (mean[..., None], variance[..., None])
+
+    def _update(self, x: Array, labels: Array, k: int) -> tuple[Array, ...]:
+        return nig.update(x, labels, k, self._prior())
+
+    def _draw(self, hyperparameters: tuple[Array, ...], rng: Rng) -> Theta:
+        mu, kappa, a, b = hyperparameters
+        mean = rng.standard_normal(a.shape)
+        variance = rng.standard_gamma(a.item() if a.size == 1 else a, a.shape)
+        nig.transform(mu, kappa, b, mean, variance)
+        if self._ndim:
+            return {"mean": mean, "variance": variance}
+        return {"mean": mean.ravel(), "variance": variance.ravel()}
+
+    def _log_column_marginals(self, x: Array, labels: Array, k: int) -> Array:
+        _, kappa0, a0, b0 = self._prior()
+        _, kappa, a, b = self._update(x, labels, k)
+        return (
+            gammaln(a)
+            - gammaln(a0)
+            + a0 * np.log(b0)
+            - a * np.log(b)
+            + 0.5 * np.log(kappa0 / kappa)
+            - (a - a0) * LOG_2PI
+        )
+
+    def _log_marginals(self, x: Array, labels: Array, k: int) -> Array:
+        return self._log_column_marginals(x, labels, k).sum(axis=1)
+
+    def _log_column_likelihoods(self, x: Any, theta: Theta) -> Array:
+        x = self._points(x)
+        return np.where(x == x, log_normal(x, *self._columns(theta)), 0.0)
+
+    def log_likelihood(self, x: Array, theta: Theta) -> Array:
+        return self._log_column_likelihoods(x, theta).sum(axis=-1)
+
+    def log_likelihood_table(self, x: Array, theta: Theta) -> Array:
+        return nig.table(np.ascontiguousarray(self._rows(x).T), *self._matrices(theta))
+
+    def log_likelihood_totals(self, x: Array, labels: Array, theta: Theta) -> Array:
+        return nig.totals(self._rows(x), labels, *self._matrices(theta))
+
+    def _matrices(self, theta: Theta) -> tuple[Array, Array]:
+        return self._rows(theta["mean"]), self._rows(theta["variance"])
+
+    def log_predictive(self, x: Array) -> Array:
+        mu0, kappa0, a0, b0 = self._prior()
+        x, factor = self._points(x), kappa0 / (2 * b0 * (kappa0 + 1))
+        constant = gammaln(a0 + 0.5) - gammaln(a0) + 0.5 * np.log(factor / math.pi)
+        student = constant - (a0 + 0.5) * np.log1p(factor * (x - mu0) ** 2)
+        return np.where(x == x, student, 0.0).sum(axis=-1)
+
+    def log_prior_density(self, theta: Theta) -> Array:
+        mu0, kappa0, a0, b0 = self._prior()
+        mean, variance = self._columns(theta)
+        of_mean = log_normal(mean, mu0, np.where(variance > 0, variance, 1.0) / kappa0)
+        return (log_inverse_gamma(variance, a0, b0) + of_mean).sum(axis=-1)
+
+    def sample(self, theta: Theta, rng: Rng) -> Array:
+        mean, variance = self._columns(theta)
+        x = rng.normal(mean, np.sqrt(variance))
+        return x[..., 0] if x.shape[-1] == 1 else x
+
+    def cdf(self, x: Array, theta: Theta) -> Array:
+        mean, variance = self._columns(theta)
+        return ndtr((self._points(x) - mean) / np.sqrt(variance)).prod(axis=-1)
+
+    def tally(self, x: Array) -> list[Tally]:
+        x, prior = self._rows(x), self._prior()
+        if x.shape[1] == 1 or ((prior[1:3] == prior[1:3, :1]).all() and not np.isnan(x).any()):
+            return [nig.tally(x, prior)]
+        return [nig.tally(x[:, j], prior[:, j : j + 1]) for j in range(x.shape[1])]
+
+
+class Gaussian(_IndependentGaussians):
+    """A Gaussian in one dimension. `theta` holds `mean` and `variance`, each `(K,)`.
+
+    variance ~ InvGamma(a0, b0), and mean ~ N(mu0, variance / kappa0).
+
+    Parameters
+    ----------
+    mu0 : float, default: the mean of the data
+    kappa0 : float
+    a0 : float
+    b0 : float, default: `a0` times a tenth of the variance of the data
+    """
+
+    n_columns = 1
+    _ndim = 0
+
+    def set_defaults(self, x: Array) -> None:
+        centre, variance = hyper.centre_and_variance(hyper.first_column(x))
+        self.mu0 = hyper.default(self.mu0, centre.item())
+        self.b0 = hyper.default(self.b0, VARIANCE_SHARE * self.a0 * variance.item())
+
+    def _example(self, rng: Rng) -> Array:
+        return rng.standard_normal(20)
+
+
+class DiagonalGaussian(_IndependentGaussians):
+    """Independent Gaussians, one for each column. `mean` and `variance` are `(K, d)`.
+
+    Parameters
+    ----------
+    mu0, kappa0, a0, b0 : float or array of shape (d,)
+        As for `Gaussian`, column by column.
+    """
+
+    _ndim = 1
+
+    def set_defaults(self, x: Array) -> None:
+        x = hyper.modelled_columns(self, x, self.mu0, self.b0)
+        d = x.shape[1]
+        centre, variance = hyper.centre_and_variance(x)
+        hyper.as_vector("kappa0", self.kappa0, d)
+        a0 = hyper.as_vector("a0", self.a0, d)
+        self.mu0 = hyper.as_vector("mu0", hyper.default(self.mu0, centre), d)
+        self.b0 = hyper.as_vector("b0", hyper.default(self.b0, VARIANCE_SHARE * a0 * variance), d)
+
+    def _width(self) -> int:
+        return len(self.mu0) if isinstance(self.mu0, np.ndarray) else super()._width()
+
+    def _example(self, rng: Rng) -> Array:
+        return rng.standard_normal((20, hyper.dimension(self.mu0, self.kappa0, self.a0, self.b0)))

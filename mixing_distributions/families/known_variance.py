@@ -1,0 +1,188 @@
+"""Gaussian clusters that differ in their means alone."""
+
+import functools
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtr
+
+from ..arrays import Array, Rng, Theta
+from ..tally import Tally, fold
+from . import hyperparameters as hyper
+from . import matrices
+from .conjugate import _Conjugate
+from .densities import LOG_2PI, log_normal
+from .gaussian import VARIANCE_SHARE
+from .normal_inverse_gamma import moments
+
+
+class _Basis(NamedTuple):
+    """Axes along which the noise is N(0, 1) and the prior independent, with variances `spread`."""
+
+    forward: Array
+    backward: Array
+    spread: Array
+    log_det: float
+
+
+@functools.lru_cache(maxsize=8)
+def _basis(variance: bytes, variance0: bytes, d: int) -> _Basis:
+    root = np.linalg.cholesky(np.frombuffer(variance).reshape(d, d))
+    whitener = np.linalg.inv(root)
+    spread, axes = np.linalg.eigh(whitener @ np.frombuffer(variance0).reshape(d, d) @ whitener.T)
+    return _Basis(whitener.T @ axes, (root @ axes).T, spread, -np.log(np.diag(root)).sum())
+
+
+class GaussianKnownVariance(_Conjugate):
+    """A Gaussian of known variance. `mean` is `(K,)` or `(K, d)`, and mean ~ N(mu0, variance0).
+
+    Parameters
+    ----------
+    variance : float, or array of shape (d,) or (d, d), default: a tenth of the data's
+    mu0 : float or array of shape (d,), default: the mean of the data
+    variance0 : float, or array of shape (d,) or (d, d), default: the variance of the data
+    """
+
+    supports = {"mean": "real"}
+    data_kind = "continuous"
+
+    def __init__(
+        self,
+        variance: ArrayLike | None = None,
+        mu0: ArrayLike | None = None,
+        variance0: ArrayLike | None = None,
+    ) -> None:
+        self.variance = hyper.covariance("variance", variance)
+        self.mu0 = hyper.real("mu0", mu0, 1)
+        self.variance0 = hyper.covariance("variance0", variance0)
+
+    def set_defaults(self, x: Array) -> None:
+        given = self.variance, self.mu0, self.variance0
+        if self.data_kind is None and not any(map(np.ndim, given)):
+            x = hyper.first_column(x)
+        x = hyper.modelled_columns(self, x, *given)
+        d = x.shape[1]
+        centre, spread = hyper.centre_and_variance(x)
+        self.mu0 = hyper.as_vector("mu0", hyper.default(self.mu0, centre), d)
+        variance = hyper.default(self.variance, VARIANCE_SHARE * spread)
+        self.variance = hyper.as_matrix("variance", variance, d)
+        self.variance0 = hyper.as_matrix("variance0", hyper.default(self.variance0, spread), d)
+        if d == 1:
+            self.mu0, self.variance = self.mu0.item(), self.variance.item()
+            self.variance0 = self.variance0.item()
+
+    def _basis(self) -> _Basis:
+        given = hyper.known(self, "variance", "variance0", "mu0")
+        d = next((len(value) for value in given if not isinstance(value, float | int)), 1)
+        if d == 1:
+            return _basis(np.float64(given[0]).tobytes(), np.float64(given[1]).tobytes(), 1)
+        return _basis(*(hyper.as_matrix("variance", v, d).tobytes() for v in given[:2]), d)
+
+    def _whitened(self, x: Any, basis: _Basis) -> Array:
+        """Points or means in the basis, shape `(..., d)`."""
+        gap = np.asarray(x, dtype=float) - self.mu0
+        return gap[..., None] * basis.forward[0] if len(basis.spread) == 1 else gap @ basis.forward
+
+    def _restored(self, z: Array, basis: _Basis) -> Array:
+        x = z @ basis.backward + self.mu0
+        return x[..., 0] if len(basis.spread) == 1 else x
+
+    def _moments(self, x: Array, labels: Array, k: int, basis: _Basis) -> tuple[Array, ...]:
+        d = len(basis.spread)
+        return moments(self._whitened(x.reshape(-1, d), basis).reshape(-1, d), labels, k)
+
+    def _update(self, x: Array, labels: Array, k: int) -> tuple[Array, ...]:
+        basis = self._basis()
+        counts, means, _ = self._moments(x, labels, k, basis)
+        variance = 1 / (counts + 1 / basis.spread)
+        return counts * means * variance, variance
+
+    def _draw(self, hyperparameters: tuple[Array, ...], rng: Rng) -> Theta:
+        mean, variance = hyperparameters
+        z = mean + np.sqrt(variance) * rng.standard_normal(mean.shape)
+        return {"mean": self._restored(z, self._basis())}
+
+    def _log_marginals(self, x: Array, labels: Array, k: int) -> Array:
+        basis = self._basis()
+        counts, means, squares = self._moments(x, labels, k, basis)
+        inflation = 1 + counts * basis.spread
+        terms = counts * LOG_2PI + np.log(inflation) + squares + counts * means**2 / inflation
+        return counts[:, 0] * basis.log_det - terms.sum(axis=1) / 2
+
+    def _log_density(self, x: Any, mean: Any, noise: float, prior: float) -> Array:
+        """log N(x; mean, noise * variance + prior * variance0)."""
+        basis = self._basis()
+        z, centre = self._whitened(x, basis), self._whitened(mean, basis)
+        return basis.log_det + log_normal(z, centre, noise + prior * basis.spread).sum(axis=-1)
+
+    def log_likelihood(self, x: Array, theta: Theta) -> Array:
+        return self._log_density(x, theta["mean"], 1.0, 0.0)
+
+    def log_predictive(self, x: Array) -> Array:
+        return self._log_density(x, self.mu0, 1.0, 1.0)
+
+    def log_prior_density(self, theta: Theta) -> Array:
+        return self._log_density(theta["mean"], self.mu0, 0.0, 1.0)
+
+    def sample(self, theta: Theta, rng: Rng) -> Array:
+        basis = self._basis()
+        return self._restored(rng.normal(self._whitened(theta["mean"], basis)), basis)
+
+    def cdf(self, x: Array, theta: Theta) -> Array:
+        d = len(self._basis().spread)
+        if d == 1:
+            return ndtr((x - theta["mean"]) / np.sqrt(self.variance))
+        return matrices.normal_cdf(x, theta["mean"], hyper.as_matrix("variance", self.variance, d))
+
+    def tally(self, x: Array) -> list[Tally]:
+        basis = self._basis()
+        columns = np.zeros((len(basis.spread), 4))
+        columns[:, 0] = 1 / basis.spread
+        empty = np.concatenate([[len(columns), 0], columns.ravel()])
+        z = self._whitened(x, basis)
+        return [Tally(empty, z, _absorb, _refresh, _log_predictive, _log_evidence)]
+
+    def _example(self, rng: Rng) -> Array:
+        given = self.variance, self.mu0, self.variance0
+        return rng.standard_normal((20, hyper.dimension(*given) if any(map(np.ndim, given)) else 1))
+
+
+# After its header, the row holds for each axis the posterior precision and mean, the sum of
+# squares that the evidence needs, and the predictive's precision.
+_D, _CONSTANT, _HEADER = range(3)
+
+
+def _absorb(row: Array, x: Array, sign: float) -> None:
+    for j in range(int(row[_D])):
+        at = _HEADER + 4 * j
+        gap, share = x[j] - row[at + 1], sign / (row[at] + sign)
+        row[at + 2] += row[at] * share * gap * gap
+        row[at + 1] += share * gap
+        row[at] += sign
+
+
+def _refresh(row: Array) -> None:
+    product, total = 1.0, 0.0
+    for j in range(int(row[_D])):
+        at = _HEADER + 4 * j
+        row[at + 3] = row[at] / (row[at] + 1)
+        product, total = fold(product, total, row[at + 3])
+    row[_CONSTANT] = (total + math.log(product)) / 2
+
+
+def _log_predictive(row: Array, x: Array) -> float:
+    total = row[_CONSTANT]
+    for j in range(int(row[_D])):
+        at = _HEADER + 4 * j
+        total -= row[at + 3] * (x[j] - row[at + 1]) ** 2 / 2
+    return total
+
+
+def _log_evidence(row: Array) -> float:
+    total = 0.0
+    for j in range(int(row[_D])):
+        at = _HEADER + 4 * j
+        total -= (math.log(row[at]) + row[at + 2]) / 2
+    return total

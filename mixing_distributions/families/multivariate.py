@@ -1,0 +1,231 @@
+"""The multivariate Gaussian kernel with a conjugate normal-inverse-Wishart base measure."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import gammaln
+
+from ..arrays import Array, Rng, Theta
+from ..base import MixingDistribution
+from ..compiled import jit
+from ..tally import Tally, fold
+from . import hyperparameters as hyper
+from . import matrices
+from .conjugate import _Conjugate
+from .gaussian import VARIANCE_SHARE
+from .matrices import floats
+from .normal_inverse_gamma import log_gamma_half_step
+
+
+class _FullCovariance(MixingDistribution):
+    """The likelihood N(mean, covariance), whatever the base measure."""
+
+    supports = {"mean": "real", "covariance": "positive_definite"}
+    data_kind = "continuous"
+    mu0: Any
+    nu0: Any
+    scale0: Any
+
+    def _points(self, x: Any, theta: Theta) -> Array:
+        x = np.asarray(x, dtype=float)
+        return x[..., None] if np.shape(theta["mean"])[-1] == 1 else x
+
+    def _degrees(self, otherwise: float, d: int) -> float:
+        nu0 = float(hyper.default(self.nu0, otherwise))
+        if nu0 <= d - 1:
+            raise ValueError(f"nu0 must exceed {d - 1} for data of {d} columns, but is {nu0:g}.")
+        return nu0
+
+    def log_likelihood(self, x: Array, theta: Theta) -> Array:
+        return matrices.log_normal(self._points(x, theta), theta["mean"], theta["covariance"])
+
+    def log_likelihood_table(self, x: Array, theta: Theta) -> Array:
+        rows = floats(x).reshape(len(x), -1)
+        return matrices.normal_table(rows, floats(theta["mean"]), floats(theta["covariance"]))
+
+    def log_likelihood_totals(self, x: Array, labels: Array, theta: Theta) -> Array:
+        mean, covariance = floats(theta["mean"]), floats(theta["covariance"])
+        return matrices.normal_totals(floats(x).reshape(len(x), -1), labels, mean, covariance)
+
+    def sample(self, theta: Theta, rng: Rng) -> Array:
+        x = matrices.normal_draw(floats(theta["mean"]), theta["covariance"], rng)
+        return x[..., 0] if x.shape[-1] == 1 else x
+
+    def cdf(self, x: Array, theta: Theta) -> Array:
+        return matrices.normal_cdf(self._points(x, theta), theta["mean"], theta["covariance"])
+
+    def _example(self, rng: Rng) -> Array:
+        return rng.standard_normal((20, hyper.dimension(*vars(self).values())))
+
+
+class MultivariateGaussian(_FullCovariance, _Conjugate):
+    """A Gaussian with full covariance. `mean` is `(K, d)` and `covariance` is `(K, d, d)`.
+
+    covariance ~ InvWishart(nu0, scale0), and mean ~ N(mu0, covariance / kappa0).
+
+    Parameters
+    ----------
+    mu0 : float or array of shape (d,), default: the mean of the data
+    kappa0 : float
+    nu0 : float above d - 1, default: d + 3
+    scale0 : float, or array of shape (d,) or (d, d)
+        By default diagonal, with `nu0` times a tenth of each column's variance.
+    """
+
+    def __init__(
+        self,
+        mu0: ArrayLike | None = None,
+        kappa0: float = 0.1,
+        nu0: float | None = None,
+        scale0: ArrayLike | None = None,
+    ) -> None:
+        self.mu0 = hyper.real("mu0", mu0, 1)
+        self.kappa0 = hyper.positive("kappa0", hyper.default(kappa0, 0.1))
+        self.nu0 = hyper.positive("nu0", nu0)
+        self.scale0 = hyper.covariance("scale0", scale0)
+
+    def set_defaults(self, x: Array) -> None:
+        x = hyper.modelled_columns(self, x, self.mu0, self.scale0)
+        d = x.shape[1]
+        centre, variance = hyper.centre_and_variance(x)
+        self.mu0 = hyper.as_vector("mu0", hyper.default(self.mu0, centre), d)
+        self.nu0 = self._degrees(d + 3, d)
+        scale0 = hyper.default(self.scale0, VARIANCE_SHARE * self.nu0 * variance)
+        self.scale0 = hyper.as_matrix("scale0", scale0, d)
+
+    def _prior(self) -> tuple[Array, float, float, Array]:
+        mu0, kappa0, nu0, scale0 = hyper.known(self, "mu0", "kappa0", "nu0", "scale0")
+        if np.ndim(mu0) != 1 or np.ndim(scale0) != 2:
+            d = hyper.dimension(mu0, scale0)
+            mu0, scale0 = hyper.as_vector("mu0", mu0, d), hyper.as_matrix("scale0", scale0, d)
+        return floats(mu0), float(kappa0), float(nu0), floats(scale0)
+
+    def _update(self, x: Array, labels: Array, k: int) -> tuple[Array, ...]:
+        prior = self._prior()
+        return _posterior(x.reshape(-1, len(prior[0])), labels, k, *prior)
+
+    def _draw(self, hyperparameters: tuple[Array, ...], rng: Rng) -> Theta:
+        mu, kappa, nu, scale = hyperparameters
+        covariance, noise = matrices.inverse_wishart_draw(nu, scale, rng)
+        return {"mean": mu + noise / np.sqrt(kappa)[:, None], "covariance": covariance}
+
+    def _log_marginals(self, x: Array, labels: Array, k: int) -> Array:
+        mu0, kappa0, nu0, scale0 = self._prior()
+        _, kappa, nu, scale = self._update(x, labels, k)
+        d = len(mu0)
+        return (
+            matrices.log_multigamma(nu / 2, d)
+            - matrices.log_multigamma(nu0 / 2, d)
+            + (nu0 * matrices.whiteners(scale0)[1] - nu * matrices.whiteners(scale)[1]) / 2
+            + d / 2 * (np.log(kappa0 / kappa) - (nu - nu0) * math.log(math.pi))
+        )
+
+    def log_predictive(self, x: Array) -> Array:
+        return log_student(x, *self._prior())
+
+    def log_prior_density(self, theta: Theta) -> Array:
+        mu0, kappa0, nu0, scale0 = self._prior()
+        of_mean = matrices.log_normal(theta["mean"], mu0, theta["covariance"] / kappa0)
+        return of_mean + matrices.log_inverse_wishart(theta["covariance"], nu0, scale0)
+
+    def tally(self, x: Array) -> list[Tally]:
+        mu0, kappa0, nu0, scale0 = self._prior()
+        root = np.linalg.cholesky(scale0)
+        d, pivots = len(mu0), np.diag(root) ** 2
+        lower = (root / np.diag(root)).T[np.triu_indices(d, 1)]
+        empty = np.concatenate([[d, kappa0, nu0, 0], mu0, pivots, pivots, np.zeros(2 * d), lower])
+        return [Tally(empty, x, _absorb, _refresh, _log_predictive, _log_evidence)]
+
+
+def log_student(x: Array, mu0: Array, kappa0: float, nu0: float, scale0: Array) -> Array:
+    """The predictive density of one point under a normal-inverse-Wishart prior."""
+    d, share = len(mu0), kappa0 / (kappa0 + 1)
+    whitener, log_det = matrices.whiteners(scale0)
+    x = np.asarray(x, dtype=float)
+    z = ((x[..., None] if d == 1 else x) - mu0) @ whitener.T
+    constant = gammaln((nu0 + 1) / 2) - gammaln((nu0 + 1 - d) / 2)
+    constant += (d * math.log(share / math.pi) - log_det) / 2
+    return constant - (nu0 + 1) / 2 * np.log1p(share * (z**2).sum(axis=-1))
+
+
+@jit
+def _posterior(
+    x: Array, labels: Array, k: int, mu0: Array, kappa0: float, nu0: float, scale0: Array
+) -> tuple[Array, Array, Array, Array]:
+    counts, mu, scale = matrices.scatter(x, labels, k)
+    kappa, nu = np.empty(k), np.empty(k)
+    for c in range(k):
+        kappa[c], nu[c] = kappa0 + counts[c], nu0 + counts[c]
+        share = counts[c] / kappa[c]
+        for a in range(len(mu0)):
+            for b in range(len(mu0)):
+                shift = kappa0 * share * (mu[c, a] - mu0[a]) * (mu[c, b] - mu0[b])
+                scale[c, a, b] += scale0[a, b] + shift
+        for a in range(len(mu0)):
+            mu[c, a] = mu0[a] + share * (mu[c, a] - mu0[a])
+    return mu, kappa, nu, scale
+
+
+# The tally keeps the scale as L D L' with L unit lower triangular, which a point changes in
+# O(d^2) steps (Gill, Golub, Murray and Saunders, 1974, method C1). After its header the row holds
+# five vectors (mu, D, the prior's D, the predictive's factors, scratch), then L column by column.
+_D, _KAPPA, _NU, _CONSTANT, _MU = range(5)
+
+
+def _absorb(row: Array, x: Array, sign: float) -> None:
+    d, kappa = int(row[_D]), row[_KAPPA]
+    pivots, floors, gap, at = _MU + d, _MU + 2 * d, _MU + 4 * d, _MU + 5 * d
+    share = sign / (kappa + sign)
+    for j in range(d):
+        row[gap + j] = x[j] - row[_MU + j]
+        row[_MU + j] += share * row[gap + j]
+    weight = kappa * share
+    for j in range(d):
+        p, old = row[gap + j], row[pivots + j]
+        row[pivots + j] = max(old + weight * p * p, row[floors + j])
+        weight /= row[pivots + j]
+        for i in range(j + 1, d):
+            row[gap + i] -= p * row[at]
+            row[at] += weight * p * row[gap + i]
+            at += 1
+        weight *= old
+    row[_KAPPA] += sign
+    row[_NU] += sign
+
+
+def _refresh(row: Array) -> None:
+    d, share, a = int(row[_D]), row[_KAPPA] / (row[_KAPPA] + 1), (row[_NU] + 1 - row[_D]) / 2
+    product, total = 1.0, 0.0
+    for j in range(d):
+        row[_MU + 3 * d + j] = share / row[_MU + d + j]
+        product, total = fold(product, total, row[_MU + 3 * d + j] / math.pi)
+    if d % 2:  # Gamma(a + d/2) / Gamma(a), by a half step and then whole ones
+        product, total = fold(product, total + 2 * log_gamma_half_step(a), a)
+        a += 0.5
+    for j in range(d // 2):
+        product, total = fold(product, total, (a + j) ** 2)
+    row[_CONSTANT] = (total + math.log(product)) / 2
+
+
+def _log_predictive(row: Array, x: Array) -> float:
+    d = int(row[_D])
+    gap, at, distance = _MU + 4 * d, _MU + 5 * d, 0.0
+    for j in range(d):
+        row[gap + j] = x[j] - row[_MU + j]
+    for j in range(d):
+        p = row[gap + j]
+        distance += row[_MU + 3 * d + j] * p * p
+        for i in range(j + 1, d):
+            row[gap + i] -= p * row[at]
+            at += 1
+    return row[_CONSTANT] - (row[_NU] + 1) / 2 * math.log(1 + distance)
+
+
+def _log_evidence(row: Array) -> float:
+    d, nu = int(row[_D]), row[_NU]
+    total = -d / 2 * math.log(row[_KAPPA])
+    for j in range(d):
+        total += math.lgamma((nu - j) / 2) - nu / 2 * math.log(math.pi * row[_MU + d + j])
+    return total

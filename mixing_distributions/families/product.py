@@ -1,0 +1,224 @@
+"""Independent kernels on different columns."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, Rng, Theta
+from ..base import Factor, MixingDistribution, own_copy
+from ..metropolis import own_proposal
+from ..snapshots import merge_names
+from ..table import Table, stack
+from ..tally import Tally
+
+# A product has one of these methods if all of its parts do; one of the next, if any part does.
+_NEED_ALL = {
+    "posterior_draw",
+    "log_predictive",
+    "log_marginal_likelihood",
+    "log_prior_density",
+    "sample",
+    "cdf",
+    "tally",
+}
+_NEED_ANY = {"prior_parameters_update", "shared_parameters_update"}
+
+
+class Product(MixingDistribution):
+    """Independent kernels on different columns.
+
+    The product is conjugate when all its parts are; otherwise each part keeps its own best update.
+    `theta` holds the parts' parameters. Where several parts use one name, part j's gets `_j` added.
+    Missing values are integrated out of categorical and per-column Gaussian parts.
+
+    Parameters
+    ----------
+    parts : dict or list
+        `{columns: kernel}`, or a list of `(kernel, columns)` pairs, where `columns` is a name, an
+        index, or a tuple of them. A plain list of kernels takes the columns in order. Every column
+        must belong to exactly one part.
+    """
+
+    data_kind = "mixed"
+
+    def __init__(self, parts: Any) -> None:
+        if not isinstance(parts, Mapping | list | tuple) or not parts:
+            raise TypeError("parts must be {columns: kernel}, or a list of (kernel, columns).")
+        self.parts: list[MixingDistribution] = []
+        columns, position = [], 0
+        for item in parts.items() if isinstance(parts, Mapping) else parts:
+            if not isinstance(item, list | tuple):
+                self.parts.append(own_copy(item))
+                width = self.parts[-1].n_columns or 1
+                columns.append(tuple(range(position, position + width)))
+                position += width
+                continue
+            kernel_first = isinstance(item[0], MixingDistribution | type)
+            kernel, keys = item if kernel_first else item[::-1]
+            self.parts.append(own_copy(kernel))
+            columns.append((keys,) if isinstance(keys, str | int | np.integer) else tuple(keys))
+        self.columns = tuple(columns)
+        self._positions: Any = None
+        self._keys: Any = None
+
+    def provides(self, name: str) -> bool:
+        if name in _NEED_ALL | _NEED_ANY and getattr(type(self), name) is getattr(Product, name):
+            answers = [part.provides(name) for part in self.parts]
+            return all(answers) if name in _NEED_ALL else any(answers)
+        return super().provides(name)
+
+    def _layout(self) -> list[Factor]:
+        if self._keys is None:
+            raise ValueError("A Product takes its layout from data. Use `model.kernel`.")
+        return [Factor(*part) for part in zip(self.parts, self._positions, self._keys)]
+
+    def _factors(self) -> list[Factor]:
+        return self._layout()
+
+    def _split(self, x: Array) -> list[tuple[Factor, Array]]:
+        width = sum(map(len, self._positions or ()))
+        return [(factor, factor.data(x, width)) for factor in self._layout()]
+
+    def _assemble(self, pieces: list[Array]) -> Array:
+        """The parts' columns, back in the order of the data."""
+        together = stack(pieces)
+        if together.ndim == 1:
+            return together
+        return together.take(np.argsort(np.concatenate(self._positions)), axis=1)
+
+    def encode(self, table: Table) -> Array:
+        if self._positions is None:
+            positions = tuple(tuple(map(table.position, keys)) for keys in self.columns)
+            uses = np.bincount(np.concatenate(positions), minlength=len(table.columns))
+            for column, count in zip(table.columns, uses):
+                if count != 1:
+                    raise ValueError(f"{column.title} is in {count} parts; it must be in one.")
+            self._positions = positions
+        pieces = []
+        for part, own in zip(self.parts, self._positions):
+            if part.n_columns not in (None, len(own)):
+                raise ValueError(
+                    f"{type(part).__name__} reads {part.n_columns} column(s), not {len(own)}."
+                )
+            plain = part.integrates_missing and not part.provides("encode")
+            columns = table.select(own)
+            pieces.append(columns.numbers(allow_missing=True) if plain else part.encode(columns))
+        return self._assemble(pieces)
+
+    def decode(self, x: Array) -> Array:
+        return self._assemble([f.kernel.decode(own) for f, own in self._split(x)])
+
+    def set_defaults(self, x: Array) -> None:
+        names = []
+        for j, (part, own) in enumerate(zip(self.parts, self._positions)):
+            part.set_defaults(Factor(part, own, {}).rows(x))
+            names.append({name: (j, name) for name in part.prior_draw(1, np.random.default_rng(0))})
+        merged = merge_names(names)
+        self._keys = tuple(
+            {name: key for key, (owner, name) in merged.items() if owner == j}
+            for j in range(len(names))
+        )
+
+    @property
+    def supports(self) -> Mapping[str, Any]:  # type: ignore[override]
+        merged = {}
+        for f in self._layout():
+            for name, support in f.kernel.supports.items():
+                fixed = isinstance(support, str) or not any(map(callable, support))
+                merged[f.keys[name]] = support if fixed else "real"
+        return merged
+
+    def in_support(self, x: Array) -> Array:
+        parts = [Factor(part, own, {}) for part, own in zip(self.parts, self._positions)]
+        return np.all([f.kernel.in_support(f.rows(x)) for f in parts], axis=0)
+
+    def support_hint(self) -> str:
+        return " ".join(
+            f"For {type(part).__name__} on {list(columns)}: {part.support_hint()}"
+            for part, columns in zip(self.parts, self.columns)
+            if part.provides("in_support")
+        )
+
+    def _sum(self, terms: Any) -> Any:
+        first, *rest = terms
+        return sum(rest, first)
+
+    def _gather(self, draws: Any) -> Theta:
+        return {
+            k: v for f, draw in zip(self._layout(), draws) for k, v in f.shared_out(draw).items()
+        }
+
+    def log_likelihood(self, x: Array, theta: Theta) -> Array:
+        return self._sum(f.kernel.log_likelihood(y, f.own(theta)) for f, y in self._split(x))
+
+    def log_likelihood_table(self, x: Array, theta: Theta) -> Array:
+        return self._sum(f.kernel.log_likelihood_table(y, f.own(theta)) for f, y in self._split(x))
+
+    def log_likelihood_totals(self, x: Array, labels: Array, theta: Theta) -> Array:
+        split = self._split(x)
+        return self._sum(f.kernel.log_likelihood_totals(y, labels, f.own(theta)) for f, y in split)
+
+    def prior_draw(self, n: int, rng: Rng) -> Theta:
+        return self._gather(part.prior_draw(n, rng) for part in self.parts)
+
+    def log_prior_density(self, theta: Theta) -> Array:
+        return self._sum(f.kernel.log_prior_density(f.own(theta)) for f in self._layout())
+
+    def posterior_draw(self, x: Array, n: int, rng: Rng) -> Theta:
+        return self._gather(f.kernel.posterior_draw(y, n, rng) for f, y in self._split(x))
+
+    def posterior_draw_all(self, x: Array, labels: Array, k: int, rng: Rng) -> Theta:
+        split = self._split(x)
+        return self._gather(f.kernel.posterior_draw_all(y, labels, k, rng) for f, y in split)
+
+    def log_predictive(self, x: Array) -> Array:
+        return self._sum(f.kernel.log_predictive(y) for f, y in self._split(x))
+
+    def log_marginal_likelihood(self, x: Array) -> float:
+        return self._sum(f.kernel.log_marginal_likelihood(y) for f, y in self._split(x))
+
+    def log_marginal_likelihood_all(self, x: Array, labels: Array, k: int) -> Array:
+        split = self._split(x)
+        return self._sum(f.kernel.log_marginal_likelihood_all(y, labels, k) for f, y in split)
+
+    def tally(self, x: Array) -> list[Tally]:
+        return [tally for f, y in self._split(x) for tally in f.kernel.tally(y)]
+
+    def sample(self, theta: Theta, rng: Rng) -> Array:
+        return self._assemble([f.kernel.sample(f.own(theta), rng) for f in self._layout()])
+
+    def cdf(self, x: Array, theta: Theta) -> Array:
+        return np.prod([f.kernel.cdf(y, f.own(theta)) for f, y in self._split(x)], axis=0)
+
+    def mh_proposal(self, theta: Theta, step: Array, rng: Rng) -> tuple[Theta, Array]:
+        """All parts' proposals at once, for a subclass whose parts are no longer independent."""
+        moves = [own_proposal(f.kernel, f.own(theta), step, rng) for f in self._layout()]
+        ratio = np.zeros(len(step)) + self._sum(ratio for _, ratio in moves)
+        return self._gather(proposal for proposal, _ in moves), ratio
+
+    def prior_parameters_update(self, theta: Theta, rng: Rng) -> None:
+        for f in self._layout():
+            if f.kernel.provides("prior_parameters_update"):
+                f.kernel.prior_parameters_update(f.own(theta), rng)
+
+    def shared_parameters_update(self, x: Array, labels: Array, theta: Theta, rng: Rng) -> Theta:
+        for f, y in self._split(x):
+            if f.kernel.provides("shared_parameters_update"):
+                moved = f.kernel.shared_parameters_update(y, labels, f.own(theta), rng)
+                theta = theta if moved is None else theta | f.shared_out(moved)
+        return theta
+
+    def _example(self, rng: Rng) -> Any:
+        columns: dict[Any, Array] = {}
+        for part, keys in zip(self.parts, self.columns):
+            example = part._example(rng)
+            if example is None:
+                return None
+            example = example.reshape(len(example), -1)
+            columns |= {
+                key: np.roll(example[:, j % example.shape[1]], j // example.shape[1])
+                for j, key in enumerate(keys)
+            }
+        named = all(isinstance(key, str) for key in columns)
+        return columns if named else {str(key): columns[key] for key in sorted(columns, key=str)}

@@ -1,0 +1,201 @@
+"""Gaussians whose mean and variance are independent under the base measure."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtr
+
+from ..arrays import Array, Rng, Theta, size
+from ..base import MixingDistribution
+from . import hyperparameters as hyper
+from . import matrices
+from .densities import gamma_draw, inverse_gamma_scale_draw, log_inverse_gamma, log_normal
+from .multivariate import _FullCovariance
+from .normal_inverse_gamma import moments
+
+
+class SemiConjugateGaussian(MixingDistribution):
+    """A Gaussian with mean ~ N(mu0, variance0) and, independently, variance ~ InvGamma(a0, b0).
+
+    `theta` holds `mean` and `variance`, each `(K,)`. The defaults are those of Richardson and Green
+    (1997), in terms of the range R of the data.
+
+    Parameters
+    ----------
+    mu0 : float, default: the middle of the range
+    variance0 : float, default: R^2
+    a0 : float
+    b0 : float, default: the mean of `b0_prior`
+    b0_prior : (shape, rate), default: (0.2, 10 / R^2)
+        The Gamma prior under which `update_prior` resamples `b0`.
+    """
+
+    supports = {"mean": "real", "variance": "positive"}
+    n_columns = 1
+    data_kind = "continuous"
+    integrates_missing = True
+
+    def __init__(
+        self,
+        mu0: float | None = None,
+        variance0: float | None = None,
+        a0: float = 2.0,
+        b0: float | None = None,
+        b0_prior: tuple[float, float] | None = None,
+    ) -> None:
+        self.mu0 = hyper.real("mu0", mu0)
+        self.variance0 = hyper.positive("variance0", variance0)
+        self.a0 = hyper.positive("a0", hyper.default(a0, 2.0))
+        self.b0 = hyper.positive("b0", b0)
+        self.b0_prior = hyper.pair("b0_prior", b0_prior)
+
+    def set_defaults(self, x: Array) -> None:
+        x = hyper.first_column(x)
+        low, high = (float(np.nanmin(x)), float(np.nanmax(x))) if (x == x).any() else (0.0, 0.0)
+        square = (high - low) ** 2 or high**2 or 1.0
+        self.mu0 = hyper.default(self.mu0, (low + high) / 2)
+        self.variance0 = hyper.default(self.variance0, square)
+        self.b0_prior = hyper.default(self.b0_prior, (0.2, 10 / square))
+        self.b0 = hyper.default(self.b0, self.b0_prior[0] / self.b0_prior[1])
+
+    def _prior(self) -> list[float]:
+        return hyper.known(self, "mu0", "variance0", "a0", "b0")
+
+    def log_likelihood(self, x: Array, theta: Theta) -> Array:
+        return np.where(np.isnan(x), 0.0, log_normal(x, theta["mean"], theta["variance"]))
+
+    def prior_draw(self, n: int, rng: Rng) -> Theta:
+        mu0, variance0, a0, b0 = self._prior()
+        return {"mean": rng.normal(mu0, variance0**0.5, n), "variance": b0 / gamma_draw(a0, rng, n)}
+
+    def log_prior_density(self, theta: Theta) -> Array:
+        mu0, variance0, a0, b0 = self._prior()
+        of_mean = log_normal(theta["mean"], mu0, variance0)
+        return of_mean + log_inverse_gamma(theta["variance"], a0, b0)
+
+    def _moments(self, x: Array, labels: Array, theta: Theta) -> list[Array]:
+        return [m.ravel() for m in moments(matrices.floats(x).reshape(-1, 1), labels, size(theta))]
+
+    def _mean_given(self, variance: Array, n: Array, average: Array) -> tuple[Array, Array]:
+        precision = n / variance
+        spread = 1 / (1 / self.variance0 + precision)
+        return self.mu0 + spread * precision * (average - self.mu0), spread
+
+    def _variance_given(
+        self, mean: Array, n: Array, average: Array, squares: Array
+    ) -> tuple[Array, Array]:
+        return self.a0 + n / 2, self.b0 + (squares + n * (average - mean) ** 2) / 2
+
+    def gibbs_update(self, x: Array, labels: Array, theta: Theta, rng: Rng) -> Theta:
+        n, average, squares = self._moments(x, labels, theta)
+        centre, spread = self._mean_given(theta["variance"], n, average)
+        mean = centre + np.sqrt(spread) * rng.standard_normal(len(n))
+        a, b = self._variance_given(mean, n, average, squares)
+        return {"mean": mean, "variance": b / gamma_draw(a, rng)}
+
+    def log_gibbs_density(self, x: Array, labels: Array, start: Theta, end: Theta) -> Array:
+        n, average, squares = self._moments(x, labels, start)
+        of_mean = log_normal(end["mean"], *self._mean_given(start["variance"], n, average))
+        a, b = self._variance_given(end["mean"], n, average, squares)
+        return of_mean + log_inverse_gamma(end["variance"], a, b)
+
+    def prior_parameters_update(self, theta: Theta, rng: Rng) -> None:
+        (b0_prior,) = hyper.known(self, "b0_prior")
+        self.b0 = inverse_gamma_scale_draw(theta["variance"], self.a0, b0_prior, rng)
+
+    def sample(self, theta: Theta, rng: Rng) -> Array:
+        return rng.normal(theta["mean"], np.sqrt(theta["variance"]))
+
+    def cdf(self, x: Array, theta: Theta) -> Array:
+        return ndtr((x - theta["mean"]) / np.sqrt(theta["variance"]))
+
+    def _example(self, rng: Rng) -> Array:
+        return rng.standard_normal(20)
+
+
+class SemiConjugateMultivariateGaussian(_FullCovariance):
+    """mean ~ N(mu0, covariance0) and, independently, covariance ~ InvWishart(nu0, scale0).
+
+    `mean` is `(K, d)` and `covariance` is `(K, d, d)`. The defaults are those of Miller and
+    Harrison (2018). Where the data's covariance is singular, its diagonal stands in for it.
+
+    Parameters
+    ----------
+    mu0 : float or array of shape (d,), default: the mean of the data
+    covariance0 : float, or array of shape (d,) or (d, d), default: the covariance of the data
+    nu0 : float above d - 1, default: d
+    scale0 : float, or array of shape (d,) or (d, d), default: `nu0` times that covariance
+    """
+
+    def __init__(
+        self,
+        mu0: ArrayLike | None = None,
+        covariance0: ArrayLike | None = None,
+        nu0: float | None = None,
+        scale0: ArrayLike | None = None,
+    ) -> None:
+        self.mu0 = hyper.real("mu0", mu0, 1)
+        self.covariance0 = hyper.covariance("covariance0", covariance0)
+        self.nu0 = hyper.positive("nu0", nu0)
+        self.scale0 = hyper.covariance("scale0", scale0)
+
+    def set_defaults(self, x: Array) -> None:
+        x = hyper.modelled_columns(self, x, self.mu0, self.covariance0, self.scale0)
+        d, spread = x.shape[1], hyper.data_covariance(x)
+        self.mu0 = hyper.as_vector("mu0", hyper.default(self.mu0, x.mean(axis=0)), d)
+        covariance0 = hyper.default(self.covariance0, spread)
+        self.covariance0 = hyper.as_matrix("covariance0", covariance0, d)
+        self.nu0 = self._degrees(d, d)
+        self.scale0 = hyper.as_matrix("scale0", hyper.default(self.scale0, self.nu0 * spread), d)
+
+    def _prior(self) -> tuple[Array, Array, float, Array]:
+        mu0, covariance0, nu0, scale0 = hyper.known(self, "mu0", "covariance0", "nu0", "scale0")
+        d = hyper.dimension(mu0, covariance0, scale0)
+        covariance0 = hyper.as_matrix("covariance0", covariance0, d)
+        return (
+            hyper.as_vector("mu0", mu0, d),
+            covariance0,
+            nu0,
+            hyper.as_matrix("scale0", scale0, d),
+        )
+
+    def prior_draw(self, n: int, rng: Rng) -> Theta:
+        mu0, covariance0, nu0, scale0 = self._prior()
+        mean = mu0 + rng.standard_normal((n, len(mu0))) @ np.linalg.cholesky(covariance0).T
+        scales = scale0[None].repeat(n, axis=0)
+        covariance = matrices.inverse_wishart_draw(np.full(n, nu0), scales, rng)[0]
+        return {"mean": mean, "covariance": covariance}
+
+    def log_prior_density(self, theta: Theta) -> Array:
+        mu0, covariance0, nu0, scale0 = self._prior()
+        of_mean = matrices.log_normal(theta["mean"], mu0, covariance0)
+        return of_mean + matrices.log_inverse_wishart(theta["covariance"], nu0, scale0)
+
+    def _scatter(self, x: Array, labels: Array, theta: Theta) -> tuple[Array, Array, Array]:
+        return matrices.scatter(matrices.floats(x).reshape(len(x), -1), labels, size(theta))
+
+    def _mean_given(self, covariance: Array, n: Array, average: Array) -> tuple[Array, Array]:
+        mu0, covariance0, _, _ = self._prior()
+        precision = n[:, None, None] * matrices.inverse(covariance)
+        spread = matrices.inverse(matrices.inverse(covariance0) + precision)
+        return mu0 + matrices.times(spread @ precision, average - mu0), spread
+
+    def _covariance_given(
+        self, mean: Array, n: Array, average: Array, squares: Array
+    ) -> tuple[Any, Array]:
+        _, _, nu0, scale0 = self._prior()
+        return nu0 + n, scale0 + squares + n[:, None, None] * matrices.outer(average - mean)
+
+    def gibbs_update(self, x: Array, labels: Array, theta: Theta, rng: Rng) -> Theta:
+        n, average, squares = self._scatter(x, labels, theta)
+        mean = matrices.normal_draw(*self._mean_given(theta["covariance"], n, average), rng)
+        nu, scale = self._covariance_given(mean, n, average, squares)
+        return {"mean": mean, "covariance": matrices.inverse_wishart_draw(nu, scale, rng)[0]}
+
+    def log_gibbs_density(self, x: Array, labels: Array, start: Theta, end: Theta) -> Array:
+        n, average, squares = self._scatter(x, labels, start)
+        centre, spread = self._mean_given(start["covariance"], n, average)
+        nu, scale = self._covariance_given(end["mean"], n, average, squares)
+        of_mean = matrices.log_normal(end["mean"], centre, spread)
+        return of_mean + matrices.log_inverse_wishart(end["covariance"], nu, scale)

@@ -1,0 +1,149 @@
+"""Weibull kernels for survival times, with and without right-censoring (Kottas, 2006)."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, Rng, Theta
+from ..base import MixingDistribution
+from . import hyperparameters as hyper
+from .densities import gamma_draw, inverse_gamma_scale_draw, log_inverse_gamma, log_uniform
+
+_TIME_HINT = "Times must be positive. Replace a zero by half the smallest recordable time."
+
+
+class Weibull(MixingDistribution):
+    """Times with survival exp(-(y / unit)^shape / b). `shape` and `b` are `(K,)`.
+
+    shape ~ U(0, phi), and b ~ InvGamma(a0, b0).
+
+    Parameters
+    ----------
+    phi, a0, b0 : float
+    phi_prior : (minimum, index)
+        The Pareto prior under which `update_prior` resamples `phi`.
+    b0_prior : (shape, rate)
+        The Gamma prior under which `update_prior` resamples `b0`.
+    unit : float, default: the median time
+        With 1, the kernel is as Ross and Markwick write it, and depends on the unit of time.
+    mh_step_size, mh_steps : optional
+        See `MixingDistribution`.
+    """
+
+    n_columns = 1
+    data_kind = "continuous"
+    mh_steps = 3
+
+    def __init__(
+        self,
+        phi: float = 6.0,
+        a0: float = 0.5,
+        b0: float = 0.1,
+        phi_prior: tuple[float, float] = (6.0, 2.0),
+        b0_prior: tuple[float, float] = (1.0, 0.5),
+        unit: float | None = None,
+        *,
+        mh_step_size: float | None = None,
+        mh_steps: int | None = None,
+    ) -> None:
+        self.phi = hyper.positive("phi", hyper.default(phi, 6.0))
+        self.a0 = hyper.positive("a0", hyper.default(a0, 0.5))
+        self.b0 = hyper.positive("b0", hyper.default(b0, 0.1))
+        self.phi_prior = hyper.pair("phi_prior", hyper.default(phi_prior, (6.0, 2.0)))
+        self.b0_prior = hyper.pair("b0_prior", hyper.default(b0_prior, (1.0, 0.5)))
+        self.unit = hyper.positive("unit", unit)
+        hyper.set_metropolis(self, mh_step_size, mh_steps)
+
+    @property
+    def supports(self) -> Mapping[str, Any]:  # type: ignore[override]
+        own_prior = type(self).log_prior_density is Weibull.log_prior_density
+        return {"shape": (0.0, self.phi) if own_prior else "positive", "b": "positive"}
+
+    def set_defaults(self, x: Array) -> None:
+        self.unit = hyper.default(self.unit, hyper.typical_size(x))
+
+    def _hazards(self, time: Any, theta: Theta) -> tuple[Array, Array]:
+        """The log hazard and the cumulative hazard."""
+        (unit,) = hyper.known(self, "unit")
+        log_time = np.log(time)
+        log_total = theta["shape"] * (log_time - math.log(unit)) - np.log(theta["b"])
+        return np.log(theta["shape"]) + log_total - log_time, np.exp(np.minimum(log_total, 600))
+
+    def _times(self, theta: Theta, rng: Rng) -> Array:
+        (unit,) = hyper.known(self, "unit")
+        log_time = np.log(rng.exponential(theta["b"])) / theta["shape"]
+        return unit * np.exp(np.clip(log_time, -300, 300))
+
+    def log_likelihood(self, x: Array, theta: Theta) -> Array:
+        log_hazard, cumulative = self._hazards(x, theta)
+        return log_hazard - cumulative
+
+    def prior_draw(self, n: int, rng: Rng) -> Theta:
+        shape = self.phi * np.maximum(rng.random(n), 1e-16)
+        return {"shape": shape, "b": self.b0 / gamma_draw(self.a0, rng, n)}
+
+    def log_prior_density(self, theta: Theta) -> Array:
+        of_b = log_inverse_gamma(theta["b"], self.a0, self.b0)
+        return log_uniform(theta["shape"], self.phi) + of_b
+
+    def mh_proposal(self, theta: Theta, step: Array, rng: Rng) -> tuple[Theta, Array]:
+        """Walk on the log shape and on the log scale, log(b) / shape: these are less correlated."""
+        up, along = np.clip(step * rng.standard_normal((2, len(step))), -30, 30)
+        ratio, log_b = np.exp(up), np.log(theta["b"])
+        # The log scale moves by `along` over the geometric mean of the old and the new shape.
+        moved = log_b * ratio + along * np.sqrt(ratio)
+        usable = np.abs(moved) < 600
+        proposal = {"shape": theta["shape"] * ratio, "b": np.exp(np.where(usable, moved, 0.0))}
+        return proposal, np.where(usable, 2 * up + moved - log_b, -np.inf)
+
+    def prior_parameters_update(self, theta: Theta, rng: Rng) -> None:
+        least, index = self.phi_prior
+        excess = 1 + rng.pareto(index + len(theta["shape"]))
+        self.phi = float(max(least, theta["shape"].max()) * excess)
+        self.b0 = inverse_gamma_scale_draw(theta["b"], self.a0, self.b0_prior, rng)
+
+    def sample(self, theta: Theta, rng: Rng) -> Array:
+        return self._times(theta, rng)
+
+    def cdf(self, x: Array, theta: Theta) -> Array:
+        begun = np.greater(x, 0)
+        return begun * -np.expm1(-self._hazards(np.where(begun, x, 1.0), theta)[1])
+
+    def in_support(self, x: Array) -> Array:
+        return x > 0
+
+    def support_hint(self) -> str:
+        return _TIME_HINT
+
+    def _example(self, rng: Rng) -> Array:
+        return rng.weibull(1.5, 20)
+
+
+class CensoredWeibull(Weibull):
+    """`Weibull` for rows of (time, 1 if right-censored and else 0).
+
+    `cdf` takes plain times, and `sample` gives uncensored rows.
+    """
+
+    n_columns = 2
+    data_kind = "censored"
+    cdf = Weibull.cdf
+
+    def log_likelihood(self, x: Array, theta: Theta) -> Array:
+        log_hazard, cumulative = self._hazards(x[..., 0], theta)
+        return (1 - x[..., 1]) * log_hazard - cumulative
+
+    def sample(self, theta: Theta, rng: Rng) -> Array:
+        times = self._times(theta, rng)
+        return np.stack([times, np.zeros_like(times)], axis=-1)
+
+    def in_support(self, x: Array) -> Array:
+        return (x[:, 0] > 0) & ((x[:, 1] == 0) | (x[:, 1] == 1))
+
+    def support_hint(self) -> str:
+        return f"Rows are (time, 1 if right-censored and else 0). {_TIME_HINT}"
+
+    def _example(self, rng: Rng) -> Array:
+        return np.column_stack([rng.weibull(1.5, 20), rng.random(20) < 0.3])

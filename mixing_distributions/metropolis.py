@@ -1,0 +1,121 @@
+"""Metropolis-Hastings on the parameters of all clusters at once."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .arrays import Array, Rng, Theta, as_theta, choose
+from .base import MixingDistribution
+from .coordinates import Coordinates
+from .evaluation import checked, log_joint, prior_draws
+
+_JITTER = 0.5  # spread of the log step size: clusters differ in ways that one size cannot suit
+_MOST_BLOCKS = 6  # up to this many coordinates, each has its own step
+
+
+@dataclass
+class Tuning:
+    """Step sizes and acceptance counts. Steps change only while `adapting`."""
+
+    adapting: bool = False
+    log_steps: dict[str, float] = field(default_factory=dict)
+    rounds: dict[str, int] = field(default_factory=dict)
+    scales: dict[str, Array] = field(default_factory=dict)
+    accepted: dict[str, int] = field(default_factory=dict)
+    proposed: dict[str, int] = field(default_factory=dict)
+
+    def count(self, name: str, accepted: int, proposed: int = 1) -> None:
+        """Add to the acceptance rate reported under `name`."""
+        self.accepted[name] = self.accepted.get(name, 0) + int(accepted)
+        self.proposed[name] = self.proposed.get(name, 0) + int(proposed)
+
+    def rates(self) -> dict[str, float]:
+        return {name: self.accepted[name] / n for name, n in self.proposed.items() if n}
+
+    def adapt(self, key: str, excess: float) -> None:
+        """A Robbins-Monro step, given how far the acceptance rate is above its target."""
+        self.rounds[key] = self.rounds.get(key, 0) + 1
+        moved = self.log_steps.get(key, 0.0) + 2 * excess / (4 + self.rounds[key]) ** 0.5
+        self.log_steps[key] = min(max(moved, -50.0), 50.0)
+
+    def frozen(self) -> "Tuning":
+        """The same steps, for work that should neither adapt them nor be counted."""
+        return Tuning(False, self.log_steps, self.rounds, self.scales)
+
+
+def metropolis(
+    kernel: MixingDistribution,
+    x: Array,
+    labels: Array,
+    counts: Array,
+    theta: Theta,
+    tuning: Tuning,
+    rng: Rng,
+    prefix: str = "",
+) -> Theta:
+    """Take `kernel.mh_steps` steps. A step shrinks with the square root of its cluster's size."""
+    shrink = 1 / np.sqrt(counts)
+    current = log_joint(kernel, x, labels, theta)
+
+    def step_sizes(key: str) -> Array:
+        if kernel.mh_step_size is not None:
+            return kernel.mh_step_size * shrink
+        return shrink * rng.lognormal(tuning.log_steps.get(prefix + key, 0.0), _JITTER, len(counts))
+
+    def decide(key: str, proposal: Theta, log_hastings: Array | float, target: float) -> Array:
+        nonlocal theta, current
+        candidate = log_joint(kernel, x, labels, proposal, safe=theta)
+        accept = candidate + log_hastings > current - rng.standard_exponential(len(counts))
+        taken = int(np.count_nonzero(accept))
+        if taken:
+            theta, current = choose(accept, proposal, theta), np.where(accept, candidate, current)
+        tuning.count("Metropolis-Hastings", taken, len(accept))
+        if tuning.adapting and kernel.mh_step_size is None:
+            # Large clusters count for more: theirs is the posterior that the steps must suit.
+            tuning.adapt(prefix + key, float(np.average(accept, weights=1 / shrink)) - target)
+        return accept
+
+    if kernel.provides("mh_proposal"):
+        for _ in range(kernel.mh_steps):
+            decide("proposal", *own_proposal(kernel, theta, step_sizes("proposal"), rng), 0.3)
+        return theta
+
+    coordinates = Coordinates(kernel.supports, theta)
+    if prefix not in tuning.scales:
+        tuning.scales[prefix] = prior_spread(kernel, coordinates, rng)
+    scale = tuning.scales[prefix] if kernel.mh_step_size is None else np.ones(coordinates.width)
+    z = coordinates.flatten(theta)
+    log_jacobian = coordinates.unflatten(z)[1]
+    for _ in range(kernel.mh_steps):
+        for key, part in _blocks(coordinates):
+            width = part.stop - part.start
+            noise = rng.standard_normal((len(z), width)) * (scale[part] / math.sqrt(width))
+            moved = z.copy()
+            moved[:, part] += step_sizes(key)[:, None] * noise
+            proposal, new_jacobian = coordinates.unflatten(moved)
+            accept = decide(key, proposal, new_jacobian - log_jacobian, 0.4 if width == 1 else 0.25)
+            z[accept], log_jacobian[accept] = moved[accept], new_jacobian[accept]
+    return theta
+
+
+def own_proposal(
+    kernel: MixingDistribution, theta: Theta, step: Array, rng: Rng
+) -> tuple[Theta, Array | float]:
+    """The kernel's proposal and its log Hastings ratio. The kernel may write to what it is given."""
+    result = kernel.mh_proposal({name: value.copy() for name, value in theta.items()}, step, rng)
+    if isinstance(result, tuple):
+        return as_theta(result[0]), checked(kernel, "mh_proposal", result[1])
+    return as_theta(result), 0.0
+
+
+def prior_spread(kernel: MixingDistribution, coordinates: Coordinates, rng: Rng) -> Array:
+    """The prior's interquartile range in each coordinate, which gives a step its units."""
+    low, high = np.quantile(coordinates.flatten(prior_draws(kernel, 100, rng)), [0.25, 0.75], 0)
+    return np.where(high > low, high - low, 1.0)
+
+
+def _blocks(coordinates: Coordinates) -> list[tuple[str, slice]]:
+    if coordinates.width <= _MOST_BLOCKS:
+        return [(str(j), slice(j, j + 1)) for j in range(coordinates.width)]
+    return list(coordinates.slices.items())

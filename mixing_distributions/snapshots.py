@@ -1,0 +1,67 @@
+"""Frozen copies of a kernel, so that a change to its hyperparameters is seen and remembered."""
+
+from typing import Any
+
+import numpy as np
+
+from .base import MixingDistribution
+
+
+def snapshot(value: Any, previous: Any = None) -> Any:
+    """A copy that later changes to `value` do not reach; `previous` itself if nothing changed.
+
+    Numbers, arrays, lists, dicts and kernels are followed. Other objects are held by reference.
+    """
+    alike = type(value) is type(previous)
+    if isinstance(value, MixingDistribution):
+        attributes = snapshot(vars(value), vars(previous) if alike else None)
+        if alike and attributes is vars(previous):
+            return previous
+        frozen = object.__new__(type(value))
+        frozen.__dict__ = attributes
+        return frozen
+    if type(value) is dict:
+        old = previous if alike else {}
+        same, new = alike and len(old) == len(value), {}
+        for key, item in value.items():
+            before = old.get(key, old)
+            new[key] = item = before if item is before else snapshot(item, before)
+            same = same and item is before
+        return previous if same else new
+    if isinstance(value, np.ndarray):
+        same = alike and value.shape == previous.shape and value.tobytes() == previous.tobytes()
+        return previous if same else value.copy()
+    if type(value) is list:
+        items = dict(enumerate(previous)) if alike else None
+        copied = snapshot(dict(enumerate(value)), items)
+        return previous if copied is items else list(copied.values())
+    return previous if alike and isinstance(value, float | int) and value == previous else value
+
+
+def numeric_attributes(kernel: MixingDistribution, shared: bool) -> dict[str, Any]:
+    """The kernel's shared parameters, or else its other public numbers and arrays.
+
+    A product lists those of its parts, with `_j` after a name that several parts use.
+    """
+    factors = kernel._factors()
+    if factors:
+        return merge_names([numeric_attributes(factor.kernel, shared) for factor in factors])
+    if shared:
+        return {name: getattr(kernel, name) for name in kernel.shared_parameters}
+    return {
+        name: value
+        for name, value in vars(kernel).items()
+        if isinstance(value, float | int | np.ndarray | np.number)
+        and not name.startswith(("_", "mh_"))
+        and name not in kernel.shared_parameters
+    }
+
+
+def merge_names(parts: list[dict[str, Any]]) -> dict[str, Any]:
+    """One dict from several. A name that is used more than once gets its part's index."""
+    names = [name for part in parts for name in part]
+    return {
+        name if names.count(name) == 1 else f"{name}_{j}": value
+        for j, part in enumerate(parts)
+        for name, value in part.items()
+    }

@@ -1,0 +1,215 @@
+"""Read data as users hold them, and name the row and column of what cannot be used."""
+
+import datetime
+import math
+import numbers
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .arrays import Array
+
+_LARGEST = 1e150  # the square of a larger number overflows
+
+
+class Column(NamedTuple):
+    """One column, not yet converted. Messages refer to it by `title` and `row_name`."""
+
+    values: Array
+    title: str
+    name: str | None = None
+    categories: tuple[Any, ...] | None = None
+    row_name: Callable[[int], str] = "row {}".format
+
+    def at(self, row: int) -> str:
+        return f"{self.title}, {self.row_name(row)}"
+
+    def objects(self) -> Array:
+        """The values as objects, each of which keeps its type."""
+        return np.fromiter(self.values, dtype=object, count=len(self.values))
+
+    def numbers(self, allow_missing: bool = False) -> Array:
+        """A new float array, with NaN for what is missing."""
+        if self.values.dtype.kind in "fiub":
+            x = np.array(self.values, dtype=float)
+        else:
+            x = np.array([self._number(row) for row in range(len(self.values))], dtype=float)
+        if not np.abs(x).max() <= _LARGEST:
+            bad = np.abs(x) > _LARGEST if allow_missing else ~(np.abs(x) <= _LARGEST)
+            if bad.any():
+                row = int(bad.argmax())
+                raise ValueError(f"{self.at(row)} is {_describe(x[row])}")
+        return x
+
+    def labels(self) -> list[Any]:
+        """The values as Python text or numbers, with None for what is missing."""
+        out = []
+        for row, value in enumerate(self.values):
+            if not isinstance(value, str | bytes) and math.isnan(self._number(row)):
+                value = None
+            elif isinstance(value, np.generic):
+                value = value.item()
+            if isinstance(value, float) and value.is_integer():
+                value = int(value)
+            out.append(value.decode() if isinstance(value, bytes) else value)
+        return out
+
+    def _number(self, row: int) -> float:
+        value = self.values[row]
+        if _is_missing(value):
+            return math.nan
+        if isinstance(value, str | bytes):
+            raise ValueError(
+                f"{self.at(row)} is text ({str(value)!r}), not a number. "
+                "Convert it, or model the column with md.Categorical."
+            )
+        if isinstance(value, datetime.date | datetime.timedelta | np.datetime64 | np.timedelta64):
+            raise ValueError(
+                f"{self.at(row)} is a date or time ({value}). Convert it to a number, such as days."
+            )
+        if isinstance(value, complex | np.complexfloating):
+            raise ValueError(f"{self.at(row)} is a complex number ({value}); data must be real.")
+        if not isinstance(value, numbers.Number | np.bool_):
+            raise ValueError(f"{self.at(row)} is a {type(value).__name__}, not a number.")
+        return float(value)  # type: ignore[arg-type]
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns of one length. This is what `MixingDistribution.encode` receives."""
+
+    columns: list[Column]
+
+    def __len__(self) -> int:
+        return len(self.columns[0].values)
+
+    @property
+    def names(self) -> tuple[str, ...] | None:
+        if self.columns[0].name is None:
+            return None
+        return tuple(str(column.name) for column in self.columns)
+
+    def position(self, key: int | str) -> int:
+        """Where the column with this name or index is."""
+        width, names = len(self.columns), self.names
+        if isinstance(key, str) and names and key in names:
+            return names.index(key)
+        if isinstance(key, int | np.integer) and -width <= key < width:
+            return int(key) % width
+        have = f"the columns {list(names)}" if names else f"{width} unnamed column(s)"
+        raise ValueError(f"There is no column {key!r}: the data have {have}.")
+
+    def select(self, keys: Sequence[int | str]) -> "Table":
+        return Table([self.columns[self.position(key)] for key in keys])
+
+    def numbers(self, allow_missing: bool = False) -> Array:
+        """A new float array of shape `(n,)` or `(n, d)`."""
+        try:
+            return stack([column.numbers(allow_missing) for column in self.columns])
+        except ValueError:
+            for row in range(len(self)):  # report the first bad row, whichever its column
+                for column in self.columns:
+                    value = column._number(row)
+                    if abs(value) > _LARGEST or (value != value and not allow_missing):
+                        raise ValueError(f"{column.at(row)} is {_describe(value)}") from None
+            raise
+
+    def like(self, names: tuple[str, ...] | None, width: int) -> "Table":
+        """The columns that a model was made with: by name where both sides have names."""
+        if names and self.names and self.names != names and (width, len(self.columns)) != (1, 1):
+            return self.select(names)
+        if len(self.columns) != width:
+            raise ValueError(f"Expected {width} column(s), but got {len(self.columns)}.")
+        return self
+
+
+def stack(columns: Sequence[Array]) -> Array:
+    """Columns side by side; one column counts as `(n,)`."""
+    x = columns[0] if len(columns) == 1 else np.column_stack(columns)
+    return x[:, 0] if x.ndim == 2 and x.shape[1] == 1 else x
+
+
+def read_table(data: Any, what: str = "data") -> Table:
+    """Take an array, a list, a dict of columns, or a pandas, polars or Arrow object."""
+    if isinstance(data, Table):
+        return data
+    pairs = _named_columns(data, what)
+    columns = []
+    for j, (name, source) in enumerate(pairs):
+        title = f"{what} column {name!r}" if name is not None else f"{what} column {j}"
+        values = _array(source, title)
+        if values.ndim != 1 or (columns and len(values) != len(columns[0].values)):
+            raise ValueError(f"{title} is ragged: each column needs one value a row.")
+        title = what if name is None and len(pairs) == 1 else title
+        columns.append(Column(values, title, name, _categories(source)))
+    if not columns or not len(columns[0].values):
+        raise ValueError(f"{what} is empty: it needs at least one row and one column.")
+    return Table(columns)
+
+
+def _named_columns(data: Any, what: str) -> list[tuple[str | None, Any]]:
+    if isinstance(data, np.ndarray):
+        if data.dtype.names:
+            return [(name, np.atleast_1d(data[name])) for name in data.dtype.names]
+    elif isinstance(data, Mapping):
+        return [(str(name), column) for name, column in data.items()]
+    elif hasattr(data, "column_names"):  # Arrow
+        return [(name, data[name]) for name in data.column_names]
+    elif hasattr(data, "columns"):
+        pairs = list(data.items()) if hasattr(data, "items") else [(c.name, c) for c in data]
+        numbered = [name for name, _ in pairs] == list(range(len(pairs)))
+        return [(None if numbered else str(name), column) for name, column in pairs]
+    elif hasattr(data, "to_numpy") and getattr(data, "ndim", 1) == 1:  # a Series
+        name = getattr(data, "name", None)
+        return [(name if isinstance(name, str) and name else None, data)]
+    array = _array(data, what)
+    if array.ndim == 0:
+        raise TypeError(f"{what} must be a sequence, array or table, not {type(data).__name__}.")
+    if array.ndim > 2:
+        raise ValueError(f"{what} must have shape (n,) or (n, d), not {array.shape}.")
+    return [(None, array)] if array.ndim == 1 else [(None, column) for column in array.T]
+
+
+def _array(source: Any, what: str) -> Array:
+    if type(source) is np.ndarray:
+        return source
+    if isinstance(source, np.ma.MaskedArray):
+        numeric = source.dtype.kind in "fiub"
+        plain = np.array(source.data, dtype=float if numeric else object)
+        plain[np.ma.getmaskarray(source)] = np.nan
+        return plain
+    if not isinstance(source, list | tuple):
+        return np.asarray(source)
+    try:
+        array = np.asarray(source)
+    except ValueError:
+        lengths = [len(row) if hasattr(row, "__len__") else "no" for row in source]
+        row = next((i for i, length in enumerate(lengths) if length != lengths[0]), 0)
+        raise ValueError(
+            f"{what} is ragged: row {row} has {lengths[row]} columns, but row 0 has {lengths[0]}."
+        ) from None
+    # NumPy would turn the numbers beside a text or a complex value into the same.
+    return np.array(source, dtype=object) if array.dtype.kind in "USc" else array
+
+
+def _categories(source: Any) -> tuple[Any, ...] | None:
+    declared = getattr(getattr(source, "dtype", None), "categories", None)
+    if declared is None or not hasattr(declared, "to_numpy") or not len(declared):
+        return None
+    return tuple(Column(np.asarray(declared), "the categories").labels())
+
+
+def _is_missing(value: Any) -> bool:
+    if value is None or value is np.ma.masked or type(value).__name__ in ("NAType", "NaTType"):
+        return True
+    return isinstance(value, float | np.floating) and math.isnan(value)
+
+
+def _describe(value: float) -> str:
+    if value != value:
+        return "missing (NaN). Drop or fill that row."
+    if math.isinf(value):
+        return f"infinite ({value}); data must be finite."
+    return f"too large ({value:g}) to be squared. Rescale the data."

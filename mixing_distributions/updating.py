@@ -1,0 +1,76 @@
+"""The best update of cluster parameters that a kernel's methods allow."""
+
+import numpy as np
+
+from .arrays import Array, Rng, Theta, as_theta, blocks, join, take
+from .base import MixingDistribution
+from .evaluation import checked, prior_draws
+from .metropolis import Tuning, metropolis
+
+_CANDIDATES = 64  # prior draws from which a cluster's first parameters are picked
+
+
+def update_parameters(
+    kernel: MixingDistribution,
+    x: Array,
+    labels: Array,
+    counts: Array,
+    theta: Theta,
+    tuning: Tuning,
+    rng: Rng,
+    prefix: str = "",
+) -> Theta:
+    """An exact draw if there is one; else the kernel's Gibbs step; else Metropolis-Hastings."""
+    if kernel.provides("posterior_draw"):
+        return kernel.posterior_draw_all(x, labels, len(counts), rng)
+    factors = kernel._factors()
+    if factors:
+        updated: Theta = {}
+        for j, f in enumerate(factors):
+            updated |= f.shared_out(
+                update_parameters(
+                    f.kernel, f.rows(x), labels, counts, f.own(theta), tuning, rng, f"{prefix}{j}."
+                )
+            )
+        return updated
+    if kernel.provides("gibbs_update"):
+        theta = as_theta(kernel.gibbs_update(x, labels, dict(theta), rng))
+        if not kernel.provides("mh_proposal"):
+            return theta
+    return metropolis(kernel, x, labels, counts, theta, tuning, rng, prefix)
+
+
+def first_parameters(
+    kernel: MixingDistribution,
+    x: Array,
+    labels: Array,
+    counts: Array,
+    tuning: Tuning,
+    rng: Rng,
+    steps: int,
+) -> Theta:
+    """Parameters that suit each cluster: the likeliest of some prior draws, then a few updates."""
+    k = len(counts)
+    if kernel.provides("posterior_draw"):
+        return kernel.posterior_draw_all(x, labels, k, rng)
+    candidates = prior_draws(kernel, _CANDIDATES, rng)
+    scores = np.zeros((k, _CANDIDATES))
+    for rows in blocks(len(x), _CANDIDATES):
+        table = checked(kernel, "log_likelihood", kernel.log_likelihood_table(x[rows], candidates))
+        np.add.at(scores, labels[rows], np.maximum(table.T, -1e100))
+    theta = take(candidates, scores.argmax(axis=1))
+    for _ in range(steps):
+        theta = update_parameters(kernel, x, labels, counts, theta, tuning, rng)
+    return theta
+
+
+def chain_of_draws(kernel: MixingDistribution, x: Array, n: int, rng: Rng) -> Theta:
+    """`n` states of a Markov chain on one cluster's parameters, after a warm-up."""
+    labels, counts, tuning = np.zeros(len(x), np.int64), np.array([len(x)]), Tuning(adapting=True)
+    if not len(x):
+        return prior_draws(kernel, n, rng)
+    draws = [first_parameters(kernel, x, labels, counts, tuning, rng, steps=200)]
+    tuning.adapting = False
+    for _ in range(n):
+        draws.append(update_parameters(kernel, x, labels, counts, draws[-1], tuning, rng))
+    return take(join(draws), np.arange(1, n + 1))
