@@ -1,0 +1,88 @@
+"""Public data sets. Each is a NumPy structured array: take a column by name, or fit it whole."""
+
+import gzip
+from importlib import resources
+
+import numpy as np
+
+from mixing_distributions.arrays import Array
+
+__all__ = [
+    "birthweight",
+    "coal",
+    "faithful",
+    "galaxies",
+    "gvhd_control",
+    "gvhd_positive",
+    "rats",
+    "remission",
+]
+
+
+def faithful() -> Array:
+    """272 eruptions of Old Faithful: `eruptions` (duration) and `waiting`, in minutes.
+
+    Azzalini and Bowman (1990), by way of R's `datasets`.
+    """
+    return _read("faithful.csv")
+
+
+def galaxies() -> Array:
+    """The `velocity` of 82 galaxies, in 1000 km/s.
+
+    Roeder (1990), by way of R's `MASS`. The 78th value is 26.960, as the MASS manual corrects it.
+    """
+    return _read("galaxies.csv")
+
+
+def rats() -> Array:
+    """71 experiments: the rats with `tumours`, and all `rats`.
+
+    Tarone (1982), by way of R's `rstanarm`.
+    """
+    return _read("rats.csv")
+
+
+def remission() -> Array:
+    """42 leukaemia patients: `weeks` in remission, `censored` (1 if right-censored), `treatment`.
+
+    Gehan (1965), by way of R's `MASS`.
+    """
+    return _read("remission.csv")
+
+
+def coal() -> Array:
+    """The dates of 191 coal-mine disasters, as a decimal `year`.
+
+    Jarrett (1979), by way of R's `boot`.
+    """
+    return _read("coal.csv")
+
+
+def birthweight() -> Array:
+    """189 births: `low` (under 2.5 kg), `bwt` (grams), and the mother's risk factors.
+
+    Those are `age`, `lwt` (weight in pounds), `race`, `smoke`, `ptl` (premature labours), `ht`
+    (hypertension), `ui` (uterine irritability) and `ftv` (visits to a physician).
+    Hosmer and Lemeshow (1989), by way of R's `MASS`.
+    """
+    return _read("birthweight.csv")
+
+
+def gvhd_positive() -> Array:
+    """9,083 cells of a patient with graft-versus-host disease: `CD4`, `CD8b`, `CD3`, `CD8`.
+
+    Brinkman et al. (2007), by way of R's `mclust`.
+    """
+    return _read("gvhd_positive.csv.gz")
+
+
+def gvhd_control() -> Array:
+    """6,809 cells of a control patient, with the markers and the source of `gvhd_positive`."""
+    return _read("gvhd_control.csv.gz")
+
+
+def _read(name: str) -> Array:
+    content = resources.files(__name__).joinpath(name).read_bytes()
+    lines = (gzip.decompress(content) if name.endswith(".gz") else content).decode().splitlines()
+    return np.genfromtxt(lines, delimiter=",", names=True, dtype=None, encoding="utf-8")

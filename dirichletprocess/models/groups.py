@@ -1,0 +1,137 @@
+"""What the models of several samples share."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from mixing_distributions.arrays import Array, read_only
+from mixing_distributions.table import Column, Table, read_table
+
+from ..partitions.base import NEW_GROUP
+from ..posterior import partition
+from .model import Model
+
+
+def read_groups(groups: Any, by: Any = None) -> dict[Any, Table]:
+    """Each group's table, from a list, a dict by name, or one table and its group labels."""
+    if by is not None:
+        return _split(read_table(groups), by)
+    if isinstance(groups, list | tuple) or (isinstance(groups, np.ndarray) and groups.ndim == 3):
+        groups = dict(enumerate(groups))
+    if not isinstance(groups, Mapping):
+        raise TypeError(
+            "groups must be a list of data sets or a dict of them by name. For one table, "
+            "say which column holds the group labels: by='name'."
+        )
+    if not groups:
+        raise ValueError("groups is empty: it needs at least one group.")
+    return {name: read_table(data, f"group {name!r}") for name, data in groups.items()}
+
+
+def join_groups(tables: dict[Any, Table], like: tuple[Any, int] | None = None) -> Table:
+    """All groups' rows in order, with the columns of the first group or of `like`."""
+    first = next(iter(tables.values()))
+    names, width = like or (first.names, len(first.columns))
+    aligned = []
+    for name, table in tables.items():
+        try:
+            if like is None and len(table.columns) != width:
+                raise ValueError(f"It has {len(table.columns)} column(s), not {width}.")
+            aligned.append(table.like(names, width))
+        except ValueError as error:
+            raise ValueError(f"The columns of group {name!r} differ. {error}") from None
+    starts, keys = np.cumsum([0, *map(len, aligned)]), list(tables)
+
+    def row_name(row: int) -> str:
+        j = np.searchsorted(starts, row, side="right") - 1
+        return f"row {row - starts[j]} of group {keys[j]!r}"
+
+    columns = []
+    for j, pieces in enumerate(zip(*(table.columns for table in aligned))):
+        numeric = all(piece.values.dtype.kind in "fiub" for piece in pieces)
+        values = np.concatenate([p.values if numeric else p.objects() for p in pieces])
+        name = pieces[0].name
+        title = "data" if name is None and width == 1 else f"data column {name or j!r}"
+        columns.append(Column(values, title, name, pieces[0].categories, row_name))
+    return Table(columns)
+
+
+def _split(table: Table, by: Any) -> dict[Any, Table]:
+    if isinstance(by, str | int | np.integer):
+        position = table.position(by)
+        keys = table.columns[position]
+        table = Table(table.columns[:position] + table.columns[position + 1 :])
+    else:
+        keys = read_table(by, "by").columns[0]
+    if not table.columns or len(keys.values) != len(table):
+        raise ValueError("by must name a column beside the data, or give one label for each row.")
+    rows: dict[Any, list[int]] = {}
+    for row, key in enumerate(keys.labels()):
+        if key is None:
+            raise ValueError(f"{keys.at(row)} is missing, so that row has no group.")
+        rows.setdefault(key, []).append(row)
+    return {
+        key: Table([column._replace(values=column.values[own]) for column in table.columns])
+        for key, own in rows.items()
+    }
+
+
+def memberships(tables: dict[Any, Table]) -> Array:
+    """The position of each row's group."""
+    return np.repeat(np.arange(len(tables)), [len(table) for table in tables.values()])
+
+
+class GroupedModel(Model):
+    """Points are numbered through the groups in order. `group` is a group's name or position."""
+
+    _group_names: list[Any]
+
+    @property
+    def group_names(self) -> list[Any]:
+        """The groups' names, in order. Those of a list are 0, 1, ..."""
+        return list(self._group_names)
+
+    @property
+    def groups(self) -> Array:
+        """The position of each point's group, shape `(n,)`."""
+        return read_only(self._state.prior.groups)
+
+    def group_weights(self) -> Array:
+        """Each group's posterior mean weight on each cluster of `partition()`, shape `(J, C)`.
+
+        The weights are conditional on not opening a new cluster, so rows sum to 1.
+        """
+        chosen, total = self.partition(), 0.0
+        for draw in self._some():
+            each = [draw.prior.predictive_weights(draw.counts, j)[0] for j in self._positions()]
+            total += each @ (partition.overlap(draw.labels, chosen) / draw.counts[:, None])
+        return total / np.sum(total, axis=1, keepdims=True)
+
+    def plot(self, ax: Any = None, *, level: float = 0.9, group: Any = None) -> Any:
+        """The data and the fit, in a panel for each of the first 12 groups, or for `group` alone."""
+        from ..plotting import fits
+
+        if group is None:
+            return fits.plot_groups(self, ax, level)
+        return fits.plot_fit(self, ax, level, group)
+
+    def _positions(self) -> range:
+        return range(len(self._group_names))
+
+    def _group(self, group: Any) -> Any:
+        names = self._group_names
+        if group is None or group in names:
+            return None if group is None else names.index(group)
+        if group == "new":
+            return NEW_GROUP
+        by_number = any(isinstance(name, int | np.integer) for name in names)
+        if not by_number and isinstance(group, int | np.integer) and 0 <= group < len(names):
+            return int(group)
+        raise ValueError(f"There is no group {group!r}. The groups are {names!r:.200}.")
+
+    def _per_group(self, values: Array) -> list[Array]:
+        return np.split(values, np.bincount(self.groups).cumsum()[:-1])
+
+    def _extent(self) -> str:
+        return f"{len(self._group_names)} groups, {super()._extent()}"

@@ -1,0 +1,114 @@
+"""The hierarchical Dirichlet process."""
+
+from typing import Any, Self
+
+import numpy as np
+
+from mixing_distributions import MixingDistribution
+from mixing_distributions.arrays import Array, Rng
+from mixing_distributions.checking.door import admit, prepare
+
+from ..moves.gibbs import Gibbs
+from ..moves.start import first_state
+from ..moves.state import State
+from ..partitions.base import NEW_GROUP, Seating
+from ..partitions.concentration import GammaPrior
+from ..partitions.franchise import FranchisePrior
+from ..partitions.pitman_yor import DirichletPrior
+from .groups import GroupedModel, join_groups, memberships, read_groups
+from .model import choose_kernel
+
+
+class HierarchicalDirichletProcess(GroupedModel):
+    """Groups that share clusters, each with its own weights (Teh et al., 2006). It is untruncated.
+
+    In results, `group` is a name or position. `group="new"` is a group not yet seen, and no group
+    means the common measure G0, which is also a new group's mean.
+
+    Parameters
+    ----------
+    groups : list or dict of arrays, each of shape (n_j,) or (n_j, d)
+        Or one table, with `by`.
+    kernel : MixingDistribution or str, optional
+        As for `DirichletProcess`.
+    alpha : float, list of float, or GammaPrior
+        How closely each group follows G0. Under a prior, each group learns its own.
+    gamma : float or GammaPrior
+        The concentration of G0.
+    by : str, int or array of shape (n,), optional
+        The column that holds the group labels, or the labels. Groups are then ordered by first
+        appearance, and points are numbered group by group.
+    initial_clusters, rng
+        As for `DirichletProcess`.
+    """
+
+    def __init__(
+        self,
+        groups: Any,
+        kernel: Any = None,
+        *,
+        alpha: Any = GammaPrior(2, 4),
+        gamma: float | GammaPrior = GammaPrior(2, 4),
+        by: Any = None,
+        initial_clusters: Any = None,
+        rng: Any = None,
+    ) -> None:
+        tables = read_groups(groups, by)
+        table = join_groups(tables)
+        kernel = choose_kernel(kernel, table)
+        prior = FranchisePrior(alpha, gamma, len(tables)).replace(groups=memberships(tables))
+        self._group_names, self._moves = list(tables), [Gibbs()]
+        self._begin(table, kernel, prepare(kernel, table), prior, initial_clusters, rng)
+
+    @property
+    def gamma(self) -> float:
+        """The current concentration of G0."""
+        return self._state.prior.gamma
+
+    def update_gamma(self) -> Self:
+        """Resample the concentration of G0. If it is fixed, nothing happens."""
+        self._state.set_prior(self._state.prior.with_new_gamma(self._state.rng))
+        return self
+
+    def change_observations(self, groups: Any, *, by: Any = None) -> Self:
+        """Replace the data of the same groups, given as when the model was made.
+
+        If every group keeps its size, this is exact, as for `DirichletProcess`.
+        """
+        tables = read_groups(groups, by)
+        if (
+            isinstance(groups, list | tuple)
+            and by is None
+            and len(tables) == len(self._group_names)
+        ):
+            tables = dict(zip(self._group_names, tables.values()))
+        if set(tables) != set(self._group_names):
+            raise ValueError(f"The groups must be {self._group_names}, not {list(tables)}.")
+        tables = {name: tables[name] for name in self._group_names}
+        x = admit(self.kernel, join_groups(tables, (self._names, self._width)))
+        state, members = self._state, memberships(tables)
+        if np.array_equal(members, self.groups):
+            return self._reseat(x, Gibbs(), None)
+        seating = state.prior.replace(groups=members).seating(state.counts, len(x))
+        return self._reseat(x, None, seating)
+
+    def _first_state(
+        self, kernel: MixingDistribution, x: Array, prior: Any, initial_clusters: Any, rng: Rng
+    ) -> State:
+        state = first_state(kernel, x, DirichletPrior(prior.gamma), initial_clusters, rng)
+        state.set_prior(prior.seated(prior.groups, state.labels, state.counts / len(x), rng))
+        return state
+
+    def _iterate(self, update_prior: bool) -> None:
+        super()._iterate(update_prior)
+        self.update_gamma()
+
+    def _seating_for(self, newcomers: int, group: Any) -> Seating:
+        prior, counts = self._state.prior, self._state.counts
+        if group in (None, NEW_GROUP):
+            unseen = np.zeros((len(counts), 1), np.int64)
+            prior, group = (
+                prior.replace(alpha=prior.alpha.mean(keepdims=True), group_counts=unseen),
+                0,
+            )
+        return prior.replace(groups=np.full(newcomers, group)).seating(counts, newcomers)

@@ -1,0 +1,39 @@
+"""Gibbs sampling of each label, given the cluster parameters."""
+
+import numpy as np
+
+from mixing_distributions.arrays import Array, Rng
+from mixing_distributions.families import hyperparameters as hyper
+
+from ..partitions.base import Seating
+from .base import Move
+from .state import State
+from .sweep import UNSEATED, Sweep, log_predictive
+
+
+class Gibbs(Move):
+    """Neal's (2000) Algorithm 2 for a conjugate kernel, and Algorithm 8 for any other.
+
+    Parameters
+    ----------
+    auxiliary : int
+        Algorithm 8's prior draws for each point, as candidates for a new cluster.
+    """
+
+    def __init__(self, auxiliary: int = 3) -> None:
+        self.auxiliary = hyper.count("auxiliary", auxiliary)
+
+    def __call__(self, state: State, rng: Rng) -> None:
+        x, theta = state.data, state.theta
+        seating = state.prior.seating(state.counts, len(x))
+        predictive = state.cached("log_predictive", log_predictive)
+        sweep = Sweep(
+            state.kernel, x, state.labels, theta, seating, predictive, self.auxiliary, rng
+        )
+        state.current = sweep.result()
+
+
+def seat_newcomers(state: State, x: Array, seating: Seating, rng: Rng) -> Sweep:
+    """Seat new points one after another by the predictive rule. The state is not changed."""
+    labels, predictive = np.full(len(x), UNSEATED), log_predictive(state.kernel, x)
+    return Sweep(state.kernel, x, labels, state.theta, seating, predictive, 10, rng)

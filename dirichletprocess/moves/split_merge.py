@@ -1,0 +1,59 @@
+"""Moves that split a cluster in two, or merge two into one."""
+
+import numpy as np
+
+from mixing_distributions.arrays import Rng
+from mixing_distributions.base import KernelError
+from mixing_distributions.checking.agreement import is_normalised
+from mixing_distributions.evidence import is_integrable, leaves
+from mixing_distributions.families import hyperparameters as hyper
+
+from . import split_merge_collapsed, split_merge_explicit
+from .base import Move
+from .state import State
+
+
+class SplitMerge(Move):
+    """Jain and Neal's split-merge moves: conjugate (2004) where possible, else non-conjugate (2007).
+
+    The conjugate move needs `log_marginal_likelihood`. The other needs a normalised prior density;
+    it proposes parameters by the kernel's Gibbs step, or else from a Laplace approximation.
+
+    Parameters
+    ----------
+    scans : int
+        Restricted Gibbs scans that refine a proposed split. With 0, the conjugate move proposes
+        the points' first, sequential allocation (Dahl, 2003).
+    proposals : float
+        Proposals in each iteration. A fraction is the probability of making one.
+    """
+
+    def __init__(self, *, scans: int = 3, proposals: float = 1) -> None:
+        self.scans = hyper.count("scans", scans, least=0)
+        self.proposals = hyper.positive("proposals", proposals)
+
+    def check(self, state: State) -> None:
+        for kernel in [] if is_integrable(state.kernel) else leaves(state.kernel):
+            if is_integrable(kernel):
+                continue
+            if kernel.is_conjugate and not kernel.provides("log_prior_density"):
+                kernel.require("log_marginal_likelihood", "SplitMerge")
+            kernel.require("log_prior_density", "SplitMerge")
+            with np.errstate(all="ignore"):
+                normalised = is_normalised(kernel, np.random.default_rng(0))
+            if normalised is False:
+                raise KernelError(
+                    f"SplitMerge needs a normalised prior density, but {type(kernel).__name__}"
+                    ".log_prior_density does not integrate to 1. Include its constant."
+                )
+
+    def __call__(self, state: State, rng: Rng) -> None:
+        proposals = int(self.proposals + rng.random())
+        if proposals == 0 or len(state.data) < 2:
+            return
+        if is_integrable(state.kernel):
+            accepted = split_merge_collapsed.attempt(state, proposals, self.scans, rng)
+        else:
+            attempt = split_merge_explicit.attempt
+            accepted = sum(attempt(state, self.scans, rng) for _ in range(proposals))
+        state.tuning.count("split-merge", accepted, proposals)

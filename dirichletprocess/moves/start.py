@@ -1,0 +1,118 @@
+"""A first state."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from mixing_distributions import MixingDistribution
+from mixing_distributions.arrays import Array, Rng
+from mixing_distributions.checking.door import outside_support
+from mixing_distributions.evaluation import broken
+from mixing_distributions.metropolis import Tuning
+from mixing_distributions.updating import first_parameters, update_parameters
+
+from ..partitions.base import Prior
+from .defaults import default_moves
+from .gibbs import seat_newcomers
+from .state import Configuration, State
+from .sweep import log_predictive
+
+_PILOT_POINTS, _PILOT_ITERATIONS = 1000, 150
+
+
+def first_state(
+    kernel: MixingDistribution, x: Array, prior: Prior, initial_clusters: Any, rng: Rng
+) -> State:
+    """Start from the user's labels or count, or else from more clusters than are likely needed.
+
+    Spare clusters die out in a time that grows with their size. So on large data the default start
+    is a short run on a subsample, whose clusters the other points then join.
+    """
+    _check_predictive(kernel, x)
+    if initial_clusters is None and len(x) > _PILOT_POINTS:
+        return _from_pilot(kernel, x, prior, rng)
+    if initial_clusters is None:
+        initial_clusters = int(min(math.ceil(len(x) ** 0.5), 20, prior.most_clusters))
+    labels = _labels(x, initial_clusters, rng)
+    counts, tuning = np.bincount(labels), Tuning()
+    if len(counts) > prior.most_clusters:
+        raise ValueError(
+            f"initial_clusters gives {len(counts)} clusters, but the prior allows at most "
+            f"{prior.most_clusters}."
+        )
+    theta = first_parameters(kernel, x, labels, counts, tuning.frozen(), rng, steps=3)
+    state = State(kernel, x, Configuration(labels, counts, theta, prior), tuning, rng)
+    _check_possible(state)
+    return state
+
+
+def _labels(x: Array, wanted: Any, rng: Rng) -> Array:
+    n = len(x)
+    if isinstance(wanted, int | np.integer) and not isinstance(wanted, bool):
+        if not 1 <= wanted <= n:
+            raise ValueError(f"initial_clusters must be from 1 to the {n} points, not {wanted}.")
+        return np.arange(n) if wanted == n else _around_seeds(x, int(wanted), rng)
+    labels = np.asarray(wanted)
+    if labels.shape != (n,) or (labels != labels).any():
+        raise ValueError(
+            f"initial_clusters must be a count, or one label for each of the {n} points, "
+            f"not {wanted!r:.60}."
+        )
+    return np.unique(labels, return_inverse=True)[1].astype(np.int64)
+
+
+def _around_seeds(x: Array, k: int, rng: Rng) -> Array:
+    """Each point with the nearest of `k` seeds, which are spread out as in k-means++."""
+    z = x.reshape(len(x), -1)
+    z = z - np.nan_to_num(z).sum(axis=0) / np.maximum((z == z).sum(axis=0), 1)
+    z = np.nan_to_num(z, copy=False)
+    z /= np.maximum(z.std(axis=0), 1e-300)
+    labels, nearest = np.zeros(len(z), np.int64), np.full(len(z), 1e30)
+    for label in range(k):
+        chances = nearest.cumsum()
+        seed = np.searchsorted(chances, rng.random() * chances[-1], side="right")
+        distance = ((z - z[seed]) ** 2).sum(axis=1) + 1e-12  # so that a twin can be a seed too
+        distance[seed] = 0.0
+        labels[distance < nearest * (1 - 1e-6)] = label  # rounding must not settle a tie
+        nearest = np.minimum(nearest, distance)
+    return labels
+
+
+def _from_pilot(kernel: MixingDistribution, x: Array, prior: Prior, rng: Rng) -> State:
+    rows = rng.choice(len(x), _PILOT_POINTS, replace=False)
+    try:
+        pilot = first_state(kernel, x[rows], prior, None, rng)
+        moves = default_moves(kernel, _PILOT_POINTS)
+        pilot.tuning.adapting = True
+        for _ in range(_PILOT_ITERATIONS):
+            for move in moves:
+                move(pilot, rng)
+            theta = update_parameters(
+                kernel, pilot.data, pilot.labels, pilot.counts, pilot.theta, pilot.tuning, rng
+            )
+            pilot.set_theta(theta)
+    except ValueError:  # its message would number the rows of the subsample
+        first_state(kernel, x, prior, 1, rng)
+        raise
+    seated = seat_newcomers(pilot, x, prior.seating(pilot.counts, len(x)), rng).result()
+    return State(kernel, x, seated, pilot.tuning.frozen(), rng)
+
+
+def _check_predictive(kernel: MixingDistribution, x: Array) -> None:
+    if kernel.provides("in_support"):
+        return
+    with np.errstate(all="ignore"):
+        values = log_predictive(kernel, x)
+    if values is not None and not values.max() < np.inf:
+        raise broken(kernel, "log_predictive", f" for row {np.argmin(values < np.inf)}")
+    if values is not None and values.min() == -np.inf:
+        raise outside_support(kernel, x, np.flatnonzero(values == -np.inf))
+
+
+def _check_possible(state: State) -> None:
+    """Every point must have some cluster that can hold it. Where one does not, a sweep says so."""
+    totals = state.kernel.log_likelihood_totals(state.data, state.labels, state.theta)
+    if not np.isfinite(totals).all():
+        seating = state.prior.seating(state.counts, len(state.data))
+        state.current = seat_newcomers(state, state.data, seating, state.rng).result()

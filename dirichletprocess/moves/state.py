@@ -1,0 +1,147 @@
+"""The state of a sampler, which is all that a move sees."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from mixing_distributions import MixingDistribution
+from mixing_distributions.arrays import Array, Rng, Theta, as_theta, take
+from mixing_distributions.metropolis import Tuning
+from mixing_distributions.snapshots import snapshot
+from mixing_distributions.tally import Ledger
+
+from ..storage.savable import Savable
+
+T = TypeVar("T")
+
+
+class Configuration(NamedTuple):
+    """All that must agree. It is replaced whole, so an interruption cannot leave it half made."""
+
+    labels: Array
+    counts: Array
+    theta: Any  # None while the parameters are integrated out
+    prior: Any
+
+
+class State(Savable):
+    """What a move reads, and replaces through `assign`. Its arrays must not be written to.
+
+    Attributes
+    ----------
+    data : ndarray, shape (n,) or (n, d)
+    kernel : MixingDistribution
+    labels : ndarray, shape (n,)
+    counts : ndarray, shape (K,)
+    theta : dict of ndarray, each of shape (K, ...)
+    prior
+        For the three priors on a single sample, a point joins cluster k with weight
+        `counts[k] + prior.offset`, and opens a cluster beside t others with weight
+        `prior.opening(n, t + 1)[t]`.
+    """
+
+    def __init__(
+        self,
+        kernel: MixingDistribution,
+        data: Array,
+        current: Configuration,
+        tuning: Tuning,
+        rng: Rng,
+    ) -> None:
+        self.kernel, self.data, self.current = kernel, data, current
+        self.tuning, self.rng = tuning, rng
+        self.just_drawn: Theta | None = None  # the last theta that was drawn on demand
+        self._frozen: Any = None
+        self._cache: dict[str, Any] = {}
+
+    @property
+    def labels(self) -> Array:
+        return self.current.labels
+
+    @property
+    def counts(self) -> Array:
+        return self.current.counts
+
+    @property
+    def prior(self) -> Any:
+        return self.current.prior
+
+    @property
+    def theta(self) -> Theta:
+        return self.complete()
+
+    def complete(self) -> Theta:
+        """The parameters, which are drawn now if a move has integrated them out."""
+        labels, counts, theta, prior = self.current
+        if theta is None:
+            theta = self.kernel.posterior_draw_all(self.data, labels, len(counts), self.rng)
+            self.current, self.just_drawn = Configuration(labels, counts, theta, prior), theta
+        return theta
+
+    def assign(self, labels: Any, theta: Theta | None = None) -> None:
+        """Replace the labels and parameters. Clusters with no points are dropped.
+
+        Parameters
+        ----------
+        labels : array of int, shape (n,)
+            Positions in `theta`.
+        theta : dict of arrays, optional
+            For a conjugate kernel it may be left out, and is then drawn from its posterior.
+        """
+        labels = np.asarray(labels)
+        if labels.shape != (len(self.data),) or labels.dtype.kind not in "iu" or labels.min() < 0:
+            raise ValueError(f"labels must be {len(self.data)} whole numbers from 0.")
+        if theta is None:
+            self.kernel.require("posterior_draw", "assigning labels without parameters")
+        counts = np.bincount(labels)
+        kept = np.flatnonzero(counts)
+        labels = (np.cumsum(counts > 0) - 1)[labels]
+        theta = None if theta is None else take(as_theta(theta), kept)
+        self.current = Configuration(labels, counts[kept], theta, self.prior)
+
+    def set_theta(self, theta: Theta) -> None:
+        labels, counts, _, prior = self.current
+        self.current = Configuration(labels, counts, theta, prior)
+
+    def set_prior(self, prior: Any) -> None:
+        labels, counts, theta, _ = self.current
+        self.current = Configuration(labels, counts, theta, prior)
+
+    def frozen_kernel(self) -> MixingDistribution:
+        """The kernel as it is now. If it has changed, whatever depended on it is forgotten."""
+        frozen = snapshot(self.kernel, self._frozen)
+        if frozen is not self._frozen:
+            self._frozen, self._cache = frozen, {}
+        return frozen
+
+    def cached(self, key: str, compute: Callable[[MixingDistribution, Array], T]) -> T:
+        """`compute(kernel, data)`, kept for as long as both stay the same."""
+        self.frozen_kernel()
+        if key not in self._cache:
+            self._cache[key] = compute(self.kernel, self.data)
+        return self._cache[key]
+
+    def forget(self) -> None:
+        self._cache = {}
+
+    def ledger(self) -> Ledger:
+        return self.cached("ledger", Ledger)
+
+    def with_data(self, data: Array, current: Configuration) -> "State":
+        state = State(self.kernel, data, current, self.tuning, self.rng)
+        state._frozen = self._frozen
+        return state
+
+    def __getstate__(self) -> dict[str, Any]:
+        own = {
+            "kernel": self.kernel,
+            "data": self.data,
+            "tuning": vars(self.tuning) | {"adapting": False},
+        }
+        return own | self.current._asdict() | {"rng": self.rng}
+
+    def __setstate__(self, saved: dict[str, Any]) -> None:
+        current = Configuration(*(saved[name] for name in Configuration._fields))
+        tuning = Tuning(**saved["tuning"])
+        State.__init__(self, saved["kernel"], saved["data"], current, tuning, saved["rng"])

@@ -1,0 +1,209 @@
+"""One pass over the points with the parameters held fixed, for any kernel and prior.
+
+The kernel gives the likelihood of a block of points under every cluster in one call, and a compiled
+loop that knows nothing of the kernel seats them. It comes back to Python only for a new cluster.
+"""
+
+import numpy as np
+
+from mixing_distributions import MixingDistribution
+from mixing_distributions.arrays import BLOCK, Array, Rng, Theta, as_theta, blocks, join, take
+from mixing_distributions.compiled import helper, jit
+from mixing_distributions.evaluation import paired, prior_draws
+
+from ..partitions.base import Seating
+from .state import Configuration
+from .tables import log_table, no_weight, pick, raise_top, shift
+
+UNSEATED = -1
+_DONE, _OUT_OF_RANGE = -1, -2  # other outcomes of the loop name the candidate that became a cluster
+
+
+def log_predictive(kernel: MixingDistribution, x: Array) -> Array | None:
+    """Each point's weight for a new cluster, if the kernel is conjugate."""
+    if not kernel.is_conjugate:
+        return None
+    pieces = [kernel.log_predictive(x[rows]) for rows in blocks(len(x), x.size // len(x))]
+    return np.concatenate(pieces, dtype=float)
+
+
+class Sweep:
+    """Seat the points of `x` in turn. A label of `UNSEATED` marks one that `seating` does not count.
+
+    With a `predictive`, it is Neal's (2000) Algorithm 2. Without, it is Algorithm 8, and each point
+    has `auxiliary` prior draws as its candidates for a new cluster.
+    """
+
+    def __init__(
+        self,
+        kernel: MixingDistribution,
+        x: Array,
+        labels: Array,
+        theta: Theta,
+        seating: Seating,
+        predictive: Array | None,
+        auxiliary: int,
+        rng: Rng,
+    ) -> None:
+        self.kernel, self.x, self.labels, self.theta = kernel, x, labels.copy(), theta
+        self.seating, self.predictive, self.rng = seating, predictive, rng
+        self.m = auxiliary if predictive is None else 1
+        width = max(seating.k + self.m, x.size // len(x) * 4)
+        for rows in blocks(len(x), min(width, 256), 2 * BLOCK):
+            self._seat_block(rows)
+
+    def result(self) -> Configuration:
+        """The clusters that still have points, numbered from 0."""
+        counts, kept = renumber(self.labels, self.seating.k)
+        theta = self.theta if len(kept) == self.seating.k else take(self.theta, kept)
+        prior = self.seating.close(self.labels, kept, self.rng)
+        return Configuration(self.labels, counts, theta, prior)
+
+    def _seat_block(self, rows: slice) -> None:
+        kernel, seating, m, rng = self.kernel, self.seating, self.m, self.rng
+        x, labels = self.x[rows], self.labels[rows]
+        if self.predictive is None:
+            candidates = prior_draws(kernel, m * len(x), rng)
+            new = np.ascontiguousarray(paired(kernel, x, candidates, m))
+        else:
+            new = self.predictive[None, rows]
+        table, top = _relative(new, log_table(kernel, x, self.theta), len(seating.sizes))
+        used = table[: m + seating.k]
+        np.exp(used, out=used)
+        uniforms, groups = rng.random(len(x)), seating.groups[rows]
+        i, forced = 0, -1
+        while i < len(x):
+            arguments = (
+                *(labels, groups, seating.counts, seating.sizes, seating.share, seating.scale),
+                *(seating.opening, seating.pool, seating.pooled, seating.k, m),
+                self.predictive is None,
+            )
+            i, outcome = _seat(i, forced, table, uniforms, arguments)
+            forced = -1
+            if outcome == _OUT_OF_RANGE:
+                forced = self._choose_in_logs(x[i : i + 1], new[:, i], table[:, i], rows.start + i)
+            elif outcome != _DONE:
+                if self.predictive is None:
+                    born = take(candidates, np.array([outcome * len(x) + i]))
+                else:
+                    born = as_theta(kernel.posterior_draw(x[i : i + 1].copy(), 1, rng))
+                self.theta = join([self.theta, born])
+                labels[i] = label = seating.open(rows.start + i, rng)
+                i += 1
+                if i < len(x):
+                    if m + label == len(table):
+                        table = np.concatenate([table, np.empty_like(table)])
+                    shift(log_table(kernel, x[i:], born), top, table, m + label, i)
+                    np.exp(table[m + label, i:], out=table[m + label, i:])
+
+    def _choose_in_logs(self, point: Array, new: Array, weights: Array, row: int) -> int:
+        """For a point whose likeliest cluster is closed to it, and all others are far behind."""
+        logs = np.append(new, log_table(self.kernel, point, self.theta))
+        if not logs.max() < np.inf:
+            by_predictive = self.predictive is not None and not logs[0] < np.inf
+            method = "log_predictive" if by_predictive else "log_likelihood"
+            raise no_weight(self.kernel, method, False, row)
+        with np.errstate(divide="ignore"):
+            logs += np.log(weights[: len(logs)])
+        if logs.max() == -np.inf:
+            raise no_weight(self.kernel, "log_likelihood", True, row)
+        return int(np.argmax(logs + self.rng.gumbel(size=len(logs))))
+
+
+@jit
+def _relative(new: Array, old: Array, room: int) -> tuple[Array, Array]:
+    """The candidates' rows and then the clusters', less each column's largest entry."""
+    top = np.full(old.shape[1], -1e300)
+    raise_top(new, top)
+    raise_top(old, top)
+    table = np.empty((len(new) + room, old.shape[1]))
+    shift(new, top, table, 0, 0)
+    shift(old, top, table, len(new), 0)
+    return table, top
+
+
+@helper
+def _set_weights(weights: Array, arguments: tuple) -> int:
+    """Each group's prior weight on each row of the table. Returns the number of clusters."""
+    _, _, counts, sizes, share, scale, opening, pool, _, k, m, _ = arguments
+    t = 0
+    for c in range(k):
+        t += 1 if sizes[c] else 0
+    for g in range(len(scale)):
+        for j in range(m):
+            weights[g, j] = scale[g] * (opening[t] + pool[0]) / m
+        for c in range(k):
+            weights[g, m + c] = counts[g, c] + scale[g] * share[c] if sizes[c] else 0.0
+    return t
+
+
+@jit
+def _seat(
+    start: int, forced: int, table: Array, uniforms: Array, arguments: tuple
+) -> tuple[int, int]:
+    """Seat points from `start` on, and return where and why that stopped.
+
+    If a point's total weight is out of range, its prior weights are left in its column of the
+    table, for Python to make the choice and call again with it as `forced`.
+    """
+    labels, groups, counts, sizes, share, scale, opening, pool, pooled, k, m, keep_own = arguments
+    size = m + k
+    weights, cumulative = np.empty((len(scale), size)), np.empty(size)
+    t = _set_weights(weights, arguments)
+    for i in range(start, len(labels)):
+        g, own = groups[i] if pooled else 0, labels[i]
+        alone = own >= 0 and sizes[own] == 1
+        if alone:
+            new = scale[g] * (opening[t - 1] + pool[0] + (share[own] if pooled else 0.0)) / m
+            for j in range(m):
+                weights[g, j] = new
+            weights[g, m + own] = 0.0
+            if keep_own:  # in Algorithm 8, a lone point's parameter is its first candidate
+                weights[g, 0], weights[g, m + own] = 0.0, new
+        elif own >= 0:
+            weights[g, m + own] = counts[g, own] - 1 + scale[g] * share[own]
+
+        total = 0.0
+        for j in range(size):
+            total += weights[g, j] * table[j, i]
+            cumulative[j] = total
+        if i == start and forced >= 0:
+            choice = forced - m
+        elif 1e-200 < total < 1e200:
+            choice = pick(cumulative, size, uniforms[i]) - m
+        else:
+            for j in range(size):
+                table[j, i] = weights[g, j]
+            return i, _OUT_OF_RANGE
+
+        if own >= 0:
+            counts[g, own] -= 1
+            sizes[own] -= 1
+        if alone and pooled and choice != own:
+            pool[0] += share[own]
+        if choice < 0:
+            return i, choice + m
+        labels[i] = choice
+        counts[g, choice] += 1
+        sizes[choice] += 1
+        weights[g, m + choice] = counts[g, choice] + scale[g] * share[choice]
+        if alone:
+            t = _set_weights(weights, arguments)
+    return len(labels), _DONE
+
+
+@jit
+def renumber(labels: Array, k: int) -> tuple[Array, Array]:
+    """Close the gaps in labels below `k`, in place. Returns the counts, and the old labels kept."""
+    counts, kept, new = np.zeros(k, np.int64), np.empty(k, np.int64), np.empty(k, np.int64)
+    for label in labels:
+        counts[label] += 1
+    t = 0
+    for c in range(k):
+        if counts[c]:
+            counts[t], kept[t], new[c] = counts[c], c, t
+            t += 1
+    if t and kept[t - 1] != t - 1:
+        for i in range(len(labels)):
+            labels[i] = new[labels[i]]
+    return counts[:t], kept[:t]

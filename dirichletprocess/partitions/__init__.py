@@ -1,0 +1,1 @@
+"""Priors on how points share clusters."""

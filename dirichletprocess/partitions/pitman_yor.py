@@ -1,0 +1,80 @@
+"""The Pitman-Yor prior on partitions, of which the Dirichlet process is the case discount = 0."""
+
+import math
+from typing import Any, Self
+
+import numpy as np
+from scipy.special import gammaln, logsumexp
+
+from mixing_distributions.arrays import Array, Rng
+
+from .base import ExchangeablePrior, Tail, dirichlet, stick_tail
+from .concentration import SMALLEST, escobar_west, quadrature, split_concentration
+
+
+class PitmanYorPrior(ExchangeablePrior):
+    def __init__(self, alpha: Any, discount: float) -> None:
+        self.discount, self.offset = discount, -discount
+        self.alpha, self.alpha_prior = split_concentration("alpha", alpha, above=-discount)
+
+    def values(self) -> dict[str, Any]:
+        return {"alpha": self.alpha, "discount": self.discount}
+
+    def opening(self, n: int, size: int) -> Array:
+        weights = self.alpha + self.discount * np.arange(size)
+        weights[0] = 1.0  # with no other cluster to join, any weight will do, but alpha may be < 0
+        return weights
+
+    def with_new_alpha(self, counts: Array, rng: Rng) -> Self:
+        """Teh's (2006) auxiliary variables turn both rising factorials of V into a Gamma's."""
+        prior, n = self.alpha_prior, sum(counts.tolist())
+        if prior is None:
+            return self
+        by_alpha = rng.random(len(counts) - 1) * self.opening(n, len(counts))[1:] < self.alpha
+        rate = prior.rate - (math.log(rng.beta(self.alpha + 1, n - 1)) if n > 1 else 0.0)
+        shape = prior.shape + int(by_alpha.sum())
+        return self.replace(alpha=rng.standard_gamma(shape) / rate + SMALLEST)
+
+    def log_v(self, n: int, t: Array) -> Array:
+        fixed = np.array([self.alpha]), np.zeros(1)
+        alpha, log_weights = quadrature(self.alpha_prior) if self.alpha_prior else fixed
+        terms, values = log_weights + gammaln(alpha + 1) - gammaln(alpha + n), np.empty(t.max() + 1)
+        for opened in range(1, len(values)):
+            values[opened] = logsumexp(terms)
+            terms = terms + np.log(alpha + self.discount * opened)
+        return values[t]
+
+    def draw_weights(self, counts: Array, rng: Rng, group: Any = None) -> tuple[Array, Tail]:
+        rest = self.alpha + self.discount * len(counts)
+        weights = dirichlet(np.append(counts - self.discount, rest), rng)
+        return weights[:-1], stick_tail(weights[-1], rest, self.discount, rng)
+
+
+class DirichletPrior(PitmanYorPrior):
+    def __init__(self, alpha: Any) -> None:
+        super().__init__(alpha, 0.0)
+
+    def values(self) -> dict[str, Any]:
+        return {"alpha": self.alpha}
+
+    def opening(self, n: int, size: int) -> Array:
+        weights = np.empty(size)
+        weights.fill(self.alpha)
+        return weights
+
+    def with_new_alpha(self, counts: Array, rng: Rng) -> Self:
+        if self.alpha_prior is None:
+            return self
+        n = sum(counts.tolist())
+        return self.replace(alpha=escobar_west(self.alpha_prior, self.alpha, len(counts), n, rng))
+
+    def stick_order(self, counts: Array, rng: Rng) -> list[int]:
+        """The cluster at each stick position, given the partition; -1 marks an empty position.
+
+        Sticks come in size-biased order. So the next is a cluster with probability proportional to
+        its size, or empty with probability proportional to alpha: a race of exponential clocks.
+        """
+        times = rng.standard_exponential(len(counts)) / counts
+        empty = rng.uniform(0, times.max(), rng.poisson(self.alpha * times.max()))
+        order = np.argsort(np.concatenate([times, empty]))
+        return np.where(order < len(counts), order, -1).tolist()

@@ -1,0 +1,1 @@
+"""Figures. Only this package imports Matplotlib, and it is itself imported on demand."""

@@ -1,0 +1,1 @@
+"""The chain, and what is computed from it."""

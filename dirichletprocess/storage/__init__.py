@@ -1,0 +1,1 @@
+"""The saved format: arrays and JSON in one file, with no pickle."""
