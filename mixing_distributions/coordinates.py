@@ -45,6 +45,7 @@ class Coordinates:
     def unflatten(self, z: Array) -> tuple[Theta, Array]:
         """theta, and log |d theta / d z| for each cluster."""
         theta: Theta = {}
+        terms: Array | None
         log_jacobian = np.zeros(len(z))
         for name, support in self.supports.items():
             part, shape = z[:, self.slices[name]], self.shapes[name]

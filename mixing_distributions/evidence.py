@@ -40,7 +40,8 @@ def weighted_proposal(
         return end, float(_exact(kernel, x, labels, size(start)).sum())
     factors = kernel._factors()
     if factors:
-        theta, total = {}, 0.0
+        theta: Theta = {}
+        total = 0.0
         for f in factors:
             part, weight = weighted_proposal(
                 f.kernel, f.rows(x), labels, f.own(start), rng, f.own(end) if end else None

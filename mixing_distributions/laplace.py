@@ -73,7 +73,7 @@ class Laplace:
         offsets = np.vstack([np.zeros(p), axes, -axes, axes[i] + axes[j], -axes[i] - axes[j]])
         f = self._log_density(z + h * np.einsum("kab,mb->mka", self.root, offsets))
         centre = f[0].copy()
-        smooth = np.isfinite(f).all(axis=0)
+        smooth = np.asarray(np.isfinite(f).all(axis=0))
         f = np.where(smooth, f, 0.0)
         up, down, both_up, both_down = np.split(f[1:] - f[0], [p, 2 * p, 2 * p + len(i)])
         bend = up + down

@@ -91,7 +91,7 @@ class Table:
             return None
         return tuple(str(column.name) for column in self.columns)
 
-    def position(self, key: int | str) -> int:
+    def position(self, key: Any) -> int:
         """Where the column with this name or index is."""
         width, names = len(self.columns), self.names
         if isinstance(key, str) and names and key in names:
@@ -136,7 +136,7 @@ def read_table(data: Any, what: str = "data") -> Table:
     if isinstance(data, Table):
         return data
     pairs = _named_columns(data, what)
-    columns = []
+    columns: list[Column] = []
     for j, (name, source) in enumerate(pairs):
         title = f"{what} column {name!r}" if name is not None else f"{what} column {j}"
         values = _array(source, title)

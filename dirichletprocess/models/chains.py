@@ -10,10 +10,9 @@ from mixing_distributions.arrays import Array
 from mixing_distributions.families import hyperparameters as hyper
 
 from ..posterior import diagnostics, text
-from ..posterior.chain import Chain
 from ..posterior.export import stacked_traces, to_arviz
 from ..storage import archive
-from ..storage.savable import Savable, rebuild
+from ..storage.savable import Savable
 from .model import Model
 
 if TYPE_CHECKING:
@@ -23,9 +22,30 @@ _MOST_R_HAT = 1.1
 
 # These belong to one chain's current state, so pooled draws do not have them.
 _OF_ONE_CHAIN = frozenset(
-    "fit burn record copy change_observations cluster_component_update cluster_parameter_update "
-    "update_alpha update_gamma update_prior alpha gamma rho epsilon phi labels n_clusters "
-    "points_per_cluster cluster_parameters log_likelihood cluster_label_predict explain".split()
+    [
+        "fit",
+        "burn",
+        "record",
+        "copy",
+        "change_observations",
+        "cluster_component_update",
+        "cluster_parameter_update",
+        "update_alpha",
+        "update_gamma",
+        "update_prior",
+        "alpha",
+        "gamma",
+        "rho",
+        "epsilon",
+        "phi",
+        "labels",
+        "n_clusters",
+        "points_per_cluster",
+        "cluster_parameters",
+        "log_likelihood",
+        "cluster_label_predict",
+        "explain",
+    ]
 )
 
 
@@ -63,10 +83,10 @@ class Chains(Savable):
         """The pooled posterior, and the diagnostics, as text to print."""
         pooled, sizes = self._pooled(), self.effective_size
         rows = [[name, f"{value:.3f}", f"{sizes[name]:.0f}"] for name, value in self.r_hat.items()]
-        table = str(text.table(["quantity", "R-hat", "effective size"], rows[:20]))
+        table = text.table(["quantity", "R-hat", "effective size"], rows[:20])
         lines = [*pooled._heading(), *pooled._posterior_lines(), ""]
         lines += [f"{len(self.models)} chains, from {', '.join(map(str, self.starts))} clusters"]
-        lines += ["  " + line for line in table.splitlines()]
+        lines += table.lines()
         return text.Text("\n".join([*lines, self._disagreement() or "The chains agree."]))
 
     def plot_trace(self, ax: Any = None) -> Any:
@@ -117,9 +137,7 @@ class Chains(Savable):
         extent = [(model.chain, len(model.chain)) for model in self.models]
         if vars(self).get("_extent") != extent:
             draws = [draw for model in self.models for draw in model.chain._draws]
-            first = self.models[0]
-            self._model = rebuild(type(first), first.__getstate__() | {"_chain": Chain(draws)})
-            self._extent = extent
+            self._model, self._extent = self.models[0]._with_draws(draws), extent
         return self._model
 
     def _traces(self) -> dict[str, Array]:
@@ -186,7 +204,7 @@ def fit_chains(
     starts = _starts(model, hyper.count("chains", chains), initial_clusters)
     model._require_room(hyper.count("draws", draws) * chains, options.get("keep_labels", True))
     entropy = model._seed if rng is None else int(np.random.default_rng(rng).integers(1 << 62))
-    blank = rebuild(type(model), model.__getstate__() | {"_chain": Chain()})
+    blank = model._with_draws([])
     jobs = min(effective_n_jobs(n_jobs), chains)
     progress = options.pop("progress", None)
     fitted = Parallel(jobs, max_nbytes=None)(

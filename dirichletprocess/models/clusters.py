@@ -99,7 +99,7 @@ class ClusterResults(DensityResults):
             for name, value in values.items():
                 for index in np.ndindex(value.shape[2:]):
                     named = name + (str(list(index)) if index else "")
-                    rows.append([c, size, named, *text.estimate(value[:, c, *index], level)])
+                    rows.append([c, size, named, *text.estimate(value[:, c][(..., *index)], level)])
         return text.table(["cluster", "size", "parameter", "mean", "lower", "upper"], rows)
 
     def predict_proba(self, x: Any, *, group: Any = None) -> Array:

@@ -93,4 +93,6 @@ def _check_comparable(model: Any, other: Any) -> None:
 def _fixed_hyperparameters(model: Model) -> dict[str, Any]:
     now = numeric_attributes(model.kernel, shared=False)
     first = numeric_attributes(model._draws()[0].kernel, shared=False) if len(model.chain) else now
-    return {k: np.asarray(v).tolist() for k, v in now.items() if np.array_equal(v, first.get(k))}
+    return {
+        k: np.asarray(v).tolist() for k, v in now.items() if np.array_equal(v, first.get(k, ()))
+    }

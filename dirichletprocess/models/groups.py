@@ -1,11 +1,12 @@
 """What the models of several samples share."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from mixing_distributions.arrays import Array, read_only
+from mixing_distributions.checking.door import admit
 from mixing_distributions.table import Column, Table, read_table
 
 from ..partitions.base import NEW_GROUP
@@ -97,6 +98,17 @@ class GroupedModel(Model):
         """The position of each point's group, shape `(n,)`."""
         return read_only(self._state.prior.groups)
 
+    def change_observations(self, groups: Any, *, by: Any = None) -> Self:
+        """Replace the data of the same groups, given as when the model was made.
+
+        If every group keeps its size, this is exact, as for `DirichletProcess`.
+        """
+        tables = self._same_groups(groups, by)
+        x = admit(self.kernel, join_groups(tables, (self._names, self._width)))
+        if np.array_equal(memberships(tables), self.groups):
+            return self._reseat(x, self._moves[0], None)
+        return self._regroup(x, memberships(tables))
+
     def group_weights(self) -> Array:
         """Each group's posterior mean weight on each cluster of `partition()`, shape `(J, C)`.
 
@@ -115,6 +127,19 @@ class GroupedModel(Model):
         if group is None:
             return fits.plot_groups(self, ax, level)
         return fits.plot_fit(self, ax, level, group)
+
+    def _regroup(self, x: Array, groups: Array) -> Self:
+        """Take groups of other sizes as the data."""
+        raise NotImplementedError
+
+    def _same_groups(self, groups: Any, by: Any) -> dict[Any, Table]:
+        """New data of each of the model's groups, in their order."""
+        tables, names = read_groups(groups, by), self._group_names
+        if isinstance(groups, list | tuple) and by is None and len(tables) == len(names):
+            return dict(zip(names, tables.values()))
+        if set(tables) != set(names):
+            raise ValueError(f"The groups must be {names!r:.200}, not {list(tables)!r:.200}.")
+        return {name: tables[name] for name in names}
 
     def _positions(self) -> range:
         return range(len(self._group_names))

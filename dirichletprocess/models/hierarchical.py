@@ -6,7 +6,7 @@ import numpy as np
 
 from mixing_distributions import MixingDistribution
 from mixing_distributions.arrays import Array, Rng
-from mixing_distributions.checking.door import admit, prepare
+from mixing_distributions.checking.door import prepare
 
 from ..moves.gibbs import Gibbs
 from ..moves.start import first_state
@@ -70,27 +70,9 @@ class HierarchicalDirichletProcess(GroupedModel):
         self._state.set_prior(self._state.prior.with_new_gamma(self._state.rng))
         return self
 
-    def change_observations(self, groups: Any, *, by: Any = None) -> Self:
-        """Replace the data of the same groups, given as when the model was made.
-
-        If every group keeps its size, this is exact, as for `DirichletProcess`.
-        """
-        tables = read_groups(groups, by)
-        if (
-            isinstance(groups, list | tuple)
-            and by is None
-            and len(tables) == len(self._group_names)
-        ):
-            tables = dict(zip(self._group_names, tables.values()))
-        if set(tables) != set(self._group_names):
-            raise ValueError(f"The groups must be {self._group_names}, not {list(tables)}.")
-        tables = {name: tables[name] for name in self._group_names}
-        x = admit(self.kernel, join_groups(tables, (self._names, self._width)))
-        state, members = self._state, memberships(tables)
-        if np.array_equal(members, self.groups):
-            return self._reseat(x, Gibbs(), None)
-        seating = state.prior.replace(groups=members).seating(state.counts, len(x))
-        return self._reseat(x, None, seating)
+    def _regroup(self, x: Array, groups: Array) -> Self:
+        prior = self._state.prior.replace(groups=groups)
+        return self._reseat(x, None, prior.seating(self._state.counts, len(x)))
 
     def _first_state(
         self, kernel: MixingDistribution, x: Array, prior: Any, initial_clusters: Any, rng: Rng

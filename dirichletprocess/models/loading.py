@@ -40,7 +40,7 @@ def _is_whole(model: Any) -> bool:
         k = len(draw.counts)
         if any(len(value) != k for value in draw.theta.values()):
             return False
-        if draw.labels is not None and draw.cohort == model._cohort:
-            if len(draw.labels) != n or draw.labels.max() != k - 1 or draw.labels.min() != 0:
-                return False
+        labels = draw.labels if draw.cohort == model._cohort else None
+        if labels is not None and (len(labels), labels.min(), labels.max()) != (n, 0, k - 1):
+            return False
     return np.array_equal(np.bincount(model.labels), model.points_per_cluster)

@@ -10,6 +10,7 @@ from mixing_distributions import (
     MixingDistribution,
     MultivariateGaussian,
 )
+from mixing_distributions.arrays import Array
 from mixing_distributions.base import own_copy
 from mixing_distributions.table import Table
 
@@ -128,10 +129,15 @@ class Model(ClusterResults):
             "",
         ]
 
+    def _shows(self, name: str, trace: Array) -> bool:
+        """Whether the summary gives a line to each number of a trace."""
+        return trace[0].size <= 8
+
     def _posterior_lines(self) -> list[str]:
         if not len(self.chain):
             return ["Posterior: no draws yet. Call fit()."]
-        traces = diagnostics.components(diagnostics.label_free(self._draws()))
+        traces = diagnostics.label_free(self._draws())
+        traces = diagnostics.components({k: v for k, v in traces.items() if self._shows(k, v)})
         p = self.n_clusters_posterior()
         likeliest = [k for k in np.sort(np.argsort(-p, kind="stable")[:6]) if p[k] >= 0.005]
         rows = {
@@ -139,7 +145,7 @@ class Model(ClusterResults):
             "": "  ".join(f"P({k}) = {p[k]:.2f}" for k in likeliest),
         }
         del traces["largest_share"]
-        rows |= {name: text.describe(values) for name, values in list(traces.items())[:16]}
+        rows |= {name: text.describe(values) for name, values in traces.items()}
         if len(self.chain) >= 20 and np.ptp(self.chain.n_clusters):
             size = diagnostics.effective_size(self.chain.n_clusters[None])
             rows["effective draws"] = f"{size:.0f}, of the number of clusters"

@@ -13,13 +13,13 @@ from mixing_distributions.table import Table
 from mixing_distributions.updating import update_parameters
 
 from ..limits import require_memory
-from ..moves.gibbs import seat_newcomers
+from ..moves.gibbs import Gibbs, seat_newcomers
 from ..moves.start import first_state
 from ..moves.state import State
 from ..partitions.base import Seating
 from ..posterior.chain import Chain, Draw
 from ..storage import archive
-from ..storage.savable import Savable
+from ..storage.savable import Savable, rebuild
 from .running import Run
 
 WARM_UP = 500  # the same for any number of draws, so that two short runs equal one long one
@@ -53,6 +53,16 @@ class Sampler(Savable):
         self._results_rng = np.random.default_rng([self._seed, 1])
         self._chain, self._cohort, self._warm_up_left = Chain(), 0, WARM_UP
         self._state = self._first_state(kernel, x, prior, initial_clusters, rng)
+
+    def _reinitialised(self, auxiliary: int | None, initial_clusters: Any) -> Self:
+        """A copy, with this many auxiliary draws in its Gibbs moves, and this start, if given."""
+        new = self.copy()
+        if auxiliary is not None:
+            new._moves = [Gibbs(auxiliary) if type(move) is Gibbs else move for move in new._moves]
+        if initial_clusters is not None:
+            state = new._state
+            new._restart(state.kernel, state.data, state.prior, initial_clusters, state.rng)
+        return new
 
     def _first_state(
         self, kernel: MixingDistribution, x: Array, prior: Any, initial_clusters: Any, rng: Rng
@@ -272,7 +282,12 @@ class Sampler(Savable):
                     run.tick()
             finally:
                 self._fitting = tuning.adapting = False
+        if draws:
+            self._review(self._chain._draws[-draws:])
         return self
+
+    def _review(self, draws: list[Draw]) -> None:
+        """Warn of whatever the draws of a finished run show to be amiss."""
 
     def _require_room(self, draws: int, keep_labels: bool) -> None:
         n, theta = len(self._state.data), self._state.theta
@@ -303,6 +318,10 @@ class Sampler(Savable):
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name not in _TRANSIENT}
+
+    def _with_draws(self, draws: list[Draw]) -> Self:
+        """A view of the model with another chain. It shares the state, so it must not be run."""
+        return rebuild(type(self), self.__getstate__() | {"_chain": Chain(draws)})
 
     def _current_draw(self) -> Draw:
         state = self._state

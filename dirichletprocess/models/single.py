@@ -4,17 +4,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from mixing_distributions.arrays import Array, Rng
+from mixing_distributions.arrays import Array
 from mixing_distributions.checking.door import admit, prepare
 from mixing_distributions.families import hyperparameters as hyper
-from mixing_distributions.metropolis import Tuning
 from mixing_distributions.table import read_table
 
 from ..moves.collapsed import CollapsedGibbs
 from ..moves.defaults import default_moves, own_moves
-from ..moves.gibbs import Gibbs, seat_newcomers
-from ..moves.start import first_state
-from ..moves.state import State
+from ..moves.gibbs import Gibbs
 from ..partitions.base import ExchangeablePrior
 from ..partitions.concentration import GammaPrior
 from ..partitions.finite import FinitePrior
@@ -184,7 +181,7 @@ class MixtureOfFiniteMixtures(SingleSample):
     def components_posterior(self) -> Array:
         """The posterior of K, which counts empty components too: `p[k]` is the probability of k."""
         states = [(sum(draw.counts.tolist()), len(draw.counts)) for draw in self._draws()]
-        p = sum(
+        p: Any = sum(
             count / len(states) * self._state.prior.components_given(n, t)
             for (n, t), count in zip(*np.unique(states, axis=0, return_counts=True))
         )

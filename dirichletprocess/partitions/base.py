@@ -27,6 +27,9 @@ class Seating:
     """
 
     pooled = False
+    sizes: Array
+    counts: Array
+    share: Array
 
     def __init__(self, prior: "Prior", sizes: Array, n: int) -> None:
         self.prior, self.n, self.k = prior, n, len(sizes)

@@ -21,6 +21,9 @@ class ResultTable(dict[str, Array]):
     """Columns by name, each of shape `(rows,)`. It prints as a table; pandas and polars take it."""
 
     def __repr__(self) -> str:
+        return "\n".join(self.lines(indent=""))
+
+    def lines(self, indent: str = "  ") -> list[str]:
         columns = []
         for name, values in self.items():
             cells = [name, *map(_cell, values.tolist())]
@@ -29,7 +32,7 @@ class ResultTable(dict[str, Array]):
                 max(map(len, cells)),
             )
             columns.append([align(cell, width) for cell in cells])
-        return "\n".join("  ".join(row).rstrip() for row in zip(*columns))
+        return [indent + "  ".join(row).rstrip() for row in zip(*columns)]
 
 
 def table(names: Sequence[str], rows: Iterable[Sequence[Any]]) -> ResultTable:

@@ -8,7 +8,6 @@ import zipfile
 from pathlib import Path
 from typing import Any, TypeAlias
 
-import numpy as np
 from numpy.lib import format as npy
 
 from mixing_distributions.arrays import Array

@@ -46,7 +46,8 @@ class Product(MixingDistribution):
         if not isinstance(parts, Mapping | list | tuple) or not parts:
             raise TypeError("parts must be {columns: kernel}, or a list of (kernel, columns).")
         self.parts: list[MixingDistribution] = []
-        columns, position = [], 0
+        columns: list[tuple[Any, ...]] = []
+        position = 0
         for item in parts.items() if isinstance(parts, Mapping) else parts:
             if not isinstance(item, list | tuple):
                 self.parts.append(own_copy(item))

@@ -1,0 +1,92 @@
+"""Variable selection (Papathomas et al., 2012), as a base measure."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import expit
+
+from mixing_distributions import Categorical, MixingDistribution
+from mixing_distributions.arrays import Array, Rng, Theta, choose
+from mixing_distributions.families import hyperparameters as hyper
+from mixing_distributions.table import Table
+
+
+class _Selected(MixingDistribution):
+    """In each cluster, column j has parameters of its own with probability `relevance[j]`.
+
+    Otherwise it has those of the whole sample. `relevance` is Beta(1/2, 1/2), and shared.
+    `inner` is a Categorical or a DiagonalGaussian, and the result is still conjugate.
+    """
+
+    shared_parameters = ("relevance",)
+    integrates_missing = True
+    data_kind = "mixed"
+
+    def __init__(self, inner: Any) -> None:
+        self.inner = inner
+
+    def encode(self, table: Table) -> Array:
+        return self.inner.encode(table) if self.inner.provides("encode") else table.numbers(True)
+
+    def decode(self, x: Array) -> Array:
+        return self.inner.decode(x)
+
+    def set_defaults(self, x: Array) -> None:
+        inner, rows = self.inner, x.reshape(len(x), -1)
+        inner.set_defaults(x)
+        self.relevance = np.full(rows.shape[1], 0.5)
+        if isinstance(inner, Categorical):
+            (pseudo_counts,) = inner._update(rows, np.zeros(len(x), np.int64), 1)
+            self._overall = inner._theta(pseudo_counts * inner._used())
+        else:
+            mean, variance = hyper.centre_and_variance(rows)
+            self._overall = {"mean": mean[None], "variance": variance[None]}
+
+    def _log_options(self, x: Array, labels: Array, k: int) -> tuple[Array, Array]:
+        """log p(column, own parameters) and log p(column, the sample's), each `(k, d)`."""
+        own = self.inner._log_column_marginals(self.inner._rows(x), labels, k)
+        each = self.inner._log_column_likelihoods(x, self._overall)
+        overall = np.array([np.bincount(labels, column, k) for column in each.T]).T
+        return np.log(self.relevance) + own, np.log1p(-self.relevance) + overall
+
+    def _select(self, theta: Theta, chance: Array, n: int, rng: Rng) -> Theta:
+        selected = rng.random((n, len(self.relevance))) < chance
+        mask = selected[:, 0] if selected.shape[1] == 1 else selected
+        return choose(mask, theta, self._overall) | {"selected": selected}
+
+    def log_likelihood(self, x: Array, theta: Theta) -> Array:
+        return self.inner.log_likelihood(x, theta)
+
+    def log_likelihood_table(self, x: Array, theta: Theta) -> Array:
+        return self.inner.log_likelihood_table(x, theta)
+
+    def log_likelihood_totals(self, x: Array, labels: Array, theta: Theta) -> Array:
+        return self.inner.log_likelihood_totals(x, labels, theta)
+
+    def prior_draw(self, n: int, rng: Rng) -> Theta:
+        return self._select(self.inner.prior_draw(n, rng), self.relevance, n, rng)
+
+    def posterior_draw(self, x: Array, n: int, rng: Rng) -> Theta:
+        own, overall = self._log_options(x, np.zeros(len(x), np.int64), 1)
+        return self._select(self.inner.posterior_draw(x, n, rng), expit(own - overall), n, rng)
+
+    def posterior_draw_all(self, x: Array, labels: Array, k: int, rng: Rng) -> Theta:
+        own, overall = self._log_options(x, labels, k)
+        theta = self.inner.posterior_draw_all(x, labels, k, rng)
+        return self._select(theta, expit(own - overall), k, rng)
+
+    def log_predictive(self, x: Array) -> Array:
+        return self.log_marginal_likelihood_all(x, np.arange(len(x)), len(x))
+
+    def log_marginal_likelihood(self, x: Array) -> float:
+        return float(self.log_marginal_likelihood_all(x, np.zeros(len(x), np.int64), 1)[0])
+
+    def log_marginal_likelihood_all(self, x: Array, labels: Array, k: int) -> Array:
+        return np.logaddexp(*self._log_options(x, labels, k)).sum(axis=1)
+
+    def sample(self, theta: Theta, rng: Rng) -> Array:
+        return self.inner.sample(theta, rng)
+
+    def shared_parameters_update(self, x: Array, labels: Array, theta: Theta, rng: Rng) -> None:
+        chosen, k = theta["selected"].sum(axis=0), len(theta["selected"])
+        self.relevance = np.clip(rng.beta(0.5 + chosen, 0.5 + k - chosen), 1e-300, 1 - 1e-16)

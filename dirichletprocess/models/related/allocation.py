@@ -1,0 +1,34 @@
+"""The blocked Gibbs step on the labels of related samples."""
+
+import numpy as np
+
+from mixing_distributions.arrays import BLOCK, Rng, blocks, join, take
+
+from ...moves.base import Move
+from ...moves.state import Configuration, State
+from ...moves.sweep import renumber
+from ...moves.tables import draw_rows, log_table
+from .kernel import _PerturbedGaussian, seen_by
+
+
+class BlockedGibbs(Move):
+    """Steps 2, 1, 7 and 14: the weights, all labels at once, swaps between the sets, and rho."""
+
+    def __call__(self, state: State, rng: Rng) -> None:
+        kernel, prior, x = state.kernel, state.prior, state.data
+        assert isinstance(kernel, _PerturbedGaussian)
+        weights, varying = prior.draw_all_weights(prior.group_counts, prior.varying, rng)
+        samples, slots = weights.shape
+        theta = join([state.theta, kernel.clusters_draw(slots - len(state.counts), samples, rng)])
+        labels = np.empty(len(x), np.int64)
+        edges = np.searchsorted(prior.groups, np.arange(samples + 1))
+        for j, (start, stop) in enumerate(zip(edges, edges[1:])):
+            own, log_weights = seen_by(theta, j), np.log(np.maximum(weights[j], 1e-300))[:, None]
+            for rows in blocks(stop - start, slots, 2 * BLOCK):
+                logs = log_table(kernel, x[start:stop][rows], own)
+                logs += log_weights
+                labels[start:stop][rows] = draw_rows(kernel, logs, rng, start + rows.start)
+        counts, kept = renumber(labels, slots)
+        prior, accepted, proposed = prior.seated(labels, varying[kept]).with_swaps(rng)
+        state.current = Configuration(labels, counts, take(theta, kept), prior)
+        state.tuning.count("swap", accepted, proposed)

@@ -1,0 +1,118 @@
+"""Psi-stick breaking, in its finite Dirichlet form (Soriano and Ma, 2019, section 2.3).
+
+A share rho of the weight goes to `slots` components whose weights all samples share, and the rest
+to as many whose weights vary. Empty slots are exchangeable, so only occupied ones are kept.
+"""
+
+import math
+from typing import Any, Self
+
+import numpy as np
+from scipy.special import betaln, gammaln
+
+from mixing_distributions.arrays import Array, Rng
+
+from .base import Prior, Tail, dirichlet
+from .concentration import split_concentration
+
+_SWAPS = 5
+
+
+class PsiPrior(Prior):
+    """`varying` says which set each cluster is in, and `group_counts` is clusters by samples."""
+
+    groups: Array
+    varying: Array
+    group_counts: Array
+
+    def __init__(self, alpha: Any, rho_prior: tuple[float, float] | None, slots: int) -> None:
+        self.alpha, self.alpha_prior = split_concentration("alpha", alpha)
+        self.rho_shapes, self.slots = rho_prior, slots
+        self.rho = 0.5 if rho_prior else 1.0
+        self.most_clusters = 2 * slots if rho_prior else slots
+
+    def values(self) -> dict[str, Any]:
+        return {"alpha": self.alpha, "rho": self.rho}
+
+    def is_full(self) -> bool:
+        return max(self.varying.sum(), (~self.varying).sum()) == self.slots
+
+    def seated(self, labels: Array, varying: Array) -> Self:
+        k, samples = len(varying), int(self.groups[-1]) + 1
+        counts = np.bincount(labels * samples + self.groups, minlength=k * samples)
+        return self.replace(varying=varying, group_counts=counts.reshape(k, samples))
+
+    def draw_all_weights(self, counts: Array, varying: Array, rng: Rng) -> tuple[Array, Array]:
+        """Step 2. Weights `(J, slots)` of the clusters and then the empty slots; and their sets."""
+        empty = [self.slots - (~varying).sum(), self.most_clusters - self.slots - varying.sum()]
+        varying = np.append(varying, np.repeat([False, True], empty))
+        counts = np.vstack([counts, np.zeros((sum(empty), counts.shape[1]))]).T
+        weights, pseudo = np.empty(counts.shape), self.alpha / self.slots
+        weights[:, ~varying] = self.rho * dirichlet(counts[:, ~varying].sum(axis=0) + pseudo, rng)
+        if self.rho_shapes:
+            weights[:, varying] = (1 - self.rho) * dirichlet(counts[:, varying] + pseudo, rng)
+        return weights, varying
+
+    def with_swaps(self, rng: Rng) -> tuple[Self, int, int]:
+        """Steps 7 and 14. Also returns how many swaps were accepted, and how many proposed.
+
+        A cluster changes places with a slot of the other set. Both sets have as many slots, which
+        makes the proposal symmetric. It integrates rho out, so rho is drawn afterwards.
+        """
+        if not self.rho_shapes:
+            return self, 0, 0
+        varying, accepted = self.varying, 0
+        chances = np.sqrt(self.group_counts.sum(axis=1)).cumsum()
+        current = self._log_probability(varying, self.alpha)
+        for pick, slot, uniform in rng.random((_SWAPS, 3)):
+            k = np.searchsorted(chances, pick * chances[-1], side="right")
+            others, proposal = np.flatnonzero(varying != varying[k]), varying.copy()
+            proposal[[k, *others[int(slot * self.slots) :][:1]]] ^= True
+            candidate = self._log_probability(proposal, self.alpha)
+            if math.log(1 - uniform) < candidate - current:
+                varying, current, accepted = proposal, candidate, accepted + 1
+        shared, own = self.group_counts[~varying].sum(), self.group_counts[varying].sum()
+        rho = rng.beta(self.rho_shapes[0] + shared, self.rho_shapes[1] + own)
+        return self.replace(varying=varying, rho=rho), accepted, _SWAPS
+
+    def with_new_alpha(self, counts: Array, rng: Rng) -> Self:
+        """Step 8, as a walk on log alpha, with the weights integrated out."""
+        prior = self.alpha_prior
+        if prior is None:
+            return self
+
+        def log_target(alpha: float) -> float:
+            of_prior = prior.shape * math.log(alpha) - prior.rate * alpha
+            return of_prior + self._log_probability(self.varying, alpha)
+
+        proposal = self.alpha * rng.lognormal(0.0, 2 / math.sqrt(prior.shape + len(counts)))
+        accept = -rng.standard_exponential() < log_target(proposal) - log_target(self.alpha)
+        return self.replace(alpha=proposal) if accept else self
+
+    def _log_probability(self, varying: Array, alpha: float) -> float:
+        """log p(labels | alpha), with the weights and rho integrated out."""
+        shared, own = self.group_counts[~varying].sum(axis=1), self.group_counts[varying]
+        cells, totals = np.append(shared, own), np.append(shared.sum(), own.sum(axis=0))
+        value = (gammaln(cells + alpha / self.slots) - gammaln(alpha / self.slots)).sum()
+        value += (gammaln(alpha) - gammaln(alpha + totals)).sum()
+        if self.rho_shapes:
+            value += betaln(self.rho_shapes[0] + totals[0], self.rho_shapes[1] + totals[1:].sum())
+        return float(value)
+
+    def _sample_shares(self, group: Any) -> Array:
+        """One sample, or with no `group` all of them in proportion to their sizes."""
+        sizes = self.group_counts.sum(axis=0)
+        return sizes / sizes.sum() if group is None else np.arange(len(sizes)) == group
+
+    def predictive_weights(self, counts: Array, group: Any = None) -> tuple[Array, float]:
+        pseudo, varying = self.alpha / self.slots, self.varying
+        shared = self.rho * (counts + pseudo) / (counts[~varying].sum() + self.alpha)
+        own = (self.group_counts + pseudo) / (self.group_counts[varying].sum(axis=0) + self.alpha)
+        weights = np.where(varying, (1 - self.rho) * (own @ self._sample_shares(group)), shared)
+        return weights, max(1 - float(weights.sum()), 0.0)
+
+    def draw_weights(self, counts: Array, rng: Rng, group: Any = None) -> tuple[Array, Tail]:
+        k = len(counts)
+        each, _ = self.draw_all_weights(self.group_counts[:k], self.varying[:k], rng)
+        weights = self._sample_shares(group) @ each
+        return weights[:k], lambda negligible, most: weights[k:]

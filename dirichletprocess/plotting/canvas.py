@@ -1,0 +1,76 @@
+"""Axes, colours and labels."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib import pyplot
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from mixing_distributions.arrays import Array
+
+DATA, FIT = "0.82", "C0"
+
+
+def one(ax: Any) -> Axes:
+    if ax is None:
+        return pyplot.subplots(figsize=(6.4, 4.2), layout="constrained")[1]
+    if not isinstance(ax, Axes):
+        raise TypeError(f"ax must be one Matplotlib axes, not {type(ax).__name__}.")
+    return ax
+
+
+def several(
+    ax: Any, count: int, across: int, size: tuple[float, float] = (3.6, 3.0), **shared: Any
+) -> Array:
+    """A flat array of `count` axes: the user's, or a grid in the place of the user's one, or new."""
+    across = min(across, count)
+    down = math.ceil(count / across)
+    if ax is None:
+        figsize = (size[0] * across + 0.4, size[1] * down + 0.3)
+        figure = pyplot.figure(figsize=figsize, layout="constrained")
+        grid = figure.add_gridspec(down, across)
+    elif isinstance(ax, Axes) and count > 1 and (place := ax.get_subplotspec()) is not None:
+        grid = place.subgridspec(down, across)  # type: ignore[assignment]
+        ax.remove()
+    elif np.size(ax) < count:
+        raise ValueError(f"This plot needs {count} axes, but ax holds {np.size(ax)}.")
+    else:
+        return np.ravel(ax)[:count]
+    axes = np.ravel(grid.subplots(**shared))
+    for spare in axes[count:]:
+        spare.remove()
+    return axes[:count]
+
+
+def label(ax: Axes, x: str | None = None, y: str | None = None, title: str | None = None) -> None:
+    """Names are plain text: a dollar sign does not start a formula."""
+    for put, name in [(ax.set_xlabel, x), (ax.set_ylabel, y), (ax.set_title, title)]:
+        if name is not None:
+            put(name, parse_math=False)  # type: ignore[operator]
+    ax.spines[["top", "right"]].set_visible(False)
+
+
+def legend(ax: Axes, **options: Any) -> None:
+    for entry in ax.legend(frameon=False, fontsize="small", **options).get_texts():
+        entry.set_parse_math(False)
+
+
+def whole_numbers(axis: Any) -> None:
+    axis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
+
+
+def colours(labels: Array) -> Array:
+    """A colour for each label. The first ten are Matplotlib's usual ones."""
+    palette = pyplot.get_cmap("tab20")(np.r_[0:20:2, 1:20:2])
+    return palette[np.asarray(labels) % 20]
+
+
+def thinned(n: int, most: int = 5000) -> Array:
+    """At most `most` rows, in an order in which no group is drawn on top of another."""
+    return np.random.default_rng(0).permutation(n)[:most]
+
+
+def dot_size(n: int) -> float:
+    return float(np.clip(4000 / n, 2, 22))

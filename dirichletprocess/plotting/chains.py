@@ -1,0 +1,75 @@
+"""Pictures of the chain."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from scipy import stats
+
+from mixing_distributions.arrays import Array
+
+from ..posterior import diagnostics
+from ..posterior.chain import Draw, spread_out
+from ..posterior.export import stacked_traces
+from . import canvas
+
+
+def plot_traces(chains: list[list[Draw]], ax: Any) -> Array:
+    traces = list(diagnostics.components(stacked_traces(chains), axes=2).items())
+    traces = traces[: np.size(ax) if np.ndim(ax) else 8]
+    axes = canvas.several(ax, len(traces), 1, (6.6, 1.4), sharex=True)
+    for panel, (name, values) in zip(axes, traces):
+        panel.plot(values.T, linewidth=0.6, alpha=1.0 if len(chains) == 1 else 0.7)
+        canvas.label(panel, "draw" if panel is axes[-1] else None, name)
+    canvas.whole_numbers(axes[0].yaxis)
+    return axes
+
+
+def plot_alpha(draws: list[Draw], ax: Any) -> Axes:
+    prior = draws[0].prior.alpha_prior
+    if prior is None:
+        raise ValueError("This model does not learn alpha. Make it with alpha=dp.GammaPrior(2, 4).")
+    alpha = np.array([draw.prior.alpha for draw in draws]).reshape(len(draws), -1)
+    gamma, ax = stats.gamma(prior.shape, scale=1 / prior.rate), canvas.one(ax)
+    grid = np.linspace(0, max(gamma.ppf(0.995), alpha.max()), 301)
+    if alpha.shape[1] == 1:
+        ax.hist(alpha, grid[::6].tolist(), density=True, alpha=0.5, label="posterior")
+    else:
+        for j, own in enumerate(alpha.T[:10]):
+            ax.hist(own, grid[::6].tolist(), density=True, histtype="step", label=f"group {j}")
+    ax.plot(grid[1:], gamma.pdf(grid[1:]), color="0.2", label="prior")
+    canvas.label(ax, "alpha", "density")
+    canvas.legend(ax)
+    return ax
+
+
+def plot_n_clusters(p: Array, ax: Any) -> Axes:
+    ax = canvas.one(ax)
+    ax.bar(np.flatnonzero(p), p[p > 0])
+    canvas.whole_numbers(ax.xaxis)
+    canvas.label(ax, "number of clusters", "posterior probability")
+    return ax
+
+
+def plot_similarity(model: Any, ax: Any) -> Axes:
+    labels = model.partition()
+    rows = canvas.thinned(len(labels), 1000)
+    matrix, labels = model.similarity_matrix(rows=rows), labels[rows]
+    typicality = (matrix * (labels[:, None] == labels)).sum(axis=1)
+    order, ax = np.lexsort((-typicality, labels)), canvas.one(ax)
+    image = ax.imshow(
+        matrix[np.ix_(order, order)], "Blues", vmin=0, vmax=1, interpolation="nearest"
+    )
+    ax.figure.colorbar(image, ax=ax, label="probability of sharing a cluster")
+    ax.set(xlabel="points, ordered by cluster", ylabel="points, ordered by cluster")
+    return ax
+
+
+def plot_partition_posterior(models: list[Any], starts: list[int], alpha: Any, ax: Any) -> Axes:
+    thinned = [model._with_draws(spread_out(model._labelled(), 300)) for model in models]
+    values = [model.log_partition_posterior(alpha) for model in thinned]
+    ax = canvas.one(ax)
+    ax.boxplot(values, showfliers=False, medianprops={"color": canvas.FIT})
+    ax.set_xticks(np.arange(1, len(starts) + 1), list(map(str, starts)))
+    canvas.label(ax, "clusters at the start", "log partition posterior")
+    return ax

@@ -1,0 +1,158 @@
+"""Small functions for playing with the Dirichlet process, and pictures of them."""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mixing_distributions.arrays import Array
+from mixing_distributions.families import hyperparameters as hyper
+from mixing_distributions.table import read_table
+
+from .limits import require_memory
+from .partitions.base import stick_tail
+from .partitions.pitman_yor import DirichletPrior
+from .posterior.partition import overlap
+
+if TYPE_CHECKING:
+    from matplotlib.animation import FuncAnimation
+    from matplotlib.axes import Axes
+
+__all__ = [
+    "animate",
+    "chinese_restaurant",
+    "draw_measure",
+    "plot_alpha_effect",
+    "plot_restaurant",
+    "plot_sticks",
+    "posterior_process",
+    "seating_probabilities",
+    "stick_breaking",
+]
+
+
+def seating_probabilities(counts: Any, alpha: float) -> Array:
+    """Where the next customer sits, `(K + 1,)`, given the `(K,)` table sizes. A new table is last."""
+    sizes = np.asarray(counts, dtype=float)
+    if sizes.ndim != 1 or not (sizes > 0).all():
+        raise ValueError(f"counts must be the sizes of the occupied tables, not {counts!r}.")
+    return np.append(*DirichletPrior(hyper.positive("alpha", alpha)).predictive_weights(sizes))
+
+
+def chinese_restaurant(n: int, alpha: float, *, rng: Any = None) -> Array:
+    """The tables of `n` customers, shape `(n,)`, numbered as they are opened."""
+    labels: list[int] = []
+    alpha, tables = hyper.positive("alpha", alpha), 0
+    for i, uniform in enumerate(np.random.default_rng(rng).random(hyper.count("n", n))):
+        neighbour = int(uniform * (i + alpha))  # one of the i customers, or else a new table
+        labels.append(labels[neighbour] if neighbour < i else tables)
+        tables += neighbour >= i
+    return np.array(labels)
+
+
+def stick_breaking(alpha: float, *, leftover: float = 1e-8, rng: Any = None) -> Array:
+    """Weights, shape `(M,)`, from Beta(1, alpha) breaks, until less than `leftover` remains."""
+    alpha = hyper.positive("alpha", alpha)
+    if not 0 < leftover < 1:
+        raise ValueError(f"leftover must be between 0 and 1, not {leftover!r}.")
+    require_memory(-64 * alpha * math.log(leftover), "These weights", "Raise `leftover`.")
+    return stick_tail(1.0, alpha, 0.0, np.random.default_rng(rng))(leftover, math.inf)
+
+
+def draw_measure(alpha: float, base: Any, *, rng: Any = None) -> tuple[Array, Array]:
+    """A draw from DP(alpha, base), where `base` is a frozen SciPy distribution.
+
+    Returns
+    -------
+    weights : ndarray, shape (M,)
+    atoms : ndarray, shape (M,) or (M, d)
+    """
+    if not hasattr(base, "rvs"):
+        raise TypeError(f"base must be a SciPy distribution, such as stats.norm(), not {base!r}.")
+    rng = np.random.default_rng(rng)
+    weights = stick_breaking(alpha, rng=rng)
+    return weights / weights.sum(), base.rvs(size=len(weights) + 1, random_state=rng)[:-1]
+
+
+class _PosteriorBase:
+    """The base measure with weight alpha, mixed with each observation with weight 1."""
+
+    def __init__(self, observations: Array, alpha: float, base: Any) -> None:
+        self.observations, self.alpha, self.base = observations, alpha, base
+
+    def rvs(self, size: int = 1, random_state: Any = None) -> Array:
+        rng, n = np.random.default_rng(random_state), len(self.observations)
+        draws = np.array(self.base.rvs(size=size + 1, random_state=rng)[:-1], dtype=float)
+        chosen = (rng.random(size) * (n + self.alpha)).astype(int)
+        draws[chosen < n] = self.observations[chosen[chosen < n]]
+        return draws
+
+    def cdf(self, x: Any) -> Array:
+        below = np.searchsorted(np.sort(self.observations), x, side="right")
+        return (self.alpha * self.base.cdf(x) + below) / (self.alpha + len(self.observations))
+
+
+def posterior_process(observations: Any, alpha: float, base: Any) -> tuple[float, Any]:
+    """The posterior of G ~ DP(alpha, base), given `(n,)` observations drawn from G itself.
+
+    Returns
+    -------
+    alpha : float
+    base : distribution with `rvs` and `cdf`
+        The posterior is the DP with these two, so `draw_measure` takes them.
+    """
+    x, alpha = read_table(observations, "observations").numbers(), hyper.positive("alpha", alpha)
+    return alpha + len(x), _PosteriorBase(x, alpha, base)
+
+
+def plot_restaurant(labels: Any, alpha: float, ax: Any = None) -> "Axes":
+    """The tables of a `chinese_restaurant` draw, each with its chance of the next customer."""
+    from .plotting import lessons
+
+    _, tables, counts = np.unique(labels, return_inverse=True, return_counts=True)
+    return lessons.plot_restaurant(tables, seating_probabilities(counts, alpha), ax)
+
+
+def plot_sticks(weights: Any, ax: Any = None) -> "Axes":
+    """The first ten breaks of a `stick_breaking` draw."""
+    from .plotting import lessons
+
+    return lessons.plot_sticks(np.asarray(weights, dtype=float), ax)
+
+
+def plot_alpha_effect(
+    alphas: Sequence[float] = (1, 10, 100), base: Any = None, ax: Any = None, *, rng: Any = None
+) -> Array:
+    """Draws from a DP for each alpha, around `base` (a standard normal), in an array of axes."""
+    from scipy import stats
+
+    from .plotting import lessons
+
+    base, rng = stats.norm() if base is None else base, np.random.default_rng(rng)
+    draws = {alpha: [draw_measure(alpha, base, rng=rng) for _ in range(12)] for alpha in alphas}
+    return lessons.plot_alpha_effect(draws, base, ax)
+
+
+def animate(model: Any, frames: int = 50, ax: Any = None) -> "FuncAnimation":
+    """A copy of a two-dimensional model at work, one iteration to a frame.
+
+    Save the result with `.save("sampler.gif")`, or show its `.to_jshtml()` in a notebook.
+    """
+    from .plotting import lessons
+
+    if model.data.shape[1:] != (2,):
+        raise ValueError(f"animate needs data of two columns, not of shape {model.data.shape}.")
+    model = model.copy()
+    states = [np.array(model.labels)]
+    for _ in range(hyper.count("frames", frames) - 1):
+        states.append(_keep_colours(model.fit(1, burn_in=0).labels, states[-1]))
+    return lessons.animate(model, states, ax)
+
+
+def _keep_colours(labels: Array, previous: Array) -> Array:
+    """Renumber clusters after those of the frame before, with which they share most points."""
+    from scipy.optimize import linear_sum_assignment
+
+    shared = np.pad(overlap(labels, previous), [(0, 0), (0, labels.max() + 1)])
+    return linear_sum_assignment(shared, maximize=True)[1][labels]

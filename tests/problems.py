@@ -1,0 +1,188 @@
+"""A six-point problem for every kernel, each with its own oracle."""
+
+import kernels
+import numpy as np
+from exact import Problem
+from scipy import stats
+
+import mixing_distributions as md
+
+REALS = [-1.6, -1.2, -0.1, 0.3, 1.4, 2.2]
+PAIRS = [[-1.6, -1.0], [-1.2, -1.4], [-0.1, 0.4], [0.3, 0.2], [1.4, 1.1], [2.2, 1.9]]
+TIMES = [0.2, 0.35, 0.9, 1.4, 2.6, 3.1]
+CENSORED = list(zip(TIMES, [0, 1, 0, 0, 1, 0]))
+SHARES = [0.05, 0.12, 0.3, 0.66, 0.8, 0.91]
+LETTERS = ["a", "a", "b", None, "c", "c"]
+BITS = [0, 0, 0, 1, None, 1]
+NOISE, SPREAD = np.array([[0.5, 0.3], [0.3, 0.4]]), np.array([[2.0, -0.5], [-0.5, 1.0]])
+normal = stats.norm.ppf
+
+
+def gaussian(u, x, family=stats.norm):
+    sd = stats.invgamma.ppf(u[0], 1.0) ** 0.5
+    return np.zeros_like(sd) if x is None else family.logpdf(x, sd * normal(u[1]), sd)
+
+
+def bivariate(x, mean, sd1, slope, sd2):
+    """The first coordinate, and then the second given the first."""
+    residual = x[1] - mean[1] - slope * (x[0] - mean[0])
+    return stats.norm.logpdf(x[0], mean[0], sd1) + stats.norm.logpdf(residual, 0, sd2)
+
+
+def wishart_parts(u, nu):
+    """An InvWishart(nu, I) covariance in two dimensions, as a regression of one on the other."""
+    sd1, sd2 = stats.chi2.ppf(u[0], nu - 1) ** -0.5, stats.chi2.ppf(u[1], nu) ** -0.5
+    return sd1, sd2 * normal(u[2]), sd2
+
+
+def multivariate(u, x, inflation=1.0):
+    sd1, slope, sd2 = wishart_parts(u, 2.0)
+    first = sd1 * normal(u[3]) / 2**0.5
+    mean = first, slope * first + sd2 * normal(u[4]) / 2**0.5
+    return bivariate(x, mean, sd1 * inflation**0.5, slope, sd2 * inflation**0.5)
+
+
+def known_matrices(u, x):
+    mean = [0.5, 0.0] + (np.linalg.cholesky(SPREAD) @ normal(u)).T
+    return stats.multivariate_normal(cov=NOISE).logpdf(x - mean)
+
+
+def beta(x, mean, precision):
+    return stats.beta.logpdf(x, mean * precision, (1 - mean) * precision)
+
+
+def bounded_beta(u, x):
+    precision = stats.pareto.ppf(u[1], 1.5, scale=1 / np.minimum(u[0], 1 - u[0]))
+    return beta(x / 10, u[0], precision) - np.log(10)
+
+
+def gamma(u, x):
+    shape, rate = stats.expon.ppf(u, scale=10)
+    return stats.gamma.logpdf(x, shape, scale=1 / rate)
+
+
+def weibull(u, row):
+    time, censored = row if np.ndim(row) else (row, 0)
+    shape, b = 5 * u[0], stats.invgamma.ppf(u[1], 2.0, scale=2.0)
+    law = stats.weibull_min(shape, scale=np.exp(np.clip(np.log(b) / shape, -600, 600)))
+    return law.logsf(time) if censored else law.logpdf(time)
+
+
+def categorical(u, x, levels, concentration=0.7):
+    """One uniform for each level."""
+    weights = stats.gamma.ppf(u, concentration)
+    return 0 * u[0] if x is None else np.log(weights[levels.index(x)] / weights.sum(axis=0))
+
+
+def waiting(u, x):
+    return stats.expon.logpdf(x, scale=1 / stats.expon.ppf(u[0]))
+
+
+def papers_weibull(cls):
+    return cls(5.0, 2.0, 2.0, unit=1.0)
+
+
+CONJUGATE = {
+    "Gaussian": Problem(md.Gaussian(0, 1, 1, 1), REALS, 2, gaussian),
+    "GaussianKnownVariance": Problem(
+        md.GaussianKnownVariance(0.25, 0, 1),
+        REALS,
+        1,
+        lambda u, x: stats.norm.logpdf(x, normal(u[0]), 0.5),
+    ),
+    "known matrices": Problem(
+        md.GaussianKnownVariance(NOISE, [0.5, 0], SPREAD), PAIRS, 2, known_matrices
+    ),
+    "MultivariateGaussian": Problem(md.MultivariateGaussian(0, 2, 2, 1), PAIRS, 5, multivariate),
+    "DiagonalGaussian": Problem(
+        md.DiagonalGaussian(0, 1, 1, 1),
+        PAIRS,
+        4,
+        lambda u, x: gaussian(u[:2], x[0]) + gaussian(u[2:], x[1]),
+    ),
+    "Poisson": Problem(
+        md.Poisson(2, 0.4),
+        [0, 2, 3, 7, 11, 12],
+        1,
+        lambda u, x: stats.poisson.logpmf(x, stats.gamma.ppf(u[0], 2, scale=2.5)),
+    ),
+    "Exponential": Problem(md.Exponential(1, 1), TIMES, 1, waiting),
+    "Binomial": Problem(
+        md.Binomial(0.8, 2),
+        [[0, 9], [1, 12], [3, 10], [4, 8], [7, 9], [5, 5]],
+        1,
+        lambda u, x: stats.binom.logpmf(*x, stats.beta.ppf(u[0], 0.8, 2)),
+    ),
+    "Categorical": Problem(
+        md.Categorical(0.7),
+        list(zip(LETTERS, BITS)),
+        5,
+        lambda u, x: categorical(u[:3], x[0], "abc") + categorical(u[3:], x[1], [0, 1]),
+    ),
+    "conjugate Product": Problem(
+        md.Product({1: md.Categorical(0.7), (0, 2): md.DiagonalGaussian(0, 1, 1, 1)}),
+        list(zip([None, *REALS[1:]], BITS, [-1.0, -1.4, None, 0.2, 1.1, 1.9])),
+        6,
+        lambda u, x: (
+            gaussian(u[:2], x[0]) + categorical(u[2:4], x[1], [0, 1]) + gaussian(u[4:], x[2])
+        ),
+    ),
+    "user's marginal": Problem(kernels.ConjugateWaiting(), TIMES, 1, waiting),
+}
+
+OTHERS = {
+    "SemiConjugateGaussian": Problem(
+        md.SemiConjugateGaussian(0, 4, 2, 0.5),
+        REALS,
+        2,
+        lambda u, x: stats.norm.logpdf(
+            x, 2 * normal(u[0]), stats.invgamma.ppf(u[1], 2, scale=0.5) ** 0.5
+        ),
+    ),
+    "SemiConjugateMultivariateGaussian": Problem(
+        md.SemiConjugateMultivariateGaussian(0, 2, 4, 1),
+        PAIRS,
+        5,
+        lambda u, x: bivariate(x, 2**0.5 * normal(u[3:]), *wishart_parts(u, 4.0)),
+    ),
+    "Beta": Problem(
+        md.Beta(1, 2, 8),
+        SHARES,
+        2,
+        lambda u, x: beta(x, u[0], stats.invgamma.ppf(u[1], 2, scale=8)),
+    ),
+    "BoundedBeta": Problem(md.BoundedBeta(10, 1.5), [10 * x for x in SHARES], 2, bounded_beta),
+    "Gamma": Problem(md.Gamma(0.1, 0.1), TIMES, 2, gamma),
+    "Weibull": Problem(papers_weibull(md.Weibull), TIMES, 2, weibull),
+    "CensoredWeibull": Problem(papers_weibull(md.CensoredWeibull), CENSORED, 2, weibull),
+    "mixed Product": Problem(
+        md.Product([md.Categorical(0.7), md.Gamma(0.1, 0.1), md.Gaussian(0, 1, 1, 1)]),
+        list(zip(BITS, TIMES, [-1.6, None, *REALS[2:]])),
+        6,
+        lambda u, x: categorical(u[2:4], x[0], [0, 1]) + gamma(u[:2], x[1]) + gaussian(u[4:], x[2]),
+    ),
+    "user's three methods": Problem(kernels.Waiting(), TIMES, 1, waiting),
+    "user's skewed proposal": Problem(kernels.SkewedWaiting(), TIMES, 1, waiting),
+    "user's symmetric proposal": Problem(kernels.ReflectedWaiting(), TIMES, 1, waiting),
+    "Weibull subclass": Problem(papers_weibull(kernels.MyCensoredWeibull), CENSORED, 2, weibull),
+    "Gaussian subclass": Problem(
+        kernels.LaplaceNoise(0, 1, 1, 1), REALS, 2, lambda u, x: gaussian(u, x, stats.laplace)
+    ),
+    "multivariate subclass": Problem(
+        kernels.Doubled(0, 2, 2, 1), PAIRS, 5, lambda u, x: multivariate(u, x, 2.0)
+    ),
+    "Categorical subclass": Problem(
+        kernels.Misread(0.7),
+        list("aaabcc"),
+        3,
+        lambda u, x: np.log(0.8 * np.exp(categorical(u, x, "abc")) + 0.2 / 3),
+    ),
+}
+
+COUNTS = Problem(
+    kernels.Counts(),
+    [0, 0, 1, 3, 5, 6],
+    1,
+    lambda u, x: stats.poisson.logpmf(x, stats.expon.ppf(u[0])),
+)
+PROBLEMS = CONJUGATE | OTHERS

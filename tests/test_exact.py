@@ -1,0 +1,200 @@
+"""Every kernel, prior and move, against the exact posterior of a small problem."""
+
+import json
+from pathlib import Path
+
+import exact
+import kernels
+import montecarlo
+import numpy as np
+import pytest
+from exact import assert_exact
+from problems import CONJUGATE, COUNTS, OTHERS, PROBLEMS, REALS
+from scipy import stats
+
+import dirichletprocess as dp
+import mixing_distributions as md
+
+REFERENCE = json.loads((Path(__file__).parent / "reference_posteriors.json").read_text())
+PRIORS = {
+    "DP": (dp.DirichletProcess, {"alpha": 1.0}, exact.restaurant(1.0)),
+    "DP learned": (dp.DirichletProcess, {"alpha": dp.GammaPrior(2, 4)}, exact.learned(2, 4)),
+    "PY": (dp.PitmanYorProcess, {"alpha": 1.0, "discount": 0.3}, exact.restaurant(1.0, 0.3)),
+    "PY learned": (
+        dp.PitmanYorProcess,
+        {"alpha": dp.GammaPrior(1, 1), "discount": 0.3},
+        exact.learned(1, 1, 0.3),
+    ),
+    "PY negative": (
+        dp.PitmanYorProcess,
+        {"alpha": -0.2, "discount": 0.3},
+        exact.restaurant(-0.2, 0.3),
+    ),
+    "MFM": (dp.MixtureOfFiniteMixtures, {}, exact.finite(stats.geom(0.1), 1.0)),
+    "MFM bounded": (
+        dp.MixtureOfFiniteMixtures,
+        {"components": stats.randint(2, 5), "gamma": 0.4},
+        exact.finite(stats.randint(2, 5), 0.4),
+    ),
+}
+MOVES = {
+    "Gibbs": [dp.Gibbs()],
+    "CollapsedGibbs": [dp.CollapsedGibbs()],
+    "SplitMerge": [dp.SplitMerge(proposals=3)],
+    "Slice": [dp.Slice()],
+    "all": [dp.Slice(), dp.SplitMerge(scans=0), dp.Gibbs(), dp.CollapsedGibbs()],
+}
+
+
+def check(problem, prior, moves, rng, draws=8000):
+    cls, settings, oracle = PRIORS[prior]
+    model = cls(problem.data, problem.kernel, moves=moves, rng=rng, **settings)
+    assert_exact(model, problem, oracle, draws)
+
+
+@pytest.mark.parametrize("case", REFERENCE, ids=lambda case: f"{case['model']} {case['kernel']}")
+def test_the_oracle_agrees_with_the_reference_values(case):
+    prior = {
+        "DirichletProcess(alpha=1.0)": PRIORS["DP"][2],
+        "DirichletProcess(alpha=GammaPrior(2, 4))": PRIORS["DP learned"][2],
+        "PitmanYorProcess(alpha=1.0, discount=0.3)": PRIORS["PY"][2],
+        "MixtureOfFiniteMixtures(components=scipy.stats.geom(0.1), gamma=1.0)": PRIORS["MFM"][2],
+    }.get(case["model"]) or exact.franchise(1.5, 1.0, (3, 3))
+    problem = PROBLEMS[case["kernel"]]
+    assert np.array_equal(problem.data, case["data"])
+    together = np.array(case["p_together"])[np.triu_indices(6, 1)]
+    reference = np.concatenate([case["p_clusters_from_0"][1:], together])
+    np.testing.assert_allclose(problem.expected(prior), reference, atol=0.002)
+
+
+@pytest.mark.parametrize("factor", [1.5, 1 / 1.5])
+def test_the_harness_fails_on_a_predictive_that_is_off(factor, rng):
+    class Off(md.Gaussian):
+        def log_predictive(self, x):
+            return super().log_predictive(x) + np.log(factor)
+
+    model = dp.DirichletProcess(REALS, Off(0, 1, 1, 1), alpha=1.0, rng=rng)
+    with pytest.raises(AssertionError, match="is off"):
+        assert_exact(model, PROBLEMS["Gaussian"], exact.restaurant(1.0))
+
+
+@pytest.mark.parametrize("prior", ["DP", "DP learned"])
+@pytest.mark.parametrize("kernel", PROBLEMS)
+def test_every_kernel_under_gibbs(kernel, prior, rng):
+    check(PROBLEMS[kernel], prior, [dp.Gibbs()], rng, 8000 if kernel in CONJUGATE else 5000)
+
+
+@pytest.mark.parametrize("move", ["CollapsedGibbs", "SplitMerge"])
+@pytest.mark.parametrize("kernel", CONJUGATE)
+def test_every_conjugate_kernel_under_the_collapsed_moves(kernel, move, rng):
+    check(CONJUGATE[kernel], "DP", MOVES[move], rng, 3000 if "user" in kernel else 8000)
+
+
+@pytest.mark.parametrize("prior", PRIORS)
+@pytest.mark.parametrize("move", MOVES)
+def test_every_move_under_every_prior(move, prior, rng):
+    check(PROBLEMS["Gaussian"], prior, MOVES[move], rng, 15000 if move == "Slice" else 8000)
+
+
+@pytest.mark.parametrize("prior", ["DP learned", "PY", "MFM", "MFM bounded"])
+@pytest.mark.parametrize("move", [dp.Gibbs(auxiliary=1), dp.Slice()], ids=repr)
+def test_a_non_conjugate_kernel_under_every_prior(move, prior, rng):
+    check(PROBLEMS["Beta"], prior, [move], rng)
+
+
+@pytest.mark.parametrize(
+    ("kernel", "prior"),
+    [
+        *(("SemiConjugateGaussian", prior) for prior in ["DP", "DP learned", "PY", "MFM"]),
+        *((kernel, "DP") for kernel in ["SemiConjugateMultivariateGaussian", "Beta", "Weibull"]),
+        ("mixed Product", "DP"),
+        ("user's three methods", "MFM"),
+    ],
+)
+def test_non_conjugate_split_merge_alone(kernel, prior, rng):
+    check(OTHERS[kernel], prior, [dp.SplitMerge(scans=1)], rng, 6000)
+
+
+def test_non_conjugate_moves_combined(rng):
+    moves = [dp.SplitMerge(proposals=0.5), dp.Slice(), dp.Gibbs()]
+    check(OTHERS["SemiConjugateGaussian"], "DP learned", moves, rng, 5000)
+
+
+@pytest.mark.parametrize("prior", ["DP", "DP learned"])
+@pytest.mark.parametrize("label_moves", [[], [1], [2], [3]], ids=str)
+def test_slice_with_each_label_move_alone(label_moves, prior, rng):
+    check(PROBLEMS["Gaussian"], prior, [dp.Slice(label_moves)], rng, 15000)
+
+
+def test_the_counts_kernel_with_default_moves(rng):
+    check(COUNTS, "DP", None, rng, 4000)
+
+
+def test_a_users_own_move(rng):
+    class Reseat(dp.Move):
+        """Neal's Algorithm 3 for one point, written against the public state."""
+
+        def __call__(self, state, rng):
+            labels, x, i = state.labels.copy(), state.data, rng.integers(len(state.data))
+            labels[i], evidence = -1, state.kernel.log_marginal_likelihood
+            options = [*np.unique(labels[labels >= 0]), labels.max() + 1]
+            rows, t = [x[labels == c] for c in options], len(options) - 1
+            weights = [len(own) + state.prior.offset for own in rows[:-1]]
+            weights.append(state.prior.opening(len(x), t + 1)[t])
+            p = weights * np.exp([evidence(np.append(own, x[i])) - evidence(own) for own in rows])
+            labels[i] = rng.choice(options, p=p / p.sum())
+            state.assign(labels)
+
+    check(PROBLEMS["user's marginal"], "PY", [Reseat(), Reseat()], rng)
+
+
+@pytest.mark.parametrize("kernel", ["Gaussian", "Beta", "user's three methods"])
+def test_the_hierarchical_process(kernel, rng):
+    problem = PROBLEMS[kernel]
+    groups = [problem.data[:3], problem.data[3:]]
+    model = dp.HierarchicalDirichletProcess(groups, problem.kernel, alpha=1.5, gamma=1.0, rng=rng)
+    assert_exact(model, problem, exact.franchise(1.5, 1.0, (3, 3)), 12000)
+
+
+def test_a_sweep_in_several_blocks(monkeypatch, rng):
+    monkeypatch.setattr("dirichletprocess.moves.sweep.BLOCK", 8)
+    monkeypatch.setattr("dirichletprocess.moves.slice.BLOCK", 8)
+    check(PROBLEMS["Gaussian"], "DP", [dp.Gibbs(), dp.Slice()], rng)
+    check(PROBLEMS["Beta"], "DP", [dp.Gibbs()], rng, 5000)
+
+
+def test_weights_far_apart_are_compared_in_log_space(rng):
+    """A lone point's own cluster outweighs all its options by more than a float can hold."""
+
+    class Sharp(md.GaussianKnownVariance):
+        posterior_draw = md.GaussianKnownVariance.posterior_draw
+
+    data = np.array([-60.0, 60.0, 0.1, 0.3])
+    model = dp.DirichletProcess(data, Sharp(0.25, 0, 1), alpha=1.0, rng=rng).fit(6000)
+    together = stats.multivariate_normal([0, 0], 1 + 0.25 * np.eye(2)).pdf(data[2:])
+    apart = stats.norm.pdf(data[2:], 0, 1.25**0.5).prod()
+    labels = model.chain.labels
+    events = np.column_stack([labels[:, 2] == labels[:, 3], labels[:, 0] == labels[:, 1]])
+    montecarlo.assert_probabilities(events, np.array([together / (together + apart), 0.0]))
+
+
+@pytest.mark.parametrize("moves", [None, [dp.Gibbs()]], ids=repr)
+def test_a_hand_written_sampler_around_change_observations(moves, rng):
+    """y ~ N(x, 0.15), and x is from a mixture of variance 0.1: so y is from one of variance 0.25."""
+    y, kernel = np.array(REALS), md.GaussianKnownVariance(0.1, 0, 1)
+    model = dp.DirichletProcess(y, kernel, alpha=1.0, moves=moves, rng=rng)
+    for _ in range(12000 * montecarlo.EFFORT):
+        mean = model.cluster_parameters["mean"][model.labels]
+        x = rng.normal(0.4 * y + 0.6 * mean, 0.06**0.5)
+        model.change_observations(x).fit(1)
+    expected = PROBLEMS["GaussianKnownVariance"].expected(exact.restaurant(1.0))
+    montecarlo.assert_probabilities(exact.features(model.chain.labels), expected)
+
+
+def test_steps_that_the_user_sets(rng):
+    kernel = kernels.Waiting()
+    kernel.mh_step_size, kernel.mh_steps = 0.8, 5
+    problem = PROBLEMS["user's three methods"]
+    model = dp.DirichletProcess(problem.data, kernel, alpha=1.0, rng=rng)
+    assert_exact(model, problem, exact.restaurant(1.0), 4000)
+    assert not model._state.tuning.log_steps
