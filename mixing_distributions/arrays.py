@@ -40,6 +40,11 @@ def as_theta(draw: Any) -> Theta:
     return {name: np.asarray(value) for name, value in draw.items()}
 
 
+def copies(theta: Theta) -> Theta:
+    """For a kernel's method, which may write to what it is given."""
+    return {name: value.copy() for name, value in theta.items()}
+
+
 def read_only(array: Array) -> Array:
     """A view that cannot be written to."""
     view = array.view()

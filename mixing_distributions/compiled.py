@@ -1,8 +1,12 @@
 """The one place that imports numba. Without it, every loop runs as the Python that it is."""
 
+import ctypes
 import functools
+import math
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
+
+import numpy as np
 
 try:
     import numba
@@ -54,8 +58,8 @@ def address(function: Callable[..., Any], signature: str) -> int:
 
 
 def pointer(array: Any, offset: int) -> Any:
-    """The items of a flat float array from `offset` on."""
-    return array[offset:]
+    """The items of a contiguous float array from `offset` on. Indexing it is not checked."""
+    return array.reshape(-1)[offset:]
 
 
 def run(function: Any, arguments: tuple[Any, ...]) -> None:
@@ -66,6 +70,74 @@ def run(function: Any, arguments: tuple[Any, ...]) -> None:
 def evaluate(function: Any, arguments: tuple[Any, ...]) -> float:
     """Call a function that returns a float: an `address` in compiled code."""
     return function(*arguments)
+
+
+def stream(rng: np.random.Generator) -> Any:
+    """`rng` in the form that `standard_normal` and `standard_gamma` take.
+
+    Handing a Generator to numba costs about 10 microseconds. So where NumPy exports its samplers,
+    as it does for extensions, a loop gets their addresses and that of the bit generator.
+    """
+    return (rng.bit_generator.ctypes.bit_generator.value, *_SAMPLERS) if _SAMPLERS else rng
+
+
+def standard_normal(source: Any) -> float:
+    return source.standard_normal()
+
+
+def standard_gamma(source: Any, shape: float) -> float:
+    return source.standard_gamma(shape)
+
+
+def bounded_exp(x: float) -> float:
+    """exp(x), with x held within [-700, 600], and NaN left as it is."""
+    return x if x != x else math.exp(min(max(x, -700.0), 600.0))
+
+
+def _compile_bounded_exp() -> None:
+    """The C library's exp keeps a loop from being vectorised. This one is good to 1e-15."""
+
+    @extending.overload(bounded_exp, jit_options={"fastmath": {"contract"}, "forceinline": True})
+    def implementation(x: float) -> Any:
+        def polynomial(x: float) -> float:
+            x = -700.0 if x < -700.0 else x
+            x = 600.0 if x > 600.0 else x
+            # x = k log(2) + r. Adding 1.5 * 2^52 rounds k, and leaves it in the lowest bits.
+            rounded = x * 1.4426950408889634 + 6755399441055744.0
+            k = rounded - 6755399441055744.0
+            r = x - k * 0.6931471803691238 - k * 1.9082149292705877e-10
+            series = 0.0
+            for coefficient in _EXP_SERIES:
+                series = series * r + coefficient
+            bits = (np.float64(rounded).view(np.int64) + 1023) << 52
+            return series * np.int64(bits).view(np.float64)  # type: ignore[return-value]
+
+        return polynomial
+
+
+def _numpy_samplers() -> tuple[Any, ...]:
+    try:
+        library = ctypes.CDLL(np.random._generator.__file__)  # type: ignore[attr-defined]
+        found = library.random_standard_normal, library.random_standard_gamma
+    except (AttributeError, OSError):
+        return ()
+    return tuple(ctypes.cast(function, ctypes.c_void_p).value for function in found)
+
+
+def _compile_samplers() -> None:
+    @extending.overload(standard_normal)
+    def normal(source: Any) -> Any:
+        def by_address(source: Any) -> float:
+            return evaluate(source[1], (source[0],))
+
+        return by_address if isinstance(source, types.BaseTuple) else standard_normal
+
+    @extending.overload(standard_gamma)
+    def gamma(source: Any, shape: float) -> Any:
+        def by_address(source: Any, shape: float) -> float:
+            return evaluate(source[2], (source[0], float(shape)))
+
+        return by_address if isinstance(source, types.BaseTuple) else standard_gamma
 
 
 def _compile_indirect_calls() -> None:
@@ -94,5 +166,9 @@ def _compile_indirect_calls() -> None:
     register(evaluate, types.float64, ir.DoubleType())
 
 
+_EXP_SERIES = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
+_SAMPLERS = _numpy_samplers() if ENABLED else ()
 if ENABLED:
     _compile_indirect_calls()
+    _compile_samplers()
+    _compile_bounded_exp()

@@ -21,6 +21,15 @@ def checked(kernel: MixingDistribution, method: str, values: Array) -> Array:
     return values
 
 
+def drawn(kernel: MixingDistribution, method: str, draw: Theta) -> Theta:
+    """Parameters that are to enter the state."""
+    theta = as_theta(draw)
+    for name, value in theta.items():
+        if np.count_nonzero(value != value):
+            raise KernelError(f"{type(kernel).__name__}.{method} returned NaN in {name!r}.")
+    return theta
+
+
 def prior_draws(kernel: MixingDistribution, n: int, rng: Rng) -> Theta:
     return as_theta(kernel.prior_draw(n, rng))
 

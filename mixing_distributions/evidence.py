@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .arrays import Array, Rng, Theta, as_theta, size
+from .arrays import Array, Rng, Theta, as_theta, copies, size
 from .base import MixingDistribution
 from .evaluation import checked, log_joint
 from .laplace import Laplace
@@ -50,7 +50,7 @@ def weighted_proposal(
             total += weight
         return theta, total
     if kernel.provides("log_gibbs_density"):
-        end = end or as_theta(kernel.gibbs_update(x, labels, dict(start), rng))
+        end = end or as_theta(kernel.gibbs_update(x, labels, copies(start), rng))
         log_q = checked(
             kernel, "log_gibbs_density", kernel.log_gibbs_density(x, labels, start, end)
         )

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .arrays import Array, Rng, Theta, as_theta, choose
+from .arrays import Array, Rng, Theta, as_theta, choose, copies
 from .base import MixingDistribution
 from .coordinates import Coordinates
 from .evaluation import checked, log_joint, prior_draws
@@ -102,8 +102,8 @@ def metropolis(
 def own_proposal(
     kernel: MixingDistribution, theta: Theta, step: Array, rng: Rng
 ) -> tuple[Theta, Array | float]:
-    """The kernel's proposal and its log Hastings ratio. The kernel may write to what it is given."""
-    result = kernel.mh_proposal({name: value.copy() for name, value in theta.items()}, step, rng)
+    """The kernel's proposal and its log Hastings ratio."""
+    result = kernel.mh_proposal(copies(theta), step, rng)
     if isinstance(result, tuple):
         return as_theta(result[0]), checked(kernel, "mh_proposal", result[1])
     return as_theta(result), 0.0

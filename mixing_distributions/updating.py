@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .arrays import Array, Rng, Theta, as_theta, blocks, join, take
+from .arrays import Array, Rng, Theta, blocks, copies, join, take
 from .base import MixingDistribution
-from .evaluation import checked, prior_draws
+from .evaluation import checked, drawn, prior_draws
 from .metropolis import Tuning, metropolis
 
 _CANDIDATES = 64  # prior draws from which a cluster's first parameters are picked
@@ -22,7 +22,8 @@ def update_parameters(
 ) -> Theta:
     """An exact draw if there is one; else the kernel's Gibbs step; else Metropolis-Hastings."""
     if kernel.provides("posterior_draw"):
-        return kernel.posterior_draw_all(x, labels, len(counts), rng)
+        theta = kernel.posterior_draw_all(x, labels, len(counts), rng)
+        return theta if kernel.provides("tally") else drawn(kernel, "posterior_draw", theta)
     factors = kernel._factors()
     if factors:
         updated: Theta = {}
@@ -34,7 +35,7 @@ def update_parameters(
             )
         return updated
     if kernel.provides("gibbs_update"):
-        theta = as_theta(kernel.gibbs_update(x, labels, dict(theta), rng))
+        theta = drawn(kernel, "gibbs_update", kernel.gibbs_update(x, labels, copies(theta), rng))
         if not kernel.provides("mh_proposal"):
             return theta
     return metropolis(kernel, x, labels, counts, theta, tuning, rng, prefix)

@@ -6,8 +6,8 @@ from typing import Any, Self
 import numpy as np
 
 from mixing_distributions import MixingDistribution
-from mixing_distributions.arrays import Array, Rng, Theta, as_theta, read_only
-from mixing_distributions.evaluation import broken
+from mixing_distributions.arrays import Array, Rng, Theta, copies, read_only
+from mixing_distributions.evaluation import broken, drawn
 from mixing_distributions.families import hyperparameters as hyper
 from mixing_distributions.table import Table
 from mixing_distributions.updating import update_parameters
@@ -168,11 +168,12 @@ class Sampler(Savable):
             theta = update_parameters(
                 kernel, x, labels, counts, state.theta, state.tuning, state.rng
             )
-            state.set_theta(_without_nan(kernel, theta))
+            state.set_theta(theta)
         if kernel.provides("shared_parameters_update"):
             state.forget()
-            moved = kernel.shared_parameters_update(x, labels, _copies(theta), state.rng)
-            state.set_theta(theta if moved is None else as_theta(moved))
+            moved = kernel.shared_parameters_update(x, labels, copies(theta), state.rng)
+            if moved is not None:
+                state.set_theta(drawn(kernel, "shared_parameters_update", moved))
         state.just_drawn = None
         return self
 
@@ -187,7 +188,7 @@ class Sampler(Savable):
         state = self._state
         state.kernel.require("prior_parameters_update", "update_prior")
         state.forget()
-        state.kernel.prior_parameters_update(_copies(state.theta), state.rng)
+        state.kernel.prior_parameters_update(copies(state.theta), state.rng)
         return self
 
     def record(self, *, keep_labels: bool = True) -> Self:
@@ -339,14 +340,3 @@ class Sampler(Savable):
 
 
 _TRANSIENT = ("_fitting", "_partitions")
-
-
-def _copies(theta: Theta) -> Theta:
-    return {name: value.copy() for name, value in theta.items()}
-
-
-def _without_nan(kernel: MixingDistribution, theta: Theta) -> Theta:
-    for name, value in theta.items():
-        if np.count_nonzero(value != value):
-            raise broken(kernel, "posterior_draw or gibbs_update", f" in {name!r}")
-    return theta

@@ -34,7 +34,7 @@ class SingleSample(Model):
         table = read_table(data)
         kernel = choose_kernel(kernel, table)
         x = prepare(kernel, table)
-        self._moves = default_moves(kernel, len(x)) if moves is None else own_moves(moves)
+        self._moves = default_moves(kernel, x) if moves is None else own_moves(moves)
         self._begin(table, kernel, x, prior, initial_clusters, rng)
         for move in self._moves:
             getattr(move, "check", id)(self._state)

@@ -1,11 +1,9 @@
 """Gibbs sampling of each label, with the cluster parameters integrated out."""
 
-import math
-
 import numpy as np
 
 from mixing_distributions.arrays import Array, Rng
-from mixing_distributions.compiled import jit
+from mixing_distributions.compiled import bounded_exp, jit
 from mixing_distributions.tally import absorb, copy_row, log_predictive, refresh
 
 from .base import Move
@@ -86,8 +84,8 @@ def _sweep(
             top = max(top, logs[c])
         total = 0.0
         for c in range(k + 1):
-            if not logs[c] - top < -700:
-                total += (sizes[c] + offset if c < k else opening[t]) * math.exp(logs[c] - top)
+            weight = opening[t] if c == k else sizes[c] + offset if sizes[c] else 0.0
+            total += weight * bounded_exp(logs[c] - top)
             cumulative[c] = total
         if not 0 < total < np.inf:
             return i, _NO_WEIGHT

@@ -4,6 +4,7 @@ import copy
 from typing import Any
 
 from mixing_distributions import MixingDistribution
+from mixing_distributions.arrays import Array
 from mixing_distributions.evidence import is_integrable, leaves
 
 from .base import Move
@@ -11,22 +12,24 @@ from .collapsed import CollapsedGibbs
 from .gibbs import Gibbs
 from .split_merge import SplitMerge
 
-_MOST_COLLAPSED = 2000  # with more points, integrating parameters out gains less than it costs
 
-
-def default_moves(kernel: MixingDistribution, n: int) -> list[Move]:
+def default_moves(kernel: MixingDistribution, x: Array) -> list[Move]:
     """The moves that give the most effective draws a second; see docs/moves.md."""
-    if kernel.provides("tally") and is_integrable(kernel):
-        if n <= _MOST_COLLAPSED:
-            return [CollapsedGibbs(), SplitMerge(scans=0)]
-        return [Gibbs(), SplitMerge(scans=0, proposals=0.25)]
-    if all(
-        is_integrable(leaf)
-        or (leaf.provides("log_gibbs_density") and leaf.provides("log_prior_density"))
-        for leaf in leaves(kernel)
-    ) and not is_integrable(kernel):
+    n, d = len(x), x.size // len(x)
+    if is_integrable(kernel):
+        if not kernel.provides("tally"):
+            return [Gibbs()]
+        # Integrating parameters out pays where they are many beside the points that inform them.
+        collapse = n <= 100 or (n <= 2000 and d > 10)
+        split_merge = SplitMerge(scans=0, proposals=1 if n <= 2000 else 0.25)
+        return [CollapsedGibbs() if collapse else Gibbs(), split_merge]
+    if all(is_integrable(leaf) or _has_gibbs_proposal(leaf) for leaf in leaves(kernel)):
         return [Gibbs(), SplitMerge(proposals=0.1)]
     return [Gibbs()]
+
+
+def _has_gibbs_proposal(kernel: MixingDistribution) -> bool:
+    return kernel.provides("log_gibbs_density") and kernel.provides("log_prior_density")
 
 
 def own_moves(moves: Any) -> list[Any]:

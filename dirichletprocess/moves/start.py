@@ -83,7 +83,7 @@ def _from_pilot(kernel: MixingDistribution, x: Array, prior: Prior, rng: Rng) ->
     rows = rng.choice(len(x), _PILOT_POINTS, replace=False)
     try:
         pilot = first_state(kernel, x[rows], prior, None, rng)
-        moves = default_moves(kernel, _PILOT_POINTS)
+        moves = default_moves(kernel, pilot.data)
         pilot.tuning.adapting = True
         for _ in range(_PILOT_ITERATIONS):
             for move in moves:

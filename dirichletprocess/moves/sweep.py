@@ -8,12 +8,12 @@ import numpy as np
 
 from mixing_distributions import MixingDistribution
 from mixing_distributions.arrays import BLOCK, Array, Rng, Theta, as_theta, blocks, join, take
-from mixing_distributions.compiled import helper, jit
+from mixing_distributions.compiled import helper, jit, pointer
 from mixing_distributions.evaluation import paired, prior_draws
 
 from ..partitions.base import Seating
 from .state import Configuration
-from .tables import log_table, no_weight, pick, raise_top, shift
+from .tables import exponentiate, log_table, no_weight, raise_top
 
 UNSEATED = -1
 _DONE, _OUT_OF_RANGE = -1, -2  # other outcomes of the loop name the candidate that became a cluster
@@ -67,9 +67,8 @@ class Sweep:
             new = np.ascontiguousarray(paired(kernel, x, candidates, m))
         else:
             new = self.predictive[None, rows]
-        table, top = _relative(new, log_table(kernel, x, self.theta), len(seating.sizes))
-        used = table[: m + seating.k]
-        np.exp(used, out=used)
+        table, top = np.empty((m + len(seating.sizes), len(x))), np.empty(len(x))
+        _fill(new, log_table(kernel, x, self.theta), top, table)
         uniforms, groups = rng.random(len(x)), seating.groups[rows]
         i, forced = 0, -1
         while i < len(x):
@@ -93,8 +92,7 @@ class Sweep:
                 if i < len(x):
                     if m + label == len(table):
                         table = np.concatenate([table, np.empty_like(table)])
-                    shift(log_table(kernel, x[i:], born), top, table, m + label, i)
-                    np.exp(table[m + label, i:], out=table[m + label, i:])
+                    exponentiate(log_table(kernel, x[i:], born), top, table, m + label, i)
 
     def _choose_in_logs(self, point: Array, new: Array, weights: Array, row: int) -> int:
         """For a point whose likeliest cluster is closed to it, and all others are far behind."""
@@ -111,15 +109,14 @@ class Sweep:
 
 
 @jit
-def _relative(new: Array, old: Array, room: int) -> tuple[Array, Array]:
-    """The candidates' rows and then the clusters', less each column's largest entry."""
-    top = np.full(old.shape[1], -1e300)
+def _fill(new: Array, old: Array, top: Array, table: Array) -> None:
+    """The candidates' likelihoods and then the clusters', relative to each column's largest."""
+    for i in range(len(top)):
+        top[i] = -1e300
     raise_top(new, top)
     raise_top(old, top)
-    table = np.empty((len(new) + room, old.shape[1]))
-    shift(new, top, table, 0, 0)
-    shift(old, top, table, len(new), 0)
-    return table, top
+    exponentiate(new, top, table, 0, 0)
+    exponentiate(old, top, table, len(new), 0)
 
 
 @helper
@@ -130,11 +127,36 @@ def _set_weights(weights: Array, arguments: tuple) -> int:
     for c in range(k):
         t += 1 if sizes[c] else 0
     for g in range(len(scale)):
+        own = pointer(weights, g * (m + k))
         for j in range(m):
-            weights[g, j] = scale[g] * (opening[t] + pool[0]) / m
+            own[j] = scale[g] * (opening[t] + pool[0]) / m
         for c in range(k):
-            weights[g, m + c] = counts[g, c] + scale[g] * share[c] if sizes[c] else 0.0
+            own[m + c] = counts[g, c] + scale[g] * share[c] if sizes[c] else 0.0
     return t
+
+
+@helper
+def _total(weights: Array, column: Array, stride: int, size: int) -> float:
+    """The sum of weight times likelihood, in two halves that do not wait for each other."""
+    even, odd = weights[size - 1] * column[(size - 1) * stride] if size % 2 else 0.0, 0.0
+    for pair in range(size // 2):
+        even += weights[2 * pair] * column[2 * pair * stride]
+        odd += weights[2 * pair + 1] * column[(2 * pair + 1) * stride]
+    return even + odd
+
+
+@helper
+def _walk(weights: Array, column: Array, stride: int, size: int, skip: int, left: float) -> int:
+    """The row at which the terms, other than `skip`, have used up `left`."""
+    for j in range(size):
+        left -= weights[j] * column[j * stride] if j != skip else 0.0
+        if left < 0:
+            return j
+    likeliest = 0  # rounding has left a trace over
+    for j in range(size):
+        if weights[j] * column[j * stride] > weights[likeliest] * column[likeliest * stride]:
+            likeliest = j
+    return likeliest
 
 
 @jit
@@ -147,33 +169,37 @@ def _seat(
     table, for Python to make the choice and call again with it as `forced`.
     """
     labels, groups, counts, sizes, share, scale, opening, pool, pooled, k, m, keep_own = arguments
-    size = m + k
-    weights, cumulative = np.empty((len(scale), size)), np.empty(size)
-    t = _set_weights(weights, arguments)
-    for i in range(start, len(labels)):
+    size, n = m + k, len(labels)
+    all_weights = np.empty(len(scale) * size)
+    t = _set_weights(all_weights, arguments)
+    for i in range(start, n):
         g, own = groups[i] if pooled else 0, labels[i]
-        alone = own >= 0 and sizes[own] == 1
+        weights, alone = pointer(all_weights, g * size), own >= 0 and sizes[own] == 1
+        before = weights[m + own]
         if alone:
             new = scale[g] * (opening[t - 1] + pool[0] + (share[own] if pooled else 0.0)) / m
             for j in range(m):
-                weights[g, j] = new
-            weights[g, m + own] = 0.0
+                weights[j] = new
+            weights[m + own] = 0.0
             if keep_own:  # in Algorithm 8, a lone point's parameter is its first candidate
-                weights[g, 0], weights[g, m + own] = 0.0, new
+                weights[0], weights[m + own] = 0.0, new
         elif own >= 0:
-            weights[g, m + own] = counts[g, own] - 1 + scale[g] * share[own]
+            weights[m + own] = counts[g, own] - 1 + scale[g] * share[own]
 
-        total = 0.0
-        for j in range(size):
-            total += weights[g, j] * table[j, i]
-            cumulative[j] = total
+        column = pointer(table, i)
+        total, stay = _total(weights, column, n, size), m + own if own >= 0 and not alone else -1
         if i == start and forced >= 0:
             choice = forced - m
         elif 1e-200 < total < 1e200:
-            choice = pick(cumulative, size, uniforms[i]) - m
+            # Most points stay. Testing for that first lets the processor start on the next point.
+            left = uniforms[i] * total - (weights[stay] * column[stay * n] if stay >= 0 else 0.0)
+            if left < 0:
+                weights[stay] = before
+                continue
+            choice = _walk(weights, column, n, size, stay, left) - m
         else:
             for j in range(size):
-                table[j, i] = weights[g, j]
+                table[j, i] = weights[j]
             return i, _OUT_OF_RANGE
 
         if own >= 0:
@@ -186,10 +212,10 @@ def _seat(
         labels[i] = choice
         counts[g, choice] += 1
         sizes[choice] += 1
-        weights[g, m + choice] = counts[g, choice] + scale[g] * share[choice]
+        weights[m + choice] = counts[g, choice] + scale[g] * share[choice]
         if alone:
-            t = _set_weights(weights, arguments)
-    return len(labels), _DONE
+            t = _set_weights(all_weights, arguments)
+    return n, _DONE
 
 
 @jit

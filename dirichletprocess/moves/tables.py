@@ -4,35 +4,31 @@ import numpy as np
 
 from mixing_distributions import MixingDistribution
 from mixing_distributions.arrays import Array, Rng, Theta
-from mixing_distributions.compiled import helper, jit
+from mixing_distributions.compiled import bounded_exp, helper, jit, pointer
 from mixing_distributions.evaluation import broken
-
-FLOOR = -700.0  # below this exp underflows, which is also several times slower
-CEILING = 600.0
 
 
 def log_table(kernel: MixingDistribution, x: Array, theta: Theta) -> Array:
     return np.ascontiguousarray(kernel.log_likelihood_table(x, theta), dtype=float)
 
 
-@jit
+@helper
 def raise_top(logs: Array, top: Array) -> None:
     """Raise `top` to the largest entry of each column."""
     for row in range(len(logs)):
-        for i in range(logs.shape[1]):
-            top[i] = logs[row, i] if logs[row, i] > top[i] else top[i]
+        own = logs[row]
+        for i in range(len(own)):
+            top[i] = own[i] if own[i] > top[i] else top[i]
 
 
 @jit
-def shift(logs: Array, top: Array, out: Array, first_row: int, first_column: int) -> None:
-    """Write `logs - top` into `out`, within the range that exp can take. A NaN stays one."""
+def exponentiate(logs: Array, top: Array, out: Array, first_row: int, first_column: int) -> None:
+    """Write exp(logs - top) into `out`, from the given row and column on."""
     for row in range(len(logs)):
-        source, tops = logs[row], top[first_column:]
-        target = out[first_row + row, first_column:]
+        source, tops = logs[row], pointer(top, first_column)
+        target = pointer(out[first_row + row], first_column)
         for i in range(len(source)):
-            value = source[i] - tops[i]
-            value = FLOOR if value < FLOOR else value
-            target[i] = CEILING if value > CEILING else value
+            target[i] = bounded_exp(source[i] - tops[i])
 
 
 @helper
@@ -46,31 +42,31 @@ def pick(cumulative: Array, size: int, uniform: float) -> int:
 
 def draw_rows(kernel: MixingDistribution, logs: Array, rng: Rng, first: int = 0) -> Array:
     """For each column, a row with probability proportional to exp(logs). Overwrites `logs`."""
-    top = np.full(logs.shape[1], -np.inf)
-    raise_top(logs, top)
-    with np.errstate(invalid="ignore"):
-        shift(logs, top, logs, 0, 0)
-    rows = np.empty(len(top), np.int64)
-    failed = _draw_rows(np.exp(logs, out=logs), rng.random(len(top)), rows)
+    rows = np.zeros(logs.shape[1], np.int64)
+    failed = _draw_rows(logs, rng.random(len(rows)), rows)
     if failed >= 0:
-        raise no_weight(kernel, "log_likelihood", top[failed] == -np.inf, first + failed)
+        raise no_weight(
+            kernel, "log_likelihood", logs[-1, failed] == logs[-1, failed], first + failed
+        )
     return rows
 
 
 @jit
-def _draw_rows(weights: Array, uniforms: Array, rows: Array) -> int:
-    for row in range(1, len(weights)):
-        above, own = weights[row - 1], weights[row]
+def _draw_rows(logs: Array, uniforms: Array, rows: Array) -> int:
+    """Each loop runs along the points. Returns the first column that has no weight, or -1."""
+    top, totals = np.full(len(rows), -1e300), np.zeros(len(rows))
+    raise_top(logs, top)
+    for row in range(len(logs)):
+        own = logs[row]
         for i in range(len(own)):
-            own[i] += above[i]
-    totals = weights[-1]
+            totals[i] += bounded_exp(own[i] - top[i])
+            own[i] = totals[i]
     for i in range(len(totals)):
-        if not totals[i] > 0:
+        if not totals[i] >= 1:
             return i
         uniforms[i] *= totals[i]
-        rows[i] = 0
-    for row in range(len(weights) - 1):
-        own = weights[row]
+    for row in range(len(logs) - 1):
+        own = logs[row]
         for i in range(len(own)):
             rows[i] += 1 if own[i] <= uniforms[i] else 0
     return -1

@@ -87,9 +87,9 @@ class Categorical(_Conjugate):
     def _draw(self, hyperparameters: tuple[Array, ...], rng: Rng) -> Theta:
         return self._theta(gamma_draw(hyperparameters[0], rng) * self._used())
 
-    def _draw_many(self, x: Any, n: int, rng: Rng) -> Theta:
+    def _draws(self, x: Array, labels: Array, k: int, n: int, rng: Rng) -> Theta:
         if len(x):
-            return super()._draw_many(x, n, rng)
+            return super()._draws(x, labels, k, n, rng)
         used = self._used()  # with one shape for all, NumPy's Gamma draws are several times faster
         return self._theta(gamma_draw(self.concentration, rng, (n, *used.shape)) * used)
 

@@ -25,21 +25,21 @@ class _Conjugate(MixingDistribution):
         """`x` as the contiguous floats that compiled code takes."""
         return np.ascontiguousarray(x, dtype=float)
 
-    def _draw_many(self, x: Any, n: int, rng: Rng) -> Theta:
-        rows = self._rows(x)
-        hyperparameters = self._update(rows, np.zeros(len(rows), np.int64), 1)
-        if n != 1:
+    def _draws(self, x: Array, labels: Array, k: int, n: int, rng: Rng) -> Theta:
+        """`n` posterior draws: one for each of `k` clusters, or all for the only one."""
+        hyperparameters = self._update(self._rows(x), labels, k)
+        if n != k:
             hyperparameters = tuple(value.repeat(n, axis=0) for value in hyperparameters)
         return self._draw(hyperparameters, rng)
 
     def prior_draw(self, n: int, rng: Rng) -> Theta:
-        return self._draw_many(np.empty(0), n, rng)
+        return self._draws(np.empty(0), np.zeros(0, np.int64), 1, n, rng)
 
     def posterior_draw(self, x: Array, n: int, rng: Rng) -> Theta:
-        return self._draw_many(x, n, rng)
+        return self._draws(x, np.zeros(len(x), np.int64), 1, n, rng)
 
     def posterior_draw_all(self, x: Array, labels: Array, k: int, rng: Rng) -> Theta:
-        return self._draw(self._update(self._rows(x), labels, k), rng)
+        return self._draws(x, labels, k, k, rng)
 
     def log_marginal_likelihood(self, x: Array) -> float:
         rows = self._rows(x)

@@ -1,6 +1,5 @@
 """Gaussian kernels with a conjugate normal-inverse-gamma base measure."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -8,6 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.special import gammaln, ndtr
 
 from ..arrays import Array, Rng, Theta
+from ..compiled import stream
 from ..tally import Tally
 from . import hyperparameters as hyper
 from . import normal_inverse_gamma as nig
@@ -15,6 +15,10 @@ from .conjugate import _Conjugate
 from .densities import LOG_2PI, log_inverse_gamma, log_normal
 
 VARIANCE_SHARE = 0.1  # a cluster's typical variance, as a share of the data's; see docs/kernels.md
+
+
+def _flat(values: Any) -> Array:
+    return np.asarray(values, float).ravel()
 
 
 class _IndependentGaussians(_Conjugate):
@@ -39,13 +43,15 @@ class _IndependentGaussians(_Conjugate):
 
     def _prior(self) -> Array:
         """(mu0, kappa0, a0, b0) for each column, shape `(4, d)`."""
-        values = hyper.known(self, "mu0", "kappa0", "a0", "b0")
+        values = self.mu0, self.kappa0, self.a0, self.b0
+        if self.mu0 is None or self.b0 is None:
+            hyper.known(self, "mu0", "b0")
         return np.array(np.broadcast_arrays(*values) if self._ndim else values, float).reshape(
             4, -1
         )
 
     def _rows(self, x: Any) -> Array:
-        return np.ascontiguousarray(x, dtype=float).reshape(-1, self._width())
+        return _flat(x).reshape(-1, self._width())
 
     def _width(self) -> int:
         return self._prior().shape[1] if self._ndim else 1
@@ -58,21 +64,16 @@ class _IndependentGaussians(_Conjugate):
         mean, variance = np.asarray(theta["mean"]), np.asarray(theta["variance"])
         return (mean, variance) if self._ndim else (mean[..., None], variance[..., None])
 
-    def _update(self, x: Array, labels: Array, k: int) -> tuple[Array, ...]:
-        return nig.update(x, labels, k, self._prior())
-
-    def _draw(self, hyperparameters: tuple[Array, ...], rng: Rng) -> Theta:
-        mu, kappa, a, b = hyperparameters
-        mean = rng.standard_normal(a.shape)
-        variance = rng.standard_gamma(a.item() if a.size == 1 else a, a.shape)
-        nig.transform(mu, kappa, b, mean, variance)
-        if self._ndim:
-            return {"mean": mean, "variance": variance}
-        return {"mean": mean.ravel(), "variance": variance.ravel()}
+    def _draws(self, x: Array, labels: Array, k: int, n: int, rng: Rng) -> Theta:
+        prior = self._prior()
+        out = np.empty((2, n * prior.shape[1]))
+        nig.draw(_flat(x), labels, k, prior, stream(rng), out)
+        shaped = out.reshape(2, n, prior.shape[1]) if self._ndim else out
+        return {"mean": shaped[0], "variance": shaped[1]}
 
     def _log_column_marginals(self, x: Array, labels: Array, k: int) -> Array:
-        _, kappa0, a0, b0 = self._prior()
-        _, kappa, a, b = self._update(x, labels, k)
+        _, kappa0, a0, b0 = prior = self._prior()
+        _, kappa, a, b = nig.update(_flat(x), labels, k, prior).reshape(4, k, -1)
         return (
             gammaln(a)
             - gammaln(a0)
@@ -93,20 +94,19 @@ class _IndependentGaussians(_Conjugate):
         return self._log_column_likelihoods(x, theta).sum(axis=-1)
 
     def log_likelihood_table(self, x: Array, theta: Theta) -> Array:
-        return nig.table(np.ascontiguousarray(self._rows(x).T), *self._matrices(theta))
+        out = np.empty((len(theta["mean"]), len(x)))
+        nig.table(_flat(x.T), _flat(theta["mean"]), _flat(theta["variance"]), out)
+        return out
 
     def log_likelihood_totals(self, x: Array, labels: Array, theta: Theta) -> Array:
-        return nig.totals(self._rows(x), labels, *self._matrices(theta))
-
-    def _matrices(self, theta: Theta) -> tuple[Array, Array]:
-        return self._rows(theta["mean"]), self._rows(theta["variance"])
+        out = np.zeros(len(theta["mean"]))
+        nig.totals(_flat(x), labels, _flat(theta["mean"]), _flat(theta["variance"]), out)
+        return out
 
     def log_predictive(self, x: Array) -> Array:
-        mu0, kappa0, a0, b0 = self._prior()
-        x, factor = self._points(x), kappa0 / (2 * b0 * (kappa0 + 1))
-        constant = gammaln(a0 + 0.5) - gammaln(a0) + 0.5 * np.log(factor / math.pi)
-        student = constant - (a0 + 0.5) * np.log1p(factor * (x - mu0) ** 2)
-        return np.where(x == x, student, 0.0).sum(axis=-1)
+        out = np.zeros(self._points(x).shape[:-1])
+        nig.log_student(_flat(x), self._prior(), out.reshape(-1))
+        return out
 
     def log_prior_density(self, theta: Theta) -> Array:
         mu0, kappa0, a0, b0 = self._prior()

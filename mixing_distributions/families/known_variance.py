@@ -89,9 +89,10 @@ class GaussianKnownVariance(_Conjugate):
         x = z @ basis.backward + self.mu0
         return x[..., 0] if len(basis.spread) == 1 else x
 
-    def _moments(self, x: Array, labels: Array, k: int, basis: _Basis) -> tuple[Array, ...]:
+    def _moments(self, x: Array, labels: Array, k: int, basis: _Basis) -> Array:
         d = len(basis.spread)
-        return moments(self._whitened(x.reshape(-1, d), basis).reshape(-1, d), labels, k)
+        z = self._whitened(x.reshape(-1, d), basis)
+        return moments(z.ravel(), labels, k, d).reshape(3, k, d)
 
     def _update(self, x: Array, labels: Array, k: int) -> tuple[Array, ...]:
         basis = self._basis()

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from ..arrays import Array, Rng
-from ..compiled import helper, jit
+from ..compiled import helper, jit, pointer, standard_gamma, standard_normal, stream
 from .densities import LOG_2PI, TINY
 
 
@@ -107,34 +107,51 @@ def log_inverse_wishart(covariance: Array, nu: Any, scale: Array) -> Array:
 
 def inverse_wishart_draw(nu: Array, scale: Array, rng: Rng) -> tuple[Array, Array]:
     """One covariance for each of `nu`, `(k,)`, and `scale`, `(k, d, d)`; and N(0, it) noise."""
-    k, d, _ = scale.shape
-    gammas = rng.standard_gamma((nu[:, None] - np.arange(d)) / 2)
-    return _bartlett(floats(scale), gammas, rng.standard_normal((k, d * (d + 1) // 2)))
+    covariance, noise = np.empty(scale.shape), np.zeros(scale.shape[:2])
+    bartlett(floats(nu), floats(scale), stream(rng), covariance, noise)
+    return covariance, noise
 
 
 @jit
-def _bartlett(scale: Array, gammas: Array, normals: Array) -> tuple[Array, Array]:
-    """With scale = L L' and Bartlett's lower triangular A, the draw is B B' for B A' = L."""
-    k, d, _ = scale.shape
-    covariance, noise = np.zeros((k, d, d)), np.zeros((k, d))
+def bartlett(nu: Array, scale: Array, source: Any, covariance: Array, noise: Array) -> None:
+    """Fill `covariance` and add to `noise`, going round the values of `nu` and `scale`.
+
+    With scale = L L' and Bartlett's lower triangular A, the draw is B B' for B A' = L.
+    """
+    d = scale.shape[1]
     root, b = np.zeros((d, d)), np.zeros((d, d))
-    for c in range(k):
-        _cholesky(scale[c], root)
+    for c in range(len(covariance)):
+        if c == 0 or len(scale) > 1:
+            _cholesky(scale[c % len(scale)], root)
         for j in range(d):
-            pivot, first = math.sqrt(2 * max(gammas[c, j], TINY)), j * (j + 1) // 2
             for i in range(d):
-                rest = root[i, j]
-                for m in range(j):
-                    rest -= b[i, m] * normals[c, first + m]
-                b[i, j] = rest / pivot
-                noise[c, i] += b[i, j] * normals[c, first + j]
+                b[i, j] = root[i, j]
+            for m in range(j):
+                entry = standard_normal(source)
+                for i in range(d):
+                    b[i, j] -= b[i, m] * entry
+            pivot = math.sqrt(2 * max(standard_gamma(source, (nu[c % len(nu)] - j) / 2), TINY))
+            along = standard_normal(source)
+            for i in range(d):
+                b[i, j] /= pivot
+                noise[c, i] += b[i, j] * along
         for i in range(d):
             for j in range(i + 1):
                 total = 0.0
                 for m in range(d):
                     total += b[i, m] * b[j, m]
                 covariance[c, i, j] = covariance[c, j, i] = total
-    return covariance, noise
+
+
+@helper
+def _four(values: Array, start: int, stop: int) -> tuple[float, float, float, float]:
+    """Four values from `start` on, with zeros from `stop` on.
+
+    The loops over points take columns four at a time, which spares them short inner loops.
+    """
+    left = stop - start
+    second, third = values[start + 1] if left > 1 else 0.0, values[start + 2] if left > 2 else 0.0
+    return values[start], second, third, values[start + 3] if left > 3 else 0.0
 
 
 @jit
@@ -142,71 +159,98 @@ def scatter(x: Array, labels: Array, k: int) -> tuple[Array, Array, Array]:
     """Each cluster's count `(k,)`, mean `(k, d)` and scatter about that mean `(k, d, d)`."""
     n, d = x.shape
     counts, means, squares = np.zeros(k), np.zeros((k, d)), np.zeros((k, d, d))
-    origin, gap = np.zeros((k, d)), np.zeros(d)
+    origin = np.zeros((k, d))  # sums about a member lose no precision to an offset
     for i in range(n):
-        c = labels[i]
-        for a in range(d):
-            if counts[c] == 0:  # sums about a member lose no precision to an offset
-                origin[c, a] = x[i, a]
-            gap[a] = x[i, a] - origin[c, a]
-            means[c, a] += gap[a]
-            for b in range(a + 1):
-                squares[c, a, b] += gap[a] * gap[b]
-        counts[c] += 1
+        if counts[labels[i]] == 0:
+            for a in range(d):
+                origin[labels[i], a] = x[i, a]
+        counts[labels[i]] += 1
+    for a in range(0, d, 4):
+        for b in range(0, a + 1, 4):
+            sums = np.zeros((k, 5, 4))
+            for i in range(n):
+                row, centre = pointer(x, i * d), pointer(origin, labels[i] * d)
+                (u0, u1, u2, u3), (p0, p1, p2, p3) = _four(row, a, d), _four(centre, a, d)
+                (v0, v1, v2, v3), (q0, q1, q2, q3) = _four(row, b, d), _four(centre, b, d)
+                own = pointer(sums, labels[i] * 20)
+                for r, u in enumerate((u0 - p0, u1 - p1, u2 - p2, u3 - p3, 1.0)):
+                    own[4 * r] += u * (v0 - q0)
+                    own[4 * r + 1] += u * (v1 - q1)
+                    own[4 * r + 2] += u * (v2 - q2)
+                    own[4 * r + 3] += u * (v3 - q3)
+            for c in range(k):
+                for s in range(min(4, d - b)):
+                    means[c, b + s] = sums[c, 4, s] / max(counts[c], 1.0)
+                    for r in range(min(4, d - a)):
+                        squares[c, a + r, b + s] = squares[c, b + s, a + r] = sums[c, r, s]
     for c in range(k):
         for a in range(d):
-            gap[a] = means[c, a] / max(counts[c], 1.0)
-            means[c, a] = origin[c, a] + gap[a]
-            for b in range(a + 1):
-                squares[c, a, b] -= counts[c] * gap[a] * gap[b]
-                squares[c, b, a] = squares[c, a, b]
+            for b in range(d):
+                squares[c, a, b] -= counts[c] * (means[c, a] * means[c, b])
+        for a in range(d):
+            means[c, a] += origin[c, a]
     return counts, means, squares
 
 
 @jit
-def normal_table(x: Array, mean: Array, covariance: Array) -> Array:
-    """The log density `(k, n)`. The inner loops run along the points, so that they vectorise."""
+def normal_table(x: Array, mean: Array, covariance: Array, out: Array) -> None:
+    """Fill `out`, `(k, n)`, with the log density. Inner loops run along the points, to vectorise."""
     n, d = x.shape
     whitener, log_det = _whiteners(covariance)
-    out, run = np.empty((len(mean), n)), 256
-    columns, z = np.empty((d, run)), np.empty(run)
-    for start in range(0, n, run):
+    run = min(n, 488)  # not a power of two, at which the columns would collide in the cache
+    columns, z = np.zeros((d + 3, run)), np.zeros(run)
+    for start in range(0, n, max(run, 1)):
         m = min(run, n - start)
-        for i in range(m):
-            for a in range(d):
-                columns[a, i] = x[start + i, a]
+        for a in range(d):
+            source, target = pointer(x, start * d + a), pointer(columns, a * run)
+            for i in range(m):
+                target[i] = source[i * d]
         for c in range(len(mean)):
-            line, constant = out[c, start : start + m], -0.5 * (d * LOG_2PI + log_det[c])
+            line, constant = pointer(out, c * n + start), -0.5 * (d * LOG_2PI + log_det[c])
             for i in range(m):
                 line[i] = constant
             for a in range(d):
-                for i in range(m):
-                    z[i] = 0.0
-                for b in range(a):
-                    w, centre = whitener[c, a, b], mean[c, b]
-                    for i in range(m):
-                        z[i] += w * (columns[b, i] - centre)
-                w, centre = whitener[c, a, a], mean[c, a]
-                for i in range(m):
-                    line[i] -= 0.5 * (z[i] + w * (columns[a, i] - centre)) ** 2
-    return out
+                for b in range(0, a + 1, 4):
+                    w, centre = _four(whitener[c, a], b, d), _four(mean[c], b, d)
+                    own = pointer(columns, b * run)
+                    if a < 4:
+                        for i in range(m):
+                            line[i] -= 0.5 * _project(w, centre, own, i, run) ** 2
+                    elif b + 4 <= a:
+                        for i in range(m):
+                            z[i] += _project(w, centre, own, i, run)
+                    else:
+                        for i in range(m):
+                            line[i] -= 0.5 * (z[i] + _project(w, centre, own, i, run)) ** 2
+                            z[i] = 0.0
+
+
+@helper
+def _project(w: tuple, centre: tuple, columns: Array, i: int, run: int) -> float:
+    first = w[0] * (columns[i] - centre[0]) + w[1] * (columns[run + i] - centre[1])
+    return (
+        first
+        + w[2] * (columns[2 * run + i] - centre[2])
+        + w[3] * (columns[3 * run + i] - centre[3])
+    )
 
 
 @jit
-def normal_totals(x: Array, labels: Array, mean: Array, covariance: Array) -> Array:
-    d = x.shape[1]
+def normal_totals(x: Array, labels: Array, mean: Array, covariance: Array, out: Array) -> None:
+    """Fill `out` with the log density of each cluster's own points."""
+    k, d = mean.shape
     whitener, log_det = _whiteners(covariance)
-    out = np.zeros(len(mean))
-    for i in range(len(x)):
-        c = labels[i]
-        total = d * LOG_2PI + log_det[c]
-        for a in range(d):
+    counts, average, squares = scatter(x, labels, k)
+    for c in range(k):
+        total = counts[c] * (d * LOG_2PI + log_det[c])
+        for r in range(d):
             z = 0.0
-            for b in range(a + 1):
-                z += whitener[c, a, b] * (x[i, b] - mean[c, b])
-            total += z * z
-        out[c] -= total / 2
-    return out
+            for a in range(r + 1):
+                z += whitener[c, r, a] * (average[c, a] - mean[c, a])
+                for b in range(r + 1):
+                    total += whitener[c, r, a] * squares[c, a, b] * whitener[c, r, b]
+            total += counts[c] * z * z
+        out[c] = -total / 2
 
 
 def normal_cdf(x: Array, mean: Array, covariance: Array) -> Array:

@@ -9,7 +9,7 @@ from scipy.special import gammaln
 
 from ..arrays import Array, Rng, Theta
 from ..base import MixingDistribution
-from ..compiled import jit
+from ..compiled import jit, stream
 from ..tally import Tally, fold
 from . import hyperparameters as hyper
 from . import matrices
@@ -32,6 +32,9 @@ class _FullCovariance(MixingDistribution):
         x = np.asarray(x, dtype=float)
         return x[..., None] if np.shape(theta["mean"])[-1] == 1 else x
 
+    def _matrix(self, x: Array, theta: Theta) -> Array:
+        return floats(x).reshape(len(x), theta["mean"].shape[1])
+
     def _degrees(self, otherwise: float, d: int) -> float:
         nu0 = float(hyper.default(self.nu0, otherwise))
         if nu0 <= d - 1:
@@ -42,12 +45,17 @@ class _FullCovariance(MixingDistribution):
         return matrices.log_normal(self._points(x, theta), theta["mean"], theta["covariance"])
 
     def log_likelihood_table(self, x: Array, theta: Theta) -> Array:
-        rows = floats(x).reshape(len(x), -1)
-        return matrices.normal_table(rows, floats(theta["mean"]), floats(theta["covariance"]))
+        out = np.empty((len(theta["mean"]), len(x)))
+        matrices.normal_table(
+            self._matrix(x, theta), floats(theta["mean"]), floats(theta["covariance"]), out
+        )
+        return out
 
     def log_likelihood_totals(self, x: Array, labels: Array, theta: Theta) -> Array:
         mean, covariance = floats(theta["mean"]), floats(theta["covariance"])
-        return matrices.normal_totals(floats(x).reshape(len(x), -1), labels, mean, covariance)
+        out = np.empty(len(mean))
+        matrices.normal_totals(self._matrix(x, theta), labels, mean, covariance, out)
+        return out
 
     def sample(self, theta: Theta, rng: Rng) -> Array:
         x = matrices.normal_draw(floats(theta["mean"]), theta["covariance"], rng)
@@ -97,19 +105,21 @@ class MultivariateGaussian(_FullCovariance, _Conjugate):
 
     def _prior(self) -> tuple[Array, float, float, Array]:
         mu0, kappa0, nu0, scale0 = hyper.known(self, "mu0", "kappa0", "nu0", "scale0")
-        if np.ndim(mu0) != 1 or np.ndim(scale0) != 2:
+        if getattr(mu0, "ndim", 0) != 1 or getattr(scale0, "ndim", 0) != 2:
             d = hyper.dimension(mu0, scale0)
             mu0, scale0 = hyper.as_vector("mu0", mu0, d), hyper.as_matrix("scale0", scale0, d)
         return floats(mu0), float(kappa0), float(nu0), floats(scale0)
 
     def _update(self, x: Array, labels: Array, k: int) -> tuple[Array, ...]:
         prior = self._prior()
-        return _posterior(x.reshape(-1, len(prior[0])), labels, k, *prior)
+        return _posterior(x.reshape(-1, len(prior[0])), labels, k, prior)
 
-    def _draw(self, hyperparameters: tuple[Array, ...], rng: Rng) -> Theta:
-        mu, kappa, nu, scale = hyperparameters
-        covariance, noise = matrices.inverse_wishart_draw(nu, scale, rng)
-        return {"mean": mu + noise / np.sqrt(kappa)[:, None], "covariance": covariance}
+    def _draws(self, x: Array, labels: Array, k: int, n: int, rng: Rng) -> Theta:
+        prior = self._prior()
+        d = len(prior[0])
+        mean, covariance = np.zeros((n, d)), np.empty((n, d, d))
+        _draw(floats(x).reshape(-1, d), labels, k, prior, stream(rng), mean, covariance)
+        return {"mean": mean, "covariance": covariance}
 
     def _log_marginals(self, x: Array, labels: Array, k: int) -> Array:
         mu0, kappa0, nu0, scale0 = self._prior()
@@ -151,9 +161,20 @@ def log_student(x: Array, mu0: Array, kappa0: float, nu0: float, scale0: Array) 
 
 
 @jit
-def _posterior(
-    x: Array, labels: Array, k: int, mu0: Array, kappa0: float, nu0: float, scale0: Array
-) -> tuple[Array, Array, Array, Array]:
+def _draw(
+    x: Array, labels: Array, k: int, prior: tuple, source: Any, mean: Array, covariance: Array
+) -> None:
+    """Fill `mean` and `covariance` with posterior draws, going round the `k` clusters."""
+    mu, kappa, nu, scale = _posterior(x, labels, k, prior)
+    matrices.bartlett(nu, scale, source, covariance, mean)
+    for c in range(len(mean)):
+        for a in range(mean.shape[1]):
+            mean[c, a] = mu[c % k, a] + mean[c, a] / math.sqrt(kappa[c % k])
+
+
+@jit
+def _posterior(x: Array, labels: Array, k: int, prior: tuple) -> tuple[Array, Array, Array, Array]:
+    mu0, kappa0, nu0, scale0 = prior
     counts, mu, scale = matrices.scatter(x, labels, k)
     kappa, nu = np.empty(k), np.empty(k)
     for c in range(k):

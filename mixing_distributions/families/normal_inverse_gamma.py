@@ -1,91 +1,114 @@
 """Compiled arithmetic for independent Gaussian columns. A NaN is an unobserved value."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import helper, jit
+from ..compiled import helper, jit, pointer, standard_gamma, standard_normal
 from ..tally import Tally, fold
 from .densities import LOG_2PI, TINY
 
+# Here `x`, `mean` and `variance` are flat and row by row, with d numbers to a point or cluster.
+# `prior` is (mu0, kappa0, a0, b0), of shape (4, d).
+
 
 @jit
-def moments(x: Array, labels: Array, k: int) -> tuple[Array, Array, Array]:
-    """Count, mean and sum of squared deviations, each `(k, d)`.
+def moments(x: Array, labels: Array, k: int, d: int) -> Array:
+    """Count, mean and sum of squared deviations, in an array of shape `(3, k * d)`.
 
     Sums are taken about a member of the cluster, so that an offset in the data costs no precision.
     """
-    n, d = x.shape
-    counts, means, squares = np.zeros((k, d)), np.zeros((k, d)), np.zeros((k, d))
-    origin = np.zeros((k, d))
-    for i in range(n):
-        c = labels[i]
-        for j in range(d):
-            if x[i, j] == x[i, j]:
-                if counts[c, j] == 0:
-                    origin[c, j] = x[i, j]
-                gap = x[i, j] - origin[c, j]
-                counts[c, j] += 1
-                means[c, j] += gap
-                squares[c, j] += gap * gap
+    sums = np.zeros(4 * k * d)
+    if d == 1:
+        for i in range(len(labels)):
+            _add(sums, np.uint64(4 * labels[i]), x[i])
+    else:
+        for i in range(len(labels)):
+            for j in range(d):
+                _add(sums, np.uint64(4 * (labels[i] * d + j)), x[i * d + j])
+    out = np.empty((3, k * d))
+    for c in range(k * d):
+        n, origin, total, squares = sums[4 * c], sums[4 * c + 1], sums[4 * c + 2], sums[4 * c + 3]
+        shift = total / max(n, 1.0)
+        out[0, c], out[1, c], out[2, c] = n, origin + shift, max(squares - shift * total, 0.0)
+    return out
+
+
+@helper
+def _add(sums: Array, at: Any, x: float) -> None:
+    if x == x:
+        own = pointer(sums, at)
+        if own[0] == 0:
+            own[1] = x
+        gap = x - own[1]
+        own[0] += 1
+        own[2] += gap
+        own[3] += gap * gap
+
+
+@jit
+def update(x: Array, labels: Array, k: int, prior: Array) -> Array:
+    """The posterior (mu, kappa, a, b), of shape `(4, k * d)`."""
+    d = prior.shape[1]
+    found, out = moments(x, labels, k, d), np.empty((4, k * d))
+    for c in range(k * d):
+        mu0, kappa0, a0, b0 = prior[0, c % d], prior[1, c % d], prior[2, c % d], prior[3, c % d]
+        n, gap, squares = found[0, c], found[1, c] - mu0, found[2, c]
+        out[0, c] = mu0 + gap * n / (kappa0 + n)
+        out[1, c] = kappa0 + n
+        out[2, c] = a0 + n / 2
+        out[3, c] = b0 + (squares + gap * gap * kappa0 * n / (kappa0 + n)) / 2
+    return out
+
+
+@jit
+def draw(x: Array, labels: Array, k: int, prior: Array, source: Any, out: Array) -> None:
+    """Fill `out` with posterior means and variances, going round the `k` clusters."""
+    posterior = update(x, labels, k, prior)
+    for i in range(out.shape[1]):
+        c = i % posterior.shape[1]
+        out[1, i] = posterior[3, c] / max(standard_gamma(source, posterior[2, c]), TINY)
+        deviation = math.sqrt(out[1, i] / posterior[1, c])
+        out[0, i] = posterior[0, c] + deviation * standard_normal(source)
+
+
+@jit
+def table(columns: Array, mean: Array, variance: Array, out: Array) -> None:
+    """Fill `out`, `(k, n)`, with the log likelihood of data given column by column."""
+    k, n = out.shape
+    d = len(mean) // k
     for c in range(k):
         for j in range(d):
-            shift = means[c, j] / max(counts[c, j], 1.0)
-            squares[c, j] = max(squares[c, j] - shift * means[c, j], 0.0)
-            means[c, j] = origin[c, j] + shift
-    return counts, means, squares
-
-
-@jit
-def update(x: Array, labels: Array, k: int, prior: Array) -> tuple[Array, Array, Array, Array]:
-    """The posterior (mu, kappa, a, b), each `(k, d)`, from the rows of `prior`, `(4, d)`."""
-    kappa, mu, b = moments(x, labels, k)
-    a = np.empty_like(b)
-    for c in range(k):
-        for j in range(x.shape[1]):
-            n, gap, kappa0 = kappa[c, j], mu[c, j] - prior[0, j], prior[1, j]
-            mu[c, j] = prior[0, j] + gap * n / (kappa0 + n)
-            kappa[c, j] = kappa0 + n
-            a[c, j] = prior[2, j] + n / 2
-            b[c, j] = prior[3, j] + (b[c, j] + gap * gap * kappa0 * n / (kappa0 + n)) / 2
-    return mu, kappa, a, b
-
-
-@jit
-def transform(mu: Array, kappa: Array, b: Array, normals: Array, gammas: Array) -> None:
-    """Turn standard normal and Gamma(a) variates into means and variances, in place."""
-    for c in range(len(mu)):
-        for j in range(mu.shape[1]):
-            gammas[c, j] = b[c, j] / max(gammas[c, j], TINY)
-            normals[c, j] = mu[c, j] + normals[c, j] * math.sqrt(gammas[c, j] / kappa[c, j])
-
-
-@jit
-def table(columns: Array, mean: Array, variance: Array) -> Array:
-    """The log likelihood, `(k, n)`, of data given as `(d, n)`."""
-    d, n = columns.shape
-    out = np.zeros((len(mean), n))
-    for c in range(len(mean)):
-        for j in range(d):
-            centre, half = mean[c, j], 0.5 / variance[c, j]
-            constant = -0.5 * (LOG_2PI + math.log(variance[c, j]))
+            centre, half = mean[c * d + j], 0.5 / variance[c * d + j]
+            constant = -0.5 * (LOG_2PI + math.log(variance[c * d + j]))
+            x, line = pointer(columns, j * n), out[c]
             for i in range(n):
-                x = columns[j, i]
-                out[c, i] += constant - half * (x - centre) ** 2 if x == x else 0.0
-    return out
+                term = constant - half * (x[i] - centre) ** 2 if x[i] == x[i] else 0.0
+                line[i] = line[i] + term if j else term
 
 
 @jit
-def totals(x: Array, labels: Array, mean: Array, variance: Array) -> Array:
-    counts, means, squares = moments(x, labels, len(mean))
-    out = np.zeros(len(mean))
+def totals(x: Array, labels: Array, mean: Array, variance: Array, out: Array) -> None:
+    """Add the log likelihood of each cluster's points to `out`."""
+    d = len(mean) // len(out)
+    found = moments(x, labels, len(out), d)
     for c in range(len(mean)):
-        for j in range(x.shape[1]):
-            n, v = counts[c, j], variance[c, j]
-            spread = squares[c, j] + n * (means[c, j] - mean[c, j]) ** 2
-            out[c] -= (n * (LOG_2PI + math.log(v)) + spread / v) / 2
-    return out
+        spread = found[2, c] + found[0, c] * (found[1, c] - mean[c]) ** 2
+        out[c // d] -= (found[0, c] * (LOG_2PI + math.log(variance[c])) + spread / variance[c]) / 2
+
+
+@jit
+def log_student(x: Array, prior: Array, out: Array) -> None:
+    """Add each point's prior predictive log density to `out`."""
+    d = prior.shape[1]
+    for j in range(d):
+        a, factor = prior[2, j], prior[1, j] / (2 * prior[3, j] * (prior[1, j] + 1))
+        constant = log_gamma_half_step(a) + 0.5 * math.log(a * factor / math.pi)
+        for i in range(len(out)):
+            gap = x[i * d + j] - prior[0, j]
+            out[i] += constant - (a + 0.5) * math.log1p(factor * gap * gap) if gap == gap else 0.0
 
 
 # The tally covers d columns that share kappa and a. After its header, the row holds for each

@@ -74,8 +74,8 @@ class SemiConjugateGaussian(MixingDistribution):
         of_mean = log_normal(theta["mean"], mu0, variance0)
         return of_mean + log_inverse_gamma(theta["variance"], a0, b0)
 
-    def _moments(self, x: Array, labels: Array, theta: Theta) -> list[Array]:
-        return [m.ravel() for m in moments(matrices.floats(x).reshape(-1, 1), labels, size(theta))]
+    def _moments(self, x: Array, labels: Array, theta: Theta) -> Array:
+        return moments(matrices.floats(x), labels, size(theta), 1)
 
     def _mean_given(self, variance: Array, n: Array, average: Array) -> tuple[Array, Array]:
         precision = n / variance
