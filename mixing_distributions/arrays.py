@@ -1,6 +1,7 @@
 """Operations on `theta`, the dict of arrays whose leading axis counts clusters."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from operator import itemgetter
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -27,7 +28,7 @@ def take(theta: Theta, index: Array) -> Theta:
 
 def join(thetas: Sequence[Theta]) -> Theta:
     """Several sets of clusters, one after the other."""
-    return {name: np.concatenate([theta[name] for theta in thetas]) for name in thetas[0]}
+    return {name: np.concatenate(list(map(itemgetter(name), thetas))) for name in thetas[0]}
 
 
 def choose(mask: Array, chosen: Theta, otherwise: Theta) -> Theta:
@@ -52,29 +53,28 @@ def read_only(array: Array) -> Array:
     return view
 
 
-def blocks(n: int, width: int, budget: int = BLOCK) -> Iterator[slice]:
+def blocks(n: int, width: int, budget: int = BLOCK) -> list[slice]:
     """Cut `n` rows into runs that hold about `budget` items, at `width` items a row."""
+    if 0 < n * width <= budget:
+        return [slice(0, n)]
     step = max(budget // max(width, 1), 1)
-    return (slice(start, min(start + step, n)) for start in range(0, n, step))
+    return [slice(start, min(start + step, n)) for start in range(0, n, step)]
 
 
 def by_cluster(x: Array, labels: Array, k: int) -> list[Array]:
     """The rows of each cluster."""
-    order, edges = _counting_sort(labels, k)
-    rows = x.take(order, axis=0)
-    bounds = edges.tolist()
-    return [rows[start:stop] for start, stop in zip(bounds, bounds[1:])]
+    order, edges = np.empty(len(labels), np.int64), np.zeros(k + 2, np.int64)
+    _counting_sort(labels, order, edges)
+    rows, bounds = x.take(order, axis=0), edges.tolist()
+    return [rows[bounds[c] : bounds[c + 1]] for c in range(k)]
 
 
 @jit
-def _counting_sort(labels: Array, k: int) -> tuple[Array, Array]:
-    edges = np.zeros(k + 2, np.int64)
+def _counting_sort(labels: Array, order: Array, edges: Array) -> None:
     for label in labels:
         edges[label + 2] += 1
-    for c in range(k):
-        edges[c + 2] += edges[c + 1]
-    order = np.empty(len(labels), np.int64)
+    for c in range(2, len(edges)):
+        edges[c] += edges[c - 1]
     for i in range(len(labels)):
         order[edges[labels[i] + 1]] = i
         edges[labels[i] + 1] += 1
-    return order, edges[: k + 1]

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from .arrays import Array, Rng, Theta, as_theta, blocks, by_cluster, join, size, take
+from .arrays import Array, Rng, Theta, blocks, by_cluster, join, size, take
 from .inheritance import NATURAL_SCALE, apply_subclass_rule, was_dropped
 from .registry import Registry
 from .table import Table
@@ -186,7 +186,7 @@ class MixingDistribution:
         """The log likelihood of each cluster's own rows, shape `(K,)`."""
         k = size(theta)
         totals = np.zeros(k)
-        for rows in blocks(len(x), sum(value.size for value in theta.values()) // k):
+        for rows in blocks(len(x), sum([value.size for value in theta.values()]) // k):
             own = labels[rows]
             totals += np.bincount(own, self.log_likelihood(x[rows], take(theta, own)), k)
         return totals
@@ -194,7 +194,7 @@ class MixingDistribution:
     def posterior_draw_all(self, x: Array, labels: Array, k: int, rng: Rng) -> Theta:
         """One `posterior_draw` for each of `k` clusters: arrays of shape `(k, ...)`."""
         clusters = by_cluster(x, labels, k)
-        return join([as_theta(self.posterior_draw(rows, 1, rng)) for rows in clusters])
+        return join([self.posterior_draw(rows, 1, rng) for rows in clusters])
 
     def log_marginal_likelihood_all(self, x: Array, labels: Array, k: int) -> Array:
         """`log_marginal_likelihood` of each of `k` clusters, shape `(k,)`."""
@@ -265,8 +265,10 @@ class Factor:
     def data(self, x: Array, whole_width: int) -> Array:
         if whole_width == 1:
             return x
-        index = self.columns[0] if len(self.columns) == 1 else list(self.columns)
-        return np.ascontiguousarray(x[..., index])
+        first, width = self.columns[0], len(self.columns)
+        if width > 1 and self.columns != tuple(range(first, first + width)):
+            return x.take(self.columns, axis=-1)
+        return x[..., first] if width == 1 else x[..., first : first + width]
 
     def rows(self, x: Array) -> Array:
         """The part's columns of a plain `(n,)` or `(n, d)` array."""

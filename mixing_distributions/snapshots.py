@@ -1,5 +1,6 @@
 """Frozen copies of a kernel, so that a change to its hyperparameters is seen and remembered."""
 
+from operator import is_
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,15 @@ def snapshot(value: Any, previous: Any = None) -> Any:
     Numbers, arrays, lists, dicts and kernels are followed. Other objects are held by reference.
     """
     alike = type(value) is type(previous)
+    if isinstance(value, np.ndarray):
+        same = alike and value.shape == previous.shape and value.tobytes() == previous.tobytes()
+        return previous if same else value.copy()
     if isinstance(value, MixingDistribution):
-        attributes = snapshot(vars(value), vars(previous) if alike else None)
-        if alike and attributes is vars(previous):
+        now, before = vars(value), vars(previous) if alike else None
+        if before and len(now) == len(before) and all(map(is_, now.values(), before.values())):
+            return previous  # the usual case, and met at every iteration: the very same numbers
+        attributes = snapshot(now, before)
+        if attributes is before:
             return previous
         frozen = object.__new__(type(value))
         frozen.__dict__ = attributes
@@ -28,9 +35,6 @@ def snapshot(value: Any, previous: Any = None) -> Any:
             new[key] = item = before if item is before else snapshot(item, before)
             same = same and item is before
         return previous if same else new
-    if isinstance(value, np.ndarray):
-        same = alike and value.shape == previous.shape and value.tobytes() == previous.tobytes()
-        return previous if same else value.copy()
     if type(value) is list:
         items = dict(enumerate(previous)) if alike else None
         copied = snapshot(dict(enumerate(value)), items)

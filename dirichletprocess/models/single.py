@@ -6,12 +6,15 @@ import numpy as np
 
 from mixing_distributions.arrays import Array
 from mixing_distributions.checking.door import admit, prepare
+from mixing_distributions.evidence import is_integrable
 from mixing_distributions.families import hyperparameters as hyper
 from mixing_distributions.table import read_table
 
 from ..moves.collapsed import CollapsedGibbs
 from ..moves.defaults import default_moves, own_moves
 from ..moves.gibbs import Gibbs
+from ..moves.search import try_without_a_cluster
+from ..moves.split_merge import SplitMerge
 from ..partitions.base import ExchangeablePrior
 from ..partitions.concentration import GammaPrior
 from ..partitions.finite import FinitePrior
@@ -38,6 +41,14 @@ class SingleSample(Model):
         self._begin(table, kernel, x, prior, initial_clusters, rng)
         for move in self._moves:
             getattr(move, "check", id)(self._state)
+
+    def _iterate(self, update_prior: bool) -> None:
+        left = self._warm_up_left
+        if left >= 100 and left % 20 == 0:  # the exact iterations that remain forget its bias
+            merges = any(isinstance(move, SplitMerge) for move in self._moves)
+            if merges and is_integrable(self.kernel):
+                try_without_a_cluster(self._state, self._moves, self._state.rng)
+        super()._iterate(update_prior)
 
     def change_observations(self, data: Any) -> Self:
         """Replace the data, and reseat the points. The kernel and the chain stay as they are.

@@ -14,7 +14,7 @@ from .state import State
 
 
 class SplitMerge(Move):
-    """Jain and Neal's split-merge moves: conjugate (2004) where possible, else non-conjugate (2007).
+    """Jain and Neal's split-merge moves: conjugate (2004) if possible, else non-conjugate (2007).
 
     The conjugate move needs `log_marginal_likelihood`. The other needs a normalised prior density;
     it proposes parameters by the kernel's Gibbs step, or else from a Laplace approximation.
@@ -24,13 +24,16 @@ class SplitMerge(Move):
     scans : int
         Restricted Gibbs scans that refine a proposed split. With 0, the conjugate move proposes
         the points' first, sequential allocation (Dahl, 2003).
-    proposals : float
-        Proposals in each iteration. A fraction is the probability of making one.
+    proposals : float or "auto"
+        Proposals in each iteration. A fraction is the probability of making one. With "auto" it is
+        from 0.1 to 1.5, in proportion to the acceptance rate during warm-up.
     """
 
-    def __init__(self, *, scans: int = 3, proposals: float = 1) -> None:
+    def __init__(self, *, scans: int = 3, proposals: float | str = 1) -> None:
         self.scans = hyper.count("scans", scans, least=0)
-        self.proposals = hyper.positive("proposals", proposals)
+        self.proposals = (
+            proposals if proposals == "auto" else hyper.positive("proposals", proposals)
+        )
 
     def check(self, state: State) -> None:
         for kernel in [] if is_integrable(state.kernel) else leaves(state.kernel):
@@ -48,7 +51,11 @@ class SplitMerge(Move):
                 )
 
     def __call__(self, state: State, rng: Rng) -> None:
-        proposals = int(self.proposals + rng.random())
+        rate, tried = self.proposals, state.tuning.rounds
+        if rate == "auto":
+            acceptance = (tried.get("split-merge hits", 0) + 1) / (tried.get("split-merge", 0) + 10)
+            rate = min(max(5 * acceptance, 0.1), 1.5)
+        proposals = int(rate + rng.random())
         if proposals == 0 or len(state.data) < 2:
             return
         if is_integrable(state.kernel):
@@ -57,3 +64,6 @@ class SplitMerge(Move):
             attempt = split_merge_explicit.attempt
             accepted = sum(attempt(state, self.scans, rng) for _ in range(proposals))
         state.tuning.count("split-merge", accepted, proposals)
+        if state.tuning.adapting:
+            tried["split-merge"] = tried.get("split-merge", 0) + proposals
+            tried["split-merge hits"] = tried.get("split-merge hits", 0) + accepted

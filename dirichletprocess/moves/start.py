@@ -96,7 +96,9 @@ def _from_pilot(kernel: MixingDistribution, x: Array, prior: Prior, rng: Rng) ->
         first_state(kernel, x, prior, 1, rng)
         raise
     seated = seat_newcomers(pilot, x, prior.seating(pilot.counts, len(x)), rng).result()
-    return State(kernel, x, seated, pilot.tuning.frozen(), rng)
+    return State(
+        kernel, x, seated, Tuning(log_steps=pilot.tuning.log_steps, scales=pilot.tuning.scales), rng
+    )
 
 
 def _check_predictive(kernel: MixingDistribution, x: Array) -> None:

@@ -48,7 +48,7 @@ class Sweep:
         self.kernel, self.x, self.labels, self.theta = kernel, x, labels.copy(), theta
         self.seating, self.predictive, self.rng = seating, predictive, rng
         self.m = auxiliary if predictive is None else 1
-        width = max(seating.k + self.m, x.size // len(x) * 4)
+        width = max(seating.k + self.m, x.size // len(x))
         for rows in blocks(len(x), min(width, 256), 2 * BLOCK):
             self._seat_block(rows)
 
@@ -72,11 +72,7 @@ class Sweep:
         uniforms, groups = rng.random(len(x)), seating.groups[rows]
         i, forced = 0, -1
         while i < len(x):
-            arguments = (
-                *(labels, groups, seating.counts, seating.sizes, seating.share, seating.scale),
-                *(seating.opening, seating.pool, seating.pooled, seating.k, m),
-                self.predictive is None,
-            )
+            arguments = (labels, groups, *seating.arrays(), m, self.predictive is None)
             i, outcome = _seat(i, forced, table, uniforms, arguments)
             forced = -1
             if outcome == _OUT_OF_RANGE:
@@ -218,18 +214,24 @@ def _seat(
     return n, _DONE
 
 
-@jit
 def renumber(labels: Array, k: int) -> tuple[Array, Array]:
     """Close the gaps in labels below `k`, in place. Returns the counts, and the old labels kept."""
-    counts, kept, new = np.zeros(k, np.int64), np.empty(k, np.int64), np.empty(k, np.int64)
+    found = np.zeros((2, k), np.int64)
+    t = _renumber(labels, found)
+    return found[0, :t], found[1, :t]
+
+
+@jit
+def _renumber(labels: Array, found: Array) -> int:
+    counts, kept, new = found[0], found[1], np.empty(found.shape[1], np.int64)
     for label in labels:
-        counts[label] += 1
+        counts[np.uint64(label)] += 1
     t = 0
-    for c in range(k):
+    for c in range(len(counts)):
         if counts[c]:
             counts[t], kept[t], new[c] = counts[c], c, t
             t += 1
     if t and kept[t - 1] != t - 1:
         for i in range(len(labels)):
-            labels[i] = new[labels[i]]
-    return counts[:t], kept[:t]
+            labels[i] = new[np.uint64(labels[i])]
+    return t

@@ -9,7 +9,7 @@ from mixing_distributions.evaluation import broken
 
 
 def log_table(kernel: MixingDistribution, x: Array, theta: Theta) -> Array:
-    return np.ascontiguousarray(kernel.log_likelihood_table(x, theta), dtype=float)
+    return np.ascontiguousarray(kernel.log_likelihood_table(x, theta), float)
 
 
 @helper

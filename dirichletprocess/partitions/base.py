@@ -36,11 +36,24 @@ class Seating:
         room = self.k + 4
         self.sizes = np.zeros(room, np.int64)
         self.sizes[: self.k] = sizes
-        self.counts = self.sizes[None].copy()
+        self.counts = np.array(self.sizes, ndmin=2)
         self.groups, self.scale, self.pool = _NO_GROUPS, _ONE, _ZERO
         self.share = np.zeros(room)
-        self.share[: self.k] = prior.offset
+        if prior.offset:
+            self.share[: self.k] = prior.offset
         self.opening = prior.opening(n, room + 1)
+
+    def arrays(self) -> tuple[Any, ...]:
+        return (
+            self.counts,
+            self.sizes,
+            self.share,
+            self.scale,
+            self.opening,
+            self.pool,
+            self.pooled,
+            self.k,
+        )
 
     def open(self, point: int, rng: Rng) -> int:
         """Seat a point in a new cluster, and return its label."""

@@ -1,5 +1,6 @@
 """Categorical columns, each with its own levels."""
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -7,13 +8,13 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaln
 
-from ..arrays import Array, Rng, Theta
-from ..compiled import jit
+from ..arrays import Array, Rng, Theta, read_only
+from ..compiled import jit, pointer, standard_gamma, stream
 from ..table import Column, Table, stack
 from ..tally import Tally, fold
 from . import hyperparameters as hyper
 from .conjugate import _Conjugate
-from .densities import gamma_draw
+from .densities import TINY
 
 
 class Categorical(_Conjugate):
@@ -62,8 +63,7 @@ class Categorical(_Conjugate):
 
     def _used(self) -> Array:
         """Which entries of a `(d, L)` array stand for a level."""
-        sizes = np.array([len(own) for own in hyper.known(self, "levels")[0]])
-        return np.arange(sizes.max()) < sizes[:, None]
+        return _used(tuple(map(len, hyper.known(self, "levels")[0])))
 
     def _rows(self, x: Any) -> Array:
         (levels,) = hyper.known(self, "levels")
@@ -84,14 +84,11 @@ class Categorical(_Conjugate):
     def _update(self, x: Array, labels: Array, k: int) -> tuple[Array, ...]:
         return (self.concentration + _count(x, labels, k, self._used().shape[1]),)
 
-    def _draw(self, hyperparameters: tuple[Array, ...], rng: Rng) -> Theta:
-        return self._theta(gamma_draw(hyperparameters[0], rng) * self._used())
-
     def _draws(self, x: Array, labels: Array, k: int, n: int, rng: Rng) -> Theta:
-        if len(x):
-            return super()._draws(x, labels, k, n, rng)
-        used = self._used()  # with one shape for all, NumPy's Gamma draws are several times faster
-        return self._theta(gamma_draw(self.concentration, rng, (n, *used.shape)) * used)
+        shapes = self._update(self._rows(x), labels, k)[0] * self._used()
+        p = np.empty((n, *shapes.shape[1:]))
+        _dirichlet(shapes.reshape(-1, shapes.shape[2]), stream(rng), p.reshape(-1, shapes.shape[2]))
+        return {"probabilities": p[:, 0] if len(self.levels) == 1 else p}
 
     def _log_column_marginals(self, x: Array, labels: Array, k: int) -> Array:
         used, c = self._used(), self.concentration
@@ -104,14 +101,13 @@ class Categorical(_Conjugate):
 
     def _log_column_likelihoods(self, x: Any, theta: Theta) -> Array:
         x, p = self._points(x), self._probabilities(theta)
-        seen = x == x
         starts = np.arange(0, p.size, p.shape[-1]).reshape(p.shape[:-1])
-        chosen = p.take(starts + np.where(seen, x, 0).astype(np.int64))
         with np.errstate(divide="ignore"):
-            return np.log(np.where(seen, chosen, 1.0))
+            logs = np.log(p.take(starts + np.fmax(x, 0).astype(np.int64)))
+        return np.where(x == x, logs, 0.0) if np.isnan(x).any() else logs
 
     def log_likelihood(self, x: Array, theta: Theta) -> Array:
-        return self._log_column_likelihoods(x, theta).sum(axis=-1)
+        return np.einsum("...j->...", self._log_column_likelihoods(x, theta))
 
     def log_likelihood_table(self, x: Array, theta: Theta) -> Array:
         with np.errstate(divide="ignore"):
@@ -160,6 +156,11 @@ class Categorical(_Conjugate):
         return np.array([[own[i % len(own)] for own in levels] for i in range(20)], dtype=object)
 
 
+@functools.cache
+def _used(sizes: tuple[int, ...]) -> Array:
+    return read_only(np.arange(max(sizes)) < np.array(sizes)[:, None])
+
+
 def levels_of(column: Column) -> tuple[Any, ...]:
     if column.categories:
         return column.categories
@@ -190,6 +191,20 @@ def _count(x: Array, labels: Array, k: int, width: int) -> Array:
             if 0 <= x[i, j] < width:
                 counts[labels[i], j, int(x[i, j])] += 1
     return counts
+
+
+@jit
+def _dirichlet(shapes: Array, source: Any, out: Array) -> None:
+    """Fill the rows of `out`, going round those of `shapes`. A shape of 0 marks an unused entry."""
+    rows, width = shapes.shape
+    for first in range(0, len(out), rows):
+        for row in range(rows):
+            own, p, total = pointer(shapes, row * width), pointer(out, (first + row) * width), 0.0
+            for j in range(width):
+                p[j] = max(standard_gamma(source, own[j]), TINY) if own[j] else 0.0
+                total += p[j]
+            for j in range(width):
+                p[j] /= total
 
 
 @jit

@@ -46,9 +46,11 @@ class _IndependentGaussians(_Conjugate):
         values = self.mu0, self.kappa0, self.a0, self.b0
         if self.mu0 is None or self.b0 is None:
             hyper.known(self, "mu0", "b0")
-        return np.array(np.broadcast_arrays(*values) if self._ndim else values, float).reshape(
-            4, -1
-        )
+        if not self._ndim:
+            return np.array(values, float)[:, None]
+        prior = np.empty((4, max(map(np.size, values))))
+        prior[0], prior[1], prior[2], prior[3] = values
+        return prior
 
     def _rows(self, x: Any) -> Array:
         return _flat(x).reshape(-1, self._width())

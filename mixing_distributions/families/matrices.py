@@ -50,7 +50,7 @@ def whiteners(covariance: Any) -> tuple[Array, Array]:
 
 
 def floats(array: Any) -> Array:
-    return np.ascontiguousarray(array, dtype=float)
+    return np.ascontiguousarray(array, float)
 
 
 def inverse(covariance: Array) -> Array:

@@ -82,7 +82,7 @@ class ProfileRegression(DirichletProcess):
             self._design = Design(str(response_model), response, fixed_effects)
             kernel = self._design.kernel(effect_prior, fixed_effect_prior)
             parts.append((kernel, range(d, d + 2 + self._design.fixed_width)))
-            moves = [Gibbs(auxiliary=1), SplitMerge(proposals=0.1)] if moves is None else moves
+            moves = [Gibbs(auxiliary=1), SplitMerge(proposals=0.02)] if moves is None else moves
         table = self._joined(table, parts[-1][0], response, fixed_effects, trials, offset)
         options = {"moves": moves, "initial_clusters": initial_clusters, "rng": rng}
         super().__init__(table, Product(parts), alpha=alpha, **options)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mixing_distributions.arrays import Array, Rng
+from mixing_distributions.families.normal_inverse_gamma import moments
 
 
 class StudentPrior(NamedTuple):
@@ -67,34 +68,32 @@ def update_fixed_effects(
 
     Each cluster effect moves against beta so as to keep its cluster's mean predictor, since the two
     are otherwise strongly correlated. A full Newton step suits the bulk of the posterior but cannot
-    leave its tails, so a shorter one of random length follows it.
+    leave its tails, so now and then the step is shorter.
     """
-    fixed, beta, (of_effects, of_beta) = x[:, 2:], response.beta, response.priors()
-    means = (
-        np.array([np.bincount(labels, column) for column in fixed.T]).T
-        / np.bincount(labels)[:, None]
-    )
+    fixed, beta = np.ascontiguousarray(x[:, 2:]), response.beta
+    of_effects, of_beta = response.priors()
+    k = len(effect)
+    means = moments(fixed.ravel(), labels, k, len(beta))[1].reshape(k, -1)
     design, identity = fixed - means.take(labels, axis=0), np.eye(len(beta))
 
     def expand(effect: Array, beta: Array) -> _Expansion:
         terms = [(of_effects, effect, -means), (of_beta, beta, identity)]
         return _expand(response, x, effect.take(labels, axis=0) + fixed @ beta, design, terms)
 
-    here = expand(effect, beta)
-    for length in (1.0, math.exp(rng.uniform(-6, 0))):
-        deviation, noise = math.sqrt(length * (2 - length)), rng.standard_normal(beta.size)
-        delta = length * here.step + deviation * np.linalg.solve(here.root.T, noise)
-        moved = effect - means @ delta.reshape(beta.shape), beta + delta.reshape(beta.shape)
-        try:
-            there = expand(*moved)
-        except np.linalg.LinAlgError:  # so far out that the curvature has lost all precision
-            continue
-        back = there.root.T @ (delta + length * there.step) / deviation
-        log_hastings = (noise @ noise - back @ back) / 2
-        log_hastings += np.log(np.diag(there.root) / np.diag(here.root)).sum()
-        if -rng.standard_exponential() < there.value - here.value + log_hastings:
-            (effect, beta), here = moved, there
-    return effect, beta
+    here, noise = expand(effect, beta), rng.standard_normal(beta.size)
+    length = math.exp(min(rng.uniform(-6, 10), 0))
+    deviation = math.sqrt(length * (2 - length))
+    delta = length * here.step + deviation * np.linalg.solve(here.root.T, noise)
+    moved = effect - means @ delta.reshape(beta.shape), beta + delta.reshape(beta.shape)
+    try:
+        there = expand(*moved)
+    except np.linalg.LinAlgError:  # so far out that the curvature has lost all precision
+        return effect, beta
+    back = there.root.T @ (delta + length * there.step) / deviation
+    log_hastings = (noise @ noise - back @ back) / 2
+    log_hastings += np.log(np.diag(there.root) / np.diag(here.root)).sum()
+    accept = -rng.standard_exponential() < there.value - here.value + log_hastings
+    return moved if accept else (effect, beta)
 
 
 def laplace_evidence(response: Any, x: Array, design: Array, effect: Array) -> float:

@@ -26,6 +26,7 @@ class _Response(MixingDistribution):
     shared_parameters: tuple[str, ...] = ("beta",)
     integrates_missing = True
     data_kind = "mixed"
+    mh_steps = 1
     rule = "a number"
     has_prior_mean = True  # whether the response's mean is finite when its effect is Student t
 
@@ -189,7 +190,7 @@ class _CategoricalResponse(_Response):
 
 def _softplus(eta: Array) -> Array:
     """log(1 + exp(eta)), several times faster than np.logaddexp."""
-    return np.maximum(eta, 0) + np.log1p(np.exp(-np.abs(eta)))
+    return np.maximum(eta, 0) + np.log(1 + np.exp(-np.abs(eta)))
 
 
 RESPONSES: dict[str, type[_Response]] = {

@@ -62,7 +62,7 @@ class RelatedMixtures(GroupedModel):
         *,
         psi_stick_breaking: bool = True,
         kernel_perturbation: bool = True,
-        truncation: int = 30,
+        truncation: int = 40,
         alpha: float | GammaPrior = GammaPrior(1, 1),
         rho_prior: tuple[float, float] = (0.5, 0.5),
         phi_prior: tuple[float, float] = (0.5, 0.5),
