@@ -20,9 +20,9 @@ def default_moves(kernel: MixingDistribution, x: Array) -> list[Move]:
         if not kernel.provides("tally"):
             return [Gibbs()]
         # Integrating parameters out pays where they are many beside the points that inform them.
-        collapse = n <= 100 or (n <= 2000 and d > 10)
-        split_merge = SplitMerge(scans=0, proposals=1 if collapse else "auto")
-        return [CollapsedGibbs() if collapse else Gibbs(), split_merge]
+        if n <= 100 or (n <= 2000 and d > 10):
+            return [CollapsedGibbs(), SplitMerge(scans=0)]
+        return [Gibbs(passes=2 if n <= 2000 else 1), SplitMerge(scans=0, proposals="auto")]
     if all(is_integrable(leaf) or _has_gibbs_proposal(leaf) for leaf in leaves(kernel)):
         return [Gibbs(), SplitMerge(proposals=0.1)]
     return [Gibbs()]

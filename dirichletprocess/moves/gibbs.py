@@ -18,17 +18,20 @@ class Gibbs(Move):
     ----------
     auxiliary : int
         Algorithm 8's prior draws for each point, as candidates for a new cluster.
+    passes : int
+        Passes over the points in each iteration. In Algorithm 2 they share one likelihood table.
     """
 
-    def __init__(self, auxiliary: int = 3) -> None:
+    def __init__(self, auxiliary: int = 3, *, passes: int = 1) -> None:
         self.auxiliary = hyper.count("auxiliary", auxiliary)
+        self.passes = hyper.count("passes", passes)
 
     def __call__(self, state: State, rng: Rng) -> None:
         x, theta = state.data, state.theta
         seating = state.prior.seating(state.counts, len(x))
         predictive = state.cached("log_predictive", log_predictive)
         sweep = Sweep(
-            state.kernel, x, state.labels, theta, seating, predictive, self.auxiliary, rng
+            state.kernel, x, state.labels, theta, seating, predictive, rng, self.auxiliary, self.passes
         )
         state.current = sweep.result()
 
@@ -36,4 +39,4 @@ class Gibbs(Move):
 def seat_newcomers(state: State, x: Array, seating: Seating, rng: Rng) -> Sweep:
     """Seat new points one after another by the predictive rule. The state is not changed."""
     labels, predictive = np.full(len(x), UNSEATED), log_predictive(state.kernel, x)
-    return Sweep(state.kernel, x, labels, state.theta, seating, predictive, 10, rng)
+    return Sweep(state.kernel, x, labels, state.theta, seating, predictive, rng, auxiliary=10)

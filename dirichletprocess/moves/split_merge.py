@@ -1,5 +1,7 @@
 """Moves that split a cluster in two, or merge two into one."""
 
+from typing import Any
+
 import numpy as np
 
 from mixing_distributions.arrays import Rng
@@ -51,7 +53,8 @@ class SplitMerge(Move):
                 )
 
     def __call__(self, state: State, rng: Rng) -> None:
-        rate, tried = self.proposals, state.tuning.rounds
+        rate: Any = self.proposals
+        tried = state.tuning.rounds
         if rate == "auto":
             acceptance = (tried.get("split-merge hits", 0) + 1) / (tried.get("split-merge", 0) + 10)
             rate = min(max(5 * acceptance, 0.1), 1.5)

@@ -28,7 +28,7 @@ def log_predictive(kernel: MixingDistribution, x: Array) -> Array | None:
 
 
 class Sweep:
-    """Seat the points of `x` in turn. A label of `UNSEATED` marks one that `seating` does not count.
+    """Seat the points of `x` in turn. `UNSEATED` marks a point that `seating` does not count.
 
     With a `predictive`, it is Neal's (2000) Algorithm 2. Without, it is Algorithm 8, and each point
     has `auxiliary` prior draws as its candidates for a new cluster.
@@ -42,15 +42,18 @@ class Sweep:
         theta: Theta,
         seating: Seating,
         predictive: Array | None,
-        auxiliary: int,
         rng: Rng,
+        auxiliary: int,
+        passes: int = 1,
     ) -> None:
         self.kernel, self.x, self.labels, self.theta = kernel, x, labels.copy(), theta
         self.seating, self.predictive, self.rng = seating, predictive, rng
         self.m = auxiliary if predictive is None else 1
         width = max(seating.k + self.m, x.size // len(x))
         for rows in blocks(len(x), min(width, 256), 2 * BLOCK):
-            self._seat_block(rows)
+            # Algorithm 2 can use one table for all passes. Algorithm 8 needs fresh candidates.
+            for own in [1] * passes if predictive is None else [passes]:
+                self._seat_block(rows, own)
 
     def result(self) -> Configuration:
         """The clusters that still have points, numbered from 0."""
@@ -59,9 +62,9 @@ class Sweep:
         prior = self.seating.close(self.labels, kept, self.rng)
         return Configuration(self.labels, counts, theta, prior)
 
-    def _seat_block(self, rows: slice) -> None:
+    def _seat_block(self, rows: slice, passes: int) -> None:
         kernel, seating, m, rng = self.kernel, self.seating, self.m, self.rng
-        x, labels = self.x[rows], self.labels[rows]
+        x, labels, groups = self.x[rows], self.labels[rows], seating.groups[rows]
         if self.predictive is None:
             candidates = prior_draws(kernel, m * len(x), rng)
             new = np.ascontiguousarray(paired(kernel, x, candidates, m))
@@ -69,30 +72,30 @@ class Sweep:
             new = self.predictive[None, rows]
         table, top = np.empty((m + len(seating.sizes), len(x))), np.empty(len(x))
         _fill(new, log_table(kernel, x, self.theta), top, table)
-        uniforms, groups = rng.random(len(x)), seating.groups[rows]
-        i, forced = 0, -1
-        while i < len(x):
-            arguments = (labels, groups, *seating.arrays(), m, self.predictive is None)
-            i, outcome = _seat(i, forced, table, uniforms, arguments)
-            forced = -1
-            if outcome == _OUT_OF_RANGE:
-                forced = self._choose_in_logs(x[i : i + 1], new[:, i], table[:, i], rows.start + i)
-            elif outcome != _DONE:
-                if self.predictive is None:
-                    born = take(candidates, np.array([outcome * len(x) + i]))
-                else:
-                    born = as_theta(kernel.posterior_draw(x[i : i + 1].copy(), 1, rng))
-                self.theta = join([self.theta, born])
-                labels[i] = label = seating.open(rows.start + i, rng)
-                i += 1
-                if i < len(x):
+        for still_to_come in range(passes - 1, -1, -1):
+            uniforms, i, forced = rng.random(len(x)), 0, -1
+            while i < len(x):
+                arguments = (labels, groups, *seating.arrays(), m, self.predictive is None)
+                i, outcome = _seat(i, forced, table, uniforms, arguments)
+                forced = -1
+                if outcome == _OUT_OF_RANGE:
+                    forced = self._choose_in_logs(rows.start + i, new[:, i], table[:, i])
+                    table[:, i] = np.nan  # which brings a later pass here again
+                elif outcome != _DONE:
+                    if self.predictive is None:
+                        born = take(candidates, np.array([outcome * len(x) + i]))
+                    else:
+                        born = as_theta(kernel.posterior_draw(x[i : i + 1].copy(), 1, rng))
+                    self.theta = join([self.theta, born])
+                    labels[i] = label = seating.open(rows.start + i, rng)
                     if m + label == len(table):
                         table = np.concatenate([table, np.empty_like(table)])
-                    exponentiate(log_table(kernel, x[i:], born), top, table, m + label, i)
+                    first, i = 0 if still_to_come else i, i + 1
+                    exponentiate(log_table(kernel, x[first:], born), top, table, m + label, first)
 
-    def _choose_in_logs(self, point: Array, new: Array, weights: Array, row: int) -> int:
+    def _choose_in_logs(self, row: int, new: Array, weights: Array) -> int:
         """For a point whose likeliest cluster is closed to it, and all others are far behind."""
-        logs = np.append(new, log_table(self.kernel, point, self.theta))
+        logs = np.append(new, log_table(self.kernel, self.x[row : row + 1], self.theta))
         if not logs.max() < np.inf:
             by_predictive = self.predictive is not None and not logs[0] < np.inf
             method = "log_predictive" if by_predictive else "log_likelihood"
