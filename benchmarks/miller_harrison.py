@@ -96,7 +96,7 @@ def leukaemia(path):
             labels = own.partition()
             majority = np.array([np.bincount(subtypes[labels == c]).argmax() for c in labels])
             astray = np.flatnonzero(majority != subtypes) + 1
-            detail = f"sizes {np.bincount(labels)[:8]}, astray: {astray if len(astray) < 9 else len(astray)}"
+            detail = f"sizes {np.bincount(labels)[:8]}, {len(astray)} astray: {astray[:8]}"
             report(
                 f"  from {start}: mean log partition posterior",
                 f"{own.log_partition_posterior().mean():.0f}",

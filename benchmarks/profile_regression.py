@@ -1,4 +1,4 @@
-"""Simulations after Hastie, Liverani and Richardson (2015): python benchmarks/profile_regression.py"""
+"""Simulations after Hastie et al. (2015): python benchmarks/profile_regression.py"""
 
 import common  # isort: skip
 import numpy as np

@@ -34,12 +34,12 @@ def calibration():
         report(
             f"data set {seed}",
             f"{gap:.2f}",
-            f"target <= 0.2; rho {model.chain.rho.mean():.2f}, K {model.chain.n_clusters.mean():.1f}",
+            f"target <= 0.2; rho {model.chain.rho.mean():.2f}",
         )
 
 
 def scenario(name, rng):
-    """Each sample's weights and means, and the covariances. The paper leaves S open; here it is I."""
+    """Each sample's weights and means, and the covariances. The paper's unstated S is I here."""
     k = 8 if name == "global weights" else 4
     means, j = np.tile(rng.uniform(0, 10, (k, 4)), (3, 1, 1)), np.arange(1, 4)
     weights = np.tile([0.3, 0.3, 0.2, 0.2], (3, 1))

@@ -96,7 +96,7 @@ def DirichletProcessWeibull(
     *,
     rng: Any = None,
 ) -> DirichletProcess:
-    """`g0Priors` is (phi, a0, b0), and `hyperPriorParameters` is `phi_prior` and then `b0_prior`."""
+    """`g0Priors` is (phi, a0, b0), and `hyperPriorParameters` is `phi_prior`, `b0_prior`."""
     phi, a0, b0 = g0Priors
     kernel = md.Weibull(phi, a0, b0, hyperPriorParameters[:2], hyperPriorParameters[2:], unit=1)
     return DirichletProcessCreate(y, kernel, alphaPriors, rng=rng)

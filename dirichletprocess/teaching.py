@@ -33,7 +33,7 @@ __all__ = [
 
 
 def seating_probabilities(counts: Any, alpha: float) -> Array:
-    """Where the next customer sits, `(K + 1,)`, given the `(K,)` table sizes. A new table is last."""
+    """Where the next customer sits, `(K + 1,)`, given `(K,)` table sizes. A new table is last."""
     sizes = np.asarray(counts, dtype=float)
     if sizes.ndim != 1 or not (sizes > 0).all():
         raise ValueError(f"counts must be the sizes of the occupied tables, not {counts!r}.")

@@ -39,6 +39,17 @@ def helper(function: F) -> F:
     return function
 
 
+def inner(function: F) -> F:
+    """As `helper`, for a function that allocates arrays.
+
+    A cached loop must not call a `jit` function that returns arrays: numba can then confuse two
+    copies of that function, and fail when Python calls it too.
+    """
+    if ENABLED:
+        extending.register_jitable(error_model="numpy")(function)
+    return function
+
+
 def interpreted(loop: F) -> F:
     """The Python original of a compiled loop, which can call back into any Python function."""
     return cast(F, getattr(loop, "py_func", loop))

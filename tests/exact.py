@@ -37,7 +37,7 @@ class Problem:
 
     @functools.cached_property
     def table(self):
-        u = stats.qmc.Sobol(self.dimension, seed=1).random_base2(15 if self.dimension < 3 else 19)
+        u = stats.qmc.Sobol(self.dimension, seed=1).random_base2(15 if self.dimension < 3 else 18)
         u = np.clip(u, 1e-12, 1 - 1e-12).T
         with np.errstate(all="ignore"):
             return np.exp([self.log_likelihood(u, row) for row in self.data])

@@ -23,6 +23,11 @@ def gaussian(u, x, family=stats.norm):
     return np.zeros_like(sd) if x is None else family.logpdf(x, sd * normal(u[1]), sd)
 
 
+def semi_conjugate(u, x, variance0=4.0, b0=0.5):
+    sd = stats.invgamma.ppf(u[1], 2, scale=b0) ** 0.5
+    return 0 * sd if x is None else stats.norm.logpdf(x, variance0**0.5 * normal(u[0]), sd)
+
+
 def bivariate(x, mean, sd1, slope, sd2):
     """The first coordinate, and then the second given the first."""
     residual = x[1] - mean[1] - slope * (x[0] - mean[0])
@@ -135,9 +140,7 @@ OTHERS = {
         md.SemiConjugateGaussian(0, 4, 2, 0.5),
         REALS,
         2,
-        lambda u, x: stats.norm.logpdf(
-            x, 2 * normal(u[0]), stats.invgamma.ppf(u[1], 2, scale=0.5) ** 0.5
-        ),
+        semi_conjugate,
     ),
     "SemiConjugateMultivariateGaussian": Problem(
         md.SemiConjugateMultivariateGaussian(0, 2, 4, 1),
@@ -160,6 +163,12 @@ OTHERS = {
         list(zip(BITS, TIMES, [-1.6, None, *REALS[2:]])),
         6,
         lambda u, x: categorical(u[2:4], x[0], [0, 1]) + gamma(u[:2], x[1]) + gaussian(u[4:], x[2]),
+    ),
+    "small Product": Problem(
+        md.Product([md.Categorical(0.7), md.SemiConjugateGaussian(0, 1, 2, 2)]),
+        list(zip(BITS, [-1.6, None, *REALS[2:]])),
+        4,
+        lambda u, x: categorical(u[2:], x[0], [0, 1]) + semi_conjugate(u, x[1], 1.0, 2.0),
     ),
     "user's three methods": Problem(kernels.Waiting(), TIMES, 1, waiting),
     "user's skewed proposal": Problem(kernels.SkewedWaiting(), TIMES, 1, waiting),

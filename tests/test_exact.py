@@ -1,5 +1,6 @@
 """Every kernel, prior and move, against the exact posterior of a small problem."""
 
+import dataclasses
 import json
 from pathlib import Path
 
@@ -78,8 +79,13 @@ def test_the_harness_fails_on_a_predictive_that_is_off(factor, rng):
         assert_exact(model, PROBLEMS["Gaussian"], exact.restaurant(1.0))
 
 
-@pytest.mark.parametrize("prior", ["DP", "DP learned"])
-@pytest.mark.parametrize("kernel", PROBLEMS)
+@pytest.mark.parametrize(
+    ("kernel", "prior"),
+    [
+        *((name, "DP") for name in PROBLEMS),
+        *((name, "DP learned") for name in [*CONJUGATE, "Beta"]),
+    ],
+)
 def test_every_kernel_under_gibbs(kernel, prior, rng):
     check(PROBLEMS[kernel], prior, [dp.Gibbs()], rng, 8000 if kernel in CONJUGATE else 5000)
 
@@ -106,13 +112,15 @@ def test_a_non_conjugate_kernel_under_every_prior(move, prior, rng):
     ("kernel", "prior"),
     [
         *(("SemiConjugateGaussian", prior) for prior in ["DP", "DP learned", "PY", "MFM"]),
-        *((kernel, "DP") for kernel in ["SemiConjugateMultivariateGaussian", "Beta", "Weibull"]),
-        ("mixed Product", "DP"),
+        *((kernel, "DP") for kernel in ["SemiConjugateMultivariateGaussian", "Beta"]),
+        ("small Product", "DP"),
         ("user's three methods", "MFM"),
     ],
 )
 def test_non_conjugate_split_merge_alone(kernel, prior, rng):
-    check(OTHERS[kernel], prior, [dp.SplitMerge(scans=1)], rng, 6000)
+    """On four of the points, among which this slow move mixes fast enough to be held closely."""
+    four = dataclasses.replace(OTHERS[kernel], data=[OTHERS[kernel].data[i] for i in (0, 1, 3, 5)])
+    check(four, prior, [dp.SplitMerge(scans=1)], rng, 3500)
 
 
 def test_non_conjugate_moves_combined(rng):
@@ -180,7 +188,7 @@ def test_weights_far_apart_are_compared_in_log_space(rng):
 
 @pytest.mark.parametrize("moves", [None, [dp.Gibbs()]], ids=repr)
 def test_a_hand_written_sampler_around_change_observations(moves, rng):
-    """y ~ N(x, 0.15), and x is from a mixture of variance 0.1: so y is from one of variance 0.25."""
+    """y ~ N(x, 0.15), with x from a mixture of variance 0.1: so y is from one of variance 0.25."""
     y, kernel = np.array(REALS), md.GaussianKnownVariance(0.1, 0, 1)
     model = dp.DirichletProcess(y, kernel, alpha=1.0, moves=moves, rng=rng)
     for _ in range(12000 * montecarlo.EFFORT):

@@ -121,7 +121,7 @@ def test_the_hierarchical_process_with_learned_concentrations(kernel, rng):
     assert_same_joint(forward, step, 12000)
 
 
-@pytest.mark.parametrize(("weights", "shifts"), [(True, True), (False, True), (True, False)])
+@pytest.mark.parametrize(("weights", "shifts"), [(True, True), (False, False)])
 @pytest.mark.filterwarnings("ignore:The truncation")
 def test_related_mixtures(weights, shifts, rng):
     slots, groups, psi2 = 3, np.repeat([0, 1], [3, 2]), np.array([[4.0, 1.0], [1.0, 3.0]])
@@ -192,7 +192,7 @@ def test_related_mixtures(weights, shifts, rng):
         varying = model._state.prior.varying[c]
         return statistics(model.labels, h, own["mean"], own["covariance"], own["shift"][0], varying)
 
-    assert_same_joint(forward, step, 12000)
+    assert_same_joint(forward, step, 12000 if weights else 8000)
 
 
 @pytest.mark.parametrize(

@@ -152,7 +152,7 @@ class ClusterResults(DensityResults):
         return spread_out(self._labelled(), min(max(_CELLS // len(self._state.data), 100), 2000))
 
     def _by_cluster(self, read: Callable[[Draw], Theta]) -> Theta:
-        """Values of each draw's clusters, carried over to the C of `partition()`: `(draws, C, ...)`."""
+        """Values of each draw's clusters, carried over to `partition()`: `(draws, C, ...)`."""
         chosen = self.partition()
         sizes, rows = np.bincount(chosen), []
         for draw in self._some():

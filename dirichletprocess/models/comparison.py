@@ -57,7 +57,7 @@ def _log_ratios(sampled: Model, model: Model, other: Model) -> Array:
 
 
 def _bridge(first: Array, second: Array) -> tuple[float, float]:
-    """The log factor at which each chain's draws are as often credited to the other as the reverse."""
+    """The log factor at which the two chains credit equally many draws to each other."""
     balance, low, high = np.log(len(first) / len(second)), -700.0, 700.0
     for _ in range(60):
         middle = (low + high) / 2

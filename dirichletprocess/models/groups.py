@@ -121,7 +121,7 @@ class GroupedModel(Model):
         return total / np.sum(total, axis=1, keepdims=True)
 
     def plot(self, ax: Any = None, *, level: float = 0.9, group: Any = None) -> Any:
-        """The data and the fit, in a panel for each of the first 12 groups, or for `group` alone."""
+        """The data and the fit: a panel for each of the first 12 groups, or for `group` alone."""
         from ..plotting import fits
 
         if group is None:

@@ -122,7 +122,7 @@ class Sampler(Savable):
 
     @property
     def cluster_parameters(self) -> Theta:
-        """The current `theta`: read-only arrays of shape `(K, ...)`. Assign a dict to replace it."""
+        """The current `theta`: read-only arrays of shape `(K, ...)`. It can be set."""
         return {name: read_only(value) for name, value in self._state.theta.items()}
 
     @cluster_parameters.setter

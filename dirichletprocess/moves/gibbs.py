@@ -31,7 +31,15 @@ class Gibbs(Move):
         seating = state.prior.seating(state.counts, len(x))
         predictive = state.cached("log_predictive", log_predictive)
         sweep = Sweep(
-            state.kernel, x, state.labels, theta, seating, predictive, rng, self.auxiliary, self.passes
+            state.kernel,
+            x,
+            state.labels,
+            theta,
+            seating,
+            predictive,
+            rng,
+            self.auxiliary,
+            self.passes,
         )
         state.current = sweep.result()
 

@@ -40,7 +40,7 @@ def log_split_odds(first: int, second: int, offset: float, opening: float) -> fl
 def choose_side(
     log_ratio: float, prior_odds: float, uniform: float, forced: int
 ) -> tuple[int, float]:
-    """Side 1 with odds `prior_odds * exp(log_ratio)`, unless `forced`; and that side's probability."""
+    """Side 1 at odds `prior_odds * exp(log_ratio)`, unless `forced`; and its probability."""
     odds = prior_odds * math.exp(min(max(log_ratio, -200.0), 200.0))
     side = forced if forced >= 0 else 1 if uniform * (1 + odds) < odds else 0
     return side, (odds if side else 1.0) / (1 + odds)

@@ -32,13 +32,6 @@ class State(Savable):
     ----------
     data : ndarray, shape (n,) or (n, d)
     kernel : MixingDistribution
-    labels : ndarray, shape (n,)
-    counts : ndarray, shape (K,)
-    theta : dict of ndarray, each of shape (K, ...)
-    prior
-        For the three priors on a single sample, a point joins cluster k with weight
-        `counts[k] + prior.offset`, and opens a cluster beside t others with weight
-        `prior.opening(n, t + 1)[t]`.
     """
 
     def __init__(
@@ -57,18 +50,26 @@ class State(Savable):
 
     @property
     def labels(self) -> Array:
+        """Each point's cluster, `(n,)`."""
         return self.current.labels
 
     @property
     def counts(self) -> Array:
+        """Each cluster's size, `(K,)`."""
         return self.current.counts
 
     @property
     def prior(self) -> Any:
+        """The prior on partitions.
+
+        A point joins cluster k with weight `counts[k] + prior.offset`, and opens a cluster beside
+        t others with weight `prior.opening(n, t + 1)[t]`.
+        """
         return self.current.prior
 
     @property
     def theta(self) -> Theta:
+        """The cluster parameters: arrays of shape `(K, ...)`."""
         return self.complete()
 
     def complete(self) -> Theta:

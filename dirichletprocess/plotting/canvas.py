@@ -24,7 +24,7 @@ def one(ax: Any) -> Axes:
 def several(
     ax: Any, count: int, across: int, size: tuple[float, float] = (3.6, 3.0), **shared: Any
 ) -> Array:
-    """A flat array of `count` axes: the user's, or a grid in the place of the user's one, or new."""
+    """A flat array of `count` axes: the user's, a grid in place of the user's one, or new ones."""
     across = min(across, count)
     down = math.ceil(count / across)
     if ax is None:

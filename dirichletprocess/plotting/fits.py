@@ -98,6 +98,8 @@ def _kind(model: Any) -> str:
     kernel, x = model.kernel, model._state.data
     if kernel.data_kind is not None:
         return kernel.data_kind
+    if kernel.provides("decode"):
+        return "mixed"
     whole = (x == np.round(x)).all(axis=0)
     if x.ndim == 2:
         return "mixed" if whole.any() else "continuous"

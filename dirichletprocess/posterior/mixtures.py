@@ -93,7 +93,7 @@ def pooled(mixtures: Sequence[Mixture]) -> list[Mixture]:
 
 
 def with_stand_ins(mixture: Mixture, share: float, rng: Rng) -> Mixture:
-    """Replace the base measure by some of its draws; `share` is this mixture's part of the chain."""
+    """Replace the base measure by some of its draws; `share` is its part of the chain."""
     kernel, weights, theta, new = mixture
     if not new:
         return mixture

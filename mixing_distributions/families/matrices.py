@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from ..arrays import Array, Rng
-from ..compiled import helper, jit, pointer, standard_gamma, standard_normal, stream
+from ..compiled import helper, inner, jit, pointer, standard_gamma, standard_normal, stream
 from .densities import LOG_2PI, TINY
 
 
@@ -26,6 +26,11 @@ def _cholesky(matrix: Array, out: Array) -> None:
 
 
 @jit
+def _all_whiteners(covariance: Array) -> tuple[Array, Array]:
+    return _whiteners(covariance)
+
+
+@inner
 def _whiteners(covariance: Array) -> tuple[Array, Array]:
     k, d, _ = covariance.shape
     inverse, log_det, root = np.zeros((k, d, d)), np.zeros(k), np.zeros((d, d))
@@ -45,7 +50,7 @@ def _whiteners(covariance: Array) -> tuple[Array, Array]:
 def whiteners(covariance: Any) -> tuple[Array, Array]:
     """Lower triangular W with W covariance W' = I, and log |covariance|, over any leading axes."""
     shape = np.shape(covariance)
-    inverse, log_det = _whiteners(floats(covariance).reshape(-1, *shape[-2:]))
+    inverse, log_det = _all_whiteners(floats(covariance).reshape(-1, *shape[-2:]))
     return inverse.reshape(shape), log_det.reshape(shape[:-2])
 
 
@@ -156,6 +161,11 @@ def _four(values: Array, start: int, stop: int) -> tuple[float, float, float, fl
 
 @jit
 def scatter(x: Array, labels: Array, k: int) -> tuple[Array, Array, Array]:
+    return inner_scatter(x, labels, k)
+
+
+@inner
+def inner_scatter(x: Array, labels: Array, k: int) -> tuple[Array, Array, Array]:
     """Each cluster's count `(k,)`, mean `(k, d)` and scatter about that mean `(k, d, d)`."""
     n, d = x.shape
     counts, means, squares = np.zeros(k), np.zeros((k, d)), np.zeros((k, d, d))
@@ -194,7 +204,7 @@ def scatter(x: Array, labels: Array, k: int) -> tuple[Array, Array, Array]:
 
 @jit
 def normal_table(x: Array, mean: Array, covariance: Array, out: Array) -> None:
-    """Fill `out`, `(k, n)`, with the log density. Inner loops run along the points, to vectorise."""
+    """Fill `out`, `(k, n)`, with the log density. Inner loops run along the points."""
     n, d = x.shape
     whitener, log_det = _whiteners(covariance)
     run = min(n, 488)  # not a power of two, at which the columns would collide in the cache
@@ -240,7 +250,7 @@ def normal_totals(x: Array, labels: Array, mean: Array, covariance: Array, out: 
     """Fill `out` with the log density of each cluster's own points."""
     k, d = mean.shape
     whitener, log_det = _whiteners(covariance)
-    counts, average, squares = scatter(x, labels, k)
+    counts, average, squares = inner_scatter(x, labels, k)
     for c in range(k):
         total = counts[c] * (d * LOG_2PI + log_det[c])
         for r in range(d):

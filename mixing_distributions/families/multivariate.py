@@ -9,7 +9,7 @@ from scipy.special import gammaln
 
 from ..arrays import Array, Rng, Theta
 from ..base import MixingDistribution
-from ..compiled import jit, stream
+from ..compiled import inner, jit, stream
 from ..tally import Tally, fold
 from . import hyperparameters as hyper
 from . import matrices
@@ -165,7 +165,7 @@ def _draw(
     x: Array, labels: Array, k: int, prior: tuple, source: Any, mean: Array, covariance: Array
 ) -> None:
     """Fill `mean` and `covariance` with posterior draws, going round the `k` clusters."""
-    mu, kappa, nu, scale = _posterior(x, labels, k, prior)
+    mu, kappa, nu, scale = _inner_posterior(x, labels, k, prior)
     matrices.bartlett(nu, scale, source, covariance, mean)
     for c in range(len(mean)):
         for a in range(mean.shape[1]):
@@ -174,8 +174,15 @@ def _draw(
 
 @jit
 def _posterior(x: Array, labels: Array, k: int, prior: tuple) -> tuple[Array, Array, Array, Array]:
+    return _inner_posterior(x, labels, k, prior)
+
+
+@inner
+def _inner_posterior(
+    x: Array, labels: Array, k: int, prior: tuple
+) -> tuple[Array, Array, Array, Array]:
     mu0, kappa0, nu0, scale0 = prior
-    counts, mu, scale = matrices.scatter(x, labels, k)
+    counts, mu, scale = matrices.inner_scatter(x, labels, k)
     kappa, nu = np.empty(k), np.empty(k)
     for c in range(k):
         kappa[c], nu[c] = kappa0 + counts[c], nu0 + counts[c]

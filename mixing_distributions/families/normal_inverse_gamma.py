@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import helper, jit, pointer, standard_gamma, standard_normal
+from ..compiled import helper, inner, jit, pointer, standard_gamma, standard_normal
 from ..tally import Tally, fold
 from .densities import LOG_2PI, TINY
 
@@ -16,6 +16,16 @@ from .densities import LOG_2PI, TINY
 
 @jit
 def moments(x: Array, labels: Array, k: int, d: int) -> Array:
+    return _moments(x, labels, k, d)
+
+
+@jit
+def update(x: Array, labels: Array, k: int, prior: Array) -> Array:
+    return _update(x, labels, k, prior)
+
+
+@inner
+def _moments(x: Array, labels: Array, k: int, d: int) -> Array:
     """Count, mean and sum of squared deviations, in an array of shape `(3, k * d)`.
 
     Sums are taken about a member of the cluster, so that an offset in the data costs no precision.
@@ -48,11 +58,11 @@ def _add(sums: Array, at: Any, x: float) -> None:
         own[3] += gap * gap
 
 
-@jit
-def update(x: Array, labels: Array, k: int, prior: Array) -> Array:
+@inner
+def _update(x: Array, labels: Array, k: int, prior: Array) -> Array:
     """The posterior (mu, kappa, a, b), of shape `(4, k * d)`."""
     d = prior.shape[1]
-    found, out = moments(x, labels, k, d), np.empty((4, k * d))
+    found, out = _moments(x, labels, k, d), np.empty((4, k * d))
     for c in range(k * d):
         mu0, kappa0, a0, b0 = prior[0, c % d], prior[1, c % d], prior[2, c % d], prior[3, c % d]
         n, gap, squares = found[0, c], found[1, c] - mu0, found[2, c]
@@ -66,7 +76,7 @@ def update(x: Array, labels: Array, k: int, prior: Array) -> Array:
 @jit
 def draw(x: Array, labels: Array, k: int, prior: Array, source: Any, out: Array) -> None:
     """Fill `out` with posterior means and variances, going round the `k` clusters."""
-    posterior = update(x, labels, k, prior)
+    posterior = _update(x, labels, k, prior)
     for i in range(out.shape[1]):
         c = i % posterior.shape[1]
         out[1, i] = posterior[3, c] / max(standard_gamma(source, posterior[2, c]), TINY)
@@ -93,7 +103,7 @@ def table(columns: Array, mean: Array, variance: Array, out: Array) -> None:
 def totals(x: Array, labels: Array, mean: Array, variance: Array, out: Array) -> None:
     """Add the log likelihood of each cluster's points to `out`."""
     d = len(mean) // len(out)
-    found = moments(x, labels, len(out), d)
+    found = _moments(x, labels, len(out), d)
     for c in range(len(mean)):
         spread = found[2, c] + found[0, c] * (found[1, c] - mean[c]) ** 2
         out[c // d] -= (found[0, c] * (LOG_2PI + math.log(variance[c])) + spread / variance[c]) / 2

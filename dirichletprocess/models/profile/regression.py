@@ -29,7 +29,7 @@ class StudentPrior(NamedTuple):
 
 
 class _Expansion(NamedTuple):
-    """A log posterior at one point: its value, Newton step, and Cholesky factor of the curvature."""
+    """A log posterior at one point: its value, its Newton step, and the root of its curvature."""
 
     value: float
     step: Array

@@ -204,8 +204,8 @@ class RelatedMixtures(GroupedModel):
         full = np.mean([draw.prior.is_full() for draw in draws])
         if full > 0.05:
             warnings.warn(
-                f"The truncation filled up in {full:.0%} of the draws, so the fit may lack clusters. "
-                f"Raise truncation above {self._state.prior.slots}.",
+                f"The truncation filled up in {full:.0%} of the draws, so the fit may lack "
+                f"clusters. Raise truncation above {self._state.prior.slots}.",
                 stacklevel=3,
             )
 

@@ -1,0 +1,124 @@
+"""The public names and signatures, and the shape of the source."""
+
+import ast
+import inspect
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import dirichletprocess as dp
+import mixing_distributions as md
+from dirichletprocess import sklearn
+from dirichletprocess.moves.state import State
+from dirichletprocess.posterior.chain import Chain
+
+PINNED = Path(__file__).parent / "public_api.txt"
+
+
+def public():
+    """Each public name, with its object."""
+    found = {"Chain": Chain, "State": State}
+    for module in (dp, md, dp.datasets, dp.teaching, dp.rstyle, sklearn):
+        names = getattr(
+            module,
+            "__all__",
+            [
+                n
+                for n, v in vars(module).items()
+                if inspect.isfunction(v) and v.__module__ == module.__name__ and n[0] != "_"
+            ],
+        )
+        found |= {f"{module.__name__}.{name}": getattr(module, name) for name in names}
+    for name, cls in list(found.items()):
+        if inspect.isclass(cls) and (
+            cls is md.MixingDistribution or not issubclass(cls, md.MixingDistribution)
+        ):
+            ours = [
+                base
+                for base in cls.__mro__
+                if base.__module__.startswith((dp.__name__, md.__name__))
+            ]
+            members = {key for base in ours for key in vars(base) if key[0] != "_"}
+            if cls is State:
+                members = {"labels", "counts", "theta", "prior", "assign"}
+            found |= {f"{name}.{key}": getattr(cls, key) for key in members}
+    return found
+
+
+def describe(name, value):
+    if (
+        not (inspect.isfunction(value) or inspect.isclass(value))
+        or name == "State"
+        or (inspect.isclass(value) and issubclass(value, Exception))
+    ):
+        return name
+    parameters = [
+        p.replace(annotation=p.empty) for p in inspect.signature(value).parameters.values()
+    ]
+    return name + str(inspect.Signature(parameters))
+
+
+def test_the_public_names_and_signatures_are_those_pinned():
+    """A line may be added, or gain an optional argument. Any other change is a break."""
+    assert sorted(describe(*item) for item in public().items()) == PINNED.read_text().splitlines()
+
+
+def test_every_public_function_and_class_has_a_docstring():
+    documented = (
+        inspect.isfunction,
+        inspect.isclass,
+        inspect.ismodule,
+        lambda v: isinstance(v, property),
+    )
+    assert not [
+        name
+        for name, value in public().items()
+        if any(f(value) for f in documented) and not inspect.getdoc(value)
+    ]
+
+
+def test_importing_loads_nothing_heavy():
+    code = "import sys, dirichletprocess; print(*sys.modules)"
+    loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
+    assert not loaded & {
+        "matplotlib",
+        "pandas",
+        "polars",
+        "sklearn",
+        "arviz",
+        "joblib",
+        "scipy.stats",
+    }
+
+
+ALLOWED = {
+    "storage": {"storage"},
+    "partitions": {"storage", "partitions"},
+    "moves": {"storage", "partitions", "moves"},
+    "posterior": {"storage", "partitions", "posterior", "limits", "extras"},
+    "plotting": {"posterior", "plotting"},
+}
+
+
+@pytest.mark.parametrize("package", ALLOWED)
+def test_imports_run_one_way(package):
+    for file in (Path(dp.__file__).parent / package).glob("*.py"):
+        for node in ast.walk(ast.parse(file.read_text())):
+            if isinstance(node, ast.ImportFrom):
+                assert node.level < 2 or node.module.split(".")[0] in ALLOWED[package], file
+                assert not {alias.name for alias in node.names} & set(md.available()), file
+
+
+def test_kernels_know_nothing_of_models_and_one_module_imports_numba():
+    def importing(name, *packages):
+        files = [
+            file for package in packages for file in Path(package.__file__).parent.rglob("*.py")
+        ]
+        return [
+            f.name for f in files if re.search(rf"^\s*(from|import) {name}", f.read_text(), re.M)
+        ]
+
+    assert importing("dirichletprocess", md) == [] and importing("numba", dp, md) == ["compiled.py"]
