@@ -39,8 +39,8 @@ def assert_same_joint(forward, step, draws):
     `forward()` gives the statistics of an independent draw of parameters and data from the model.
     `step()` gives them after redrawing the data and making one iteration of the sampler.
     """
-    draws *= EFFORT
-    direct = [forward() for _ in range(draws)]
+    draws, independent = draws * EFFORT, draws * EFFORT // 2
+    direct = [forward() for _ in range(independent)]
     names = list(direct[0])
     direct = np.array([list(row.values()) for row in direct])
     sampled = np.array(
@@ -49,4 +49,6 @@ def assert_same_joint(forward, step, draws):
     cuts = np.quantile(direct, [0.25, 0.5, 0.75], axis=0)[None]
     expected = (direct[:, None] <= cuts).mean(axis=0).ravel()
     events = (sampled[300:, None] <= cuts).reshape(draws, -1)
-    assert_probabilities(events, expected, np.sqrt(expected * (1 - expected) / draws), names * 3)
+    assert_probabilities(
+        events, expected, np.sqrt(expected * (1 - expected) / independent), names * 3
+    )

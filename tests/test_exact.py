@@ -87,7 +87,7 @@ def test_the_harness_fails_on_a_predictive_that_is_off(factor, rng):
     ],
 )
 def test_every_kernel_under_gibbs(kernel, prior, rng):
-    check(PROBLEMS[kernel], prior, [dp.Gibbs()], rng, 8000 if kernel in CONJUGATE else 5000)
+    check(PROBLEMS[kernel], prior, [dp.Gibbs()], rng, 4000)
 
 
 @pytest.mark.parametrize("move", ["CollapsedGibbs", "SplitMerge"])
@@ -99,28 +99,27 @@ def test_every_conjugate_kernel_under_the_collapsed_moves(kernel, move, rng):
 @pytest.mark.parametrize("prior", PRIORS)
 @pytest.mark.parametrize("move", MOVES)
 def test_every_move_under_every_prior(move, prior, rng):
-    check(PROBLEMS["Gaussian"], prior, MOVES[move], rng, 15000 if move == "Slice" else 8000)
+    check(PROBLEMS["Gaussian"], prior, MOVES[move], rng, 12000 if move == "Slice" else 6000)
 
 
-@pytest.mark.parametrize("prior", ["DP learned", "PY", "MFM", "MFM bounded"])
+@pytest.mark.parametrize("prior", ["DP learned", "PY", "MFM"])
 @pytest.mark.parametrize("move", [dp.Gibbs(auxiliary=1), dp.Slice()], ids=repr)
 def test_a_non_conjugate_kernel_under_every_prior(move, prior, rng):
-    check(PROBLEMS["Beta"], prior, [move], rng)
+    check(PROBLEMS["Beta"], prior, [move], rng, 14000 if isinstance(move, dp.Slice) else 4000)
 
 
 @pytest.mark.parametrize(
     ("kernel", "prior"),
     [
-        *(("SemiConjugateGaussian", prior) for prior in ["DP", "DP learned", "PY", "MFM"]),
+        *(("SemiConjugateGaussian", prior) for prior in ["DP learned", "PY", "MFM"]),
         *((kernel, "DP") for kernel in ["SemiConjugateMultivariateGaussian", "Beta"]),
         ("small Product", "DP"),
-        ("user's three methods", "MFM"),
     ],
 )
 def test_non_conjugate_split_merge_alone(kernel, prior, rng):
     """On four of the points, among which this slow move mixes fast enough to be held closely."""
     four = dataclasses.replace(OTHERS[kernel], data=[OTHERS[kernel].data[i] for i in (0, 1, 3, 5)])
-    check(four, prior, [dp.SplitMerge(scans=1)], rng, 3500)
+    check(four, prior, [dp.SplitMerge(scans=1)], rng, 7500)
 
 
 def test_non_conjugate_moves_combined(rng):

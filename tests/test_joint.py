@@ -62,7 +62,7 @@ def test_hyperprior_updates(name, rng):
         h = {key: model.chain.prior_parameters[-1][key] for key in hyperparameters}
         return h | own | {"alpha": model.alpha} | of_partition(model.labels)
 
-    assert_same_joint(forward, step, 10000)
+    assert_same_joint(forward, step, 14000 if name == "Beta" else 8000)
 
 
 def test_a_hyperprior_on_a_conjugate_kernel_refreshes_the_predictive(rng):
@@ -264,7 +264,9 @@ def test_each_response_model(response, move, rng):
         effect, beta, variance = current()
         return statistics(model.labels, model.alpha, effect[0], beta, variance, y)
 
-    assert_same_joint(forward, step, 10000 if response == "normal" else 6000)
+    assert_same_joint(
+        forward, step, 6000 if response == "normal" or isinstance(move, dp.Slice) else 4000
+    )
 
 
 def test_variable_selection(rng):

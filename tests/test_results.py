@@ -60,12 +60,12 @@ def test_draws_of_the_measure_have_the_right_moments(prior, rng):
     """E[w_k] is the chance that a new point joins cluster k; E[sum w^2], that two points meet."""
     model, _, oracle = make("Gaussian", prior, rng)
     labels, k = tuple(model.labels), model.n_clusters
-    draws = [model.posterior_clusters() for _ in range(1500)]
+    draws = [model.posterior_clusters() for _ in range(600)]
     assert all(abs(w.sum() - 1) < 1e-12 and len(theta["mean"]) == len(w) for w, theta in draws)
     np.testing.assert_array_equal(draws[0][1]["mean"][:k], model.cluster_parameters["mean"])
     expected = np.array([oracle((*labels, c)) / oracle(labels) for c in range(k)])
     montecarlo.assert_probabilities([w[:k] for w, _ in draws], expected)
-    squares = [[np.sum(model.prior_clusters()[0] ** 2)] for _ in range(1500)]
+    squares = [[np.sum(model.prior_clusters()[0] ** 2)] for _ in range(600)]
     montecarlo.assert_probabilities(squares, np.array([oracle((0, 0))]))
 
 

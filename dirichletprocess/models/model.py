@@ -119,6 +119,7 @@ class Model(ClusterResults):
         settings = []
         for name, value in prior.values().items():
             learned = getattr(prior, f"{name}_prior", None)
+            learned = f"Beta{learned}" if isinstance(learned, tuple) else learned
             settings.append(f"{name} ~ {learned}" if learned else f"{name} = {np.round(value, 4)}")
         return [
             f"{type(self).__name__} on {self._extent()}"

@@ -27,7 +27,7 @@ class PsiPrior(Prior):
 
     def __init__(self, alpha: Any, rho_prior: tuple[float, float] | None, slots: int) -> None:
         self.alpha, self.alpha_prior = split_concentration("alpha", alpha)
-        self.rho_shapes, self.slots = rho_prior, slots
+        self.rho_prior, self.slots = rho_prior, slots
         self.rho = 0.5 if rho_prior else 1.0
         self.most_clusters = 2 * slots if rho_prior else slots
 
@@ -49,7 +49,7 @@ class PsiPrior(Prior):
         counts = np.vstack([counts, np.zeros((sum(empty), counts.shape[1]))]).T
         weights, pseudo = np.empty(counts.shape), self.alpha / self.slots
         weights[:, ~varying] = self.rho * dirichlet(counts[:, ~varying].sum(axis=0) + pseudo, rng)
-        if self.rho_shapes:
+        if self.rho_prior:
             weights[:, varying] = (1 - self.rho) * dirichlet(counts[:, varying] + pseudo, rng)
         return weights, varying
 
@@ -59,7 +59,7 @@ class PsiPrior(Prior):
         A cluster changes places with a slot of the other set. Both sets have as many slots, which
         makes the proposal symmetric. It integrates rho out, so rho is drawn afterwards.
         """
-        if not self.rho_shapes:
+        if not self.rho_prior:
             return self, 0, 0
         varying, accepted = self.varying, 0
         chances = np.sqrt(self.group_counts.sum(axis=1)).cumsum()
@@ -72,7 +72,7 @@ class PsiPrior(Prior):
             if math.log(1 - uniform) < candidate - current:
                 varying, current, accepted = proposal, candidate, accepted + 1
         shared, own = self.group_counts[~varying].sum(), self.group_counts[varying].sum()
-        rho = rng.beta(self.rho_shapes[0] + shared, self.rho_shapes[1] + own)
+        rho = rng.beta(self.rho_prior[0] + shared, self.rho_prior[1] + own)
         return self.replace(varying=varying, rho=rho), accepted, _SWAPS
 
     def with_new_alpha(self, counts: Array, rng: Rng) -> Self:
@@ -95,8 +95,8 @@ class PsiPrior(Prior):
         cells, totals = np.append(shared, own), np.append(shared.sum(), own.sum(axis=0))
         value = (gammaln(cells + alpha / self.slots) - gammaln(alpha / self.slots)).sum()
         value += (gammaln(alpha) - gammaln(alpha + totals)).sum()
-        if self.rho_shapes:
-            value += betaln(self.rho_shapes[0] + totals[0], self.rho_shapes[1] + totals[1:].sum())
+        if self.rho_prior:
+            value += betaln(self.rho_prior[0] + totals[0], self.rho_prior[1] + totals[1:].sum())
         return float(value)
 
     def _sample_shares(self, group: Any) -> Array:

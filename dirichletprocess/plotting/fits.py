@@ -129,7 +129,7 @@ def _span(values: Array, margin: float, points: int) -> Array:
 def _curve(model: Any, ax: Axes, level: float, group: Any) -> None:
     everyone = model._state.data
     x, grid = everyone[_rows(model, group)], _span(everyone, 0.1, 300)
-    bins = int(np.clip(1.5 * len(x) ** 0.5, 8, 100))
+    bins = int(np.clip(2 * len(x) ** 0.5, 8, 100))
     edges = _span(everyone, 0.0 if np.ptp(everyone) else 0.1, bins + 1)
     step = np.diff(np.unique(everyone)).min(initial=np.inf)
     if step < np.inf and np.ptp(everyone) / step < 10 * bins:  # rounded data: whole steps to a bar

@@ -8,15 +8,16 @@ from mixing_distributions.arrays import Array
 
 from . import canvas
 
-_MOST_PANELS, _MOST_CLUSTERS = 16, 10
+_MOST_PANELS, _MOST_CLUSTERS = 16, 8
 
 
 def plot_profiles(table: dict[str, Array], ax: Any) -> Array:
-    """A panel for each variable, with the largest clusters side by side."""
+    """A panel for each variable, with the clusters side by side, but for the very small ones."""
+    shown = (table["cluster"] < _MOST_CLUSTERS) & (table["size"] >= table["size"].max() / 50)
     variables = list(dict.fromkeys(table["variable"]))[:_MOST_PANELS]
     axes = canvas.several(ax, len(variables), 3 if len(variables) < 10 else 4, (3.0, 2.3))
     for panel, variable in zip(axes, variables):
-        own = (table["variable"] == variable) & (table["cluster"] < _MOST_CLUSTERS)
+        own = (table["variable"] == variable) & shown
         levels = list(dict.fromkeys(table["level"][own]))
         binary = len(levels) == 2  # the second level says it all
         levels = levels[1:] if binary else levels
@@ -26,7 +27,7 @@ def plot_profiles(table: dict[str, Array], ax: Any) -> Array:
             panel.vlines(place, table["lower"][rows], table["upper"][rows], f"C{j}")
             panel.plot(place, table["mean"][rows], "o", color=f"C{j}", markersize=4, label=level)
         clusters, sizes = table["cluster"][rows], table["size"][rows]
-        panel.set_xticks(clusters, [f"{c}\n({n})" for c, n in zip(clusters, sizes)], size="small")
+        panel.set_xticks(clusters, [f"{c}\n({n})" for c, n in zip(clusters, sizes)], size="x-small")
         panel.set_xlim(-0.5, clusters.max() + 0.5)
         quantity = f"P({levels[0]})" if binary else "probability" if levels[0] else "mean"
         canvas.label(panel, "cluster (size)", quantity, variable)

@@ -183,7 +183,7 @@ class RelatedMixtures(GroupedModel):
             raise ValueError(f"initial_clusters must not exceed {prior.most_clusters} components.")
         labels = np.minimum(by_size(pooled.labels), prior.most_clusters - 1)
         counts, samples = np.bincount(labels), len(self._group_names)
-        varying = np.arange(len(counts)) % (2 if prior.rho_shapes else 1) == 1
+        varying = np.arange(len(counts)) % (2 if prior.rho_prior else 1) == 1
         prior = prior.seated(labels, varying).with_swaps(rng)[0]
         theta = kernel.clusters_update(
             x, labels * samples + prior.groups, len(counts), samples, rng
