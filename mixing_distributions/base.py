@@ -8,7 +8,7 @@ import numpy as np
 
 from .arrays import Array, Rng, Theta, blocks, by_cluster, join, size, take
 from .inheritance import NATURAL_SCALE, apply_subclass_rule, was_dropped
-from .registry import Registry
+from .registry import Registry, is_built_in
 from .table import Table
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ class MixingDistribution:
     Attributes
     ----------
     supports : dict
-        For each parameter: "real" (the default), "positive", "positive_definite" or
+        For each parameter: "real" (the default), "positive", "positive_definite", "simplex" or
         `(low, high)`. A bound may be a function of the parameters listed before it.
     mh_step_size : float or None
         The Metropolis step for a cluster of one point. None tunes it during warm-up.
@@ -240,6 +240,12 @@ class MixingDistribution:
     def _log_evidence(self, x: Array, labels: Array, theta: Theta) -> float:
         """log p(x | labels), for a kernel that integrates its shared parameters out too."""
         raise self._lacks("log_marginal_likelihood")
+
+    def _label(self, name: str, index: tuple[int, ...], columns: tuple[str, ...] | None) -> str:
+        """What a table calls one number of a cluster's parameters; empty if it is only padding."""
+        by_column = columns and is_built_in(type(self))
+        parts = [columns[j] if columns and by_column else str(j) for j in index]
+        return f"{name}[{', '.join(parts)}]" if parts else name
 
     def _example(self, rng: Rng) -> Any:
         """Data on which `check_kernel` can run when it is given none."""

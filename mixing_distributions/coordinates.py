@@ -5,12 +5,12 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, log_softmax
 
 from .arrays import Array, Theta, size
 
 _NAMED = {"real": (-math.inf, math.inf), "positive": (0.0, math.inf)}
-_MATRIX = "positive_definite"
+_MATRIX, _SIMPLEX = "positive_definite", "simplex"
 _EDGE = 300.0  # exp of this is far from overflow, even when squared
 
 
@@ -28,6 +28,7 @@ class Coordinates:
         for name, support in self.supports.items():
             shape = self.shapes[name]
             count = shape[0] * (shape[0] + 1) // 2 if support == _MATRIX else math.prod(shape)
+            count -= math.prod(shape[:-1]) if support == _SIMPLEX else 0
             self.slices[name] = slice(self.width, self.width + count)
             self.width += count
 
@@ -37,6 +38,9 @@ class Coordinates:
             value = theta[name]
             if support == _MATRIX:
                 value = _from_matrix(value)
+            elif support == _SIMPLEX:
+                logs = np.log(np.maximum(value, math.exp(-_EDGE)))
+                value = logs[..., :-1] - logs[..., -1:]
             else:
                 value = _from_interval(value, *_bounds(support, theta))
             z[:, self.slices[name]] = value.reshape(len(z), -1)
@@ -51,6 +55,10 @@ class Coordinates:
             part, shape = z[:, self.slices[name]], self.shapes[name]
             if support == _MATRIX:
                 theta[name], terms = _to_matrix(part, shape[0])
+            elif support == _SIMPLEX:
+                odds = part.reshape(len(z), *shape[:-1], -1)
+                terms = log_softmax(np.insert(odds, odds.shape[-1], 0.0, axis=-1), axis=-1)
+                theta[name] = np.exp(terms)
             else:
                 part = part.reshape(len(z), *shape)
                 theta[name], terms = _to_interval(part, *_bounds(support, theta))
@@ -62,7 +70,7 @@ class Coordinates:
 def _parse(name: str, support: Any, like: Theta) -> Any:
     if name not in like:
         raise ValueError(f"supports names {name!r}, but the parameters are {list(like)}.")
-    if isinstance(support, str) and support in (*_NAMED, _MATRIX):
+    if isinstance(support, str) and support in (*_NAMED, _MATRIX, _SIMPLEX):
         return _NAMED.get(support, support)
     if isinstance(support, tuple | list) and len(support) == 2:
         low, high = support
@@ -70,7 +78,8 @@ def _parse(name: str, support: Any, like: Theta) -> Any:
         if callable(low) or callable(high) or low < high:
             return low, high
     raise ValueError(
-        f"supports[{name!r}] is {support!r}; use 'real', 'positive', '{_MATRIX}' or (low, high)."
+        f"supports[{name!r}] is {support!r}; "
+        f"use (low, high) or one of {[*_NAMED, _MATRIX, _SIMPLEX]}."
     )
 
 

@@ -10,7 +10,8 @@ def broken(kernel: MixingDistribution, method: str, detail: str = "") -> KernelE
     """The error for a density that came out as NaN or as plus infinity."""
     return KernelError(
         f"{type(kernel).__name__}.{method} returned NaN or +inf{detail}. Return -inf where the "
-        "density is zero, and declare the range of each parameter in `supports`."
+        "density is zero, declare the range of each parameter in `supports`, and check any "
+        "hyperparameter that was set by hand."
     )
 
 

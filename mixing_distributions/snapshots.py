@@ -1,6 +1,7 @@
 """Frozen copies of a kernel, so that a change to its hyperparameters is seen and remembered."""
 
 from operator import is_
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -11,22 +12,13 @@ from .base import MixingDistribution
 def snapshot(value: Any, previous: Any = None) -> Any:
     """A copy that later changes to `value` do not reach; `previous` itself if nothing changed.
 
-    Numbers, arrays, lists, dicts and kernels are followed. Other objects are held by reference.
+    It follows arrays, lists, tuples, dicts, kernels, dataclasses and namespaces. Other objects
+    are held by reference.
     """
     alike = type(value) is type(previous)
     if isinstance(value, np.ndarray):
         same = alike and value.shape == previous.shape and value.tobytes() == previous.tobytes()
         return previous if same else value.copy()
-    if isinstance(value, MixingDistribution):
-        now, before = vars(value), vars(previous) if alike else None
-        if before and len(now) == len(before) and all(map(is_, now.values(), before.values())):
-            return previous  # the usual case, and met at every iteration: the very same numbers
-        attributes = snapshot(now, before)
-        if attributes is before:
-            return previous
-        frozen = object.__new__(type(value))
-        frozen.__dict__ = attributes
-        return frozen
     if type(value) is dict:
         old = previous if alike else {}
         same, new = alike and len(old) == len(value), {}
@@ -35,11 +27,29 @@ def snapshot(value: Any, previous: Any = None) -> Any:
             new[key] = item = before if item is before else snapshot(item, before)
             same = same and item is before
         return previous if same else new
-    if type(value) is list:
+    if isinstance(value, MixingDistribution | SimpleNamespace) or _is_record(value):
+        now, before = vars(value), vars(previous) if alike else None
+        if before and len(now) == len(before) and all(map(is_, now.values(), before.values())):
+            return previous  # the usual case, and met at every iteration: the very same numbers
+        attributes = snapshot(now, before)
+        if attributes is before:
+            return previous
+        cls: Any = type(value)
+        frozen = cls.__new__(cls)
+        vars(frozen).update(attributes)
+        return frozen
+    if type(value) in (list, tuple):
         items = dict(enumerate(previous)) if alike else None
         copied = snapshot(dict(enumerate(value)), items)
-        return previous if copied is items else list(copied.values())
+        if copied is items:
+            return previous
+        fixed = type(value) is tuple and all(map(is_, copied.values(), value))
+        return value if fixed else type(value)(copied.values())
     return previous if alike and isinstance(value, float | int) and value == previous else value
+
+
+def _is_record(value: Any) -> bool:
+    return hasattr(type(value), "__dataclass_fields__") and hasattr(value, "__dict__")
 
 
 def numeric_attributes(kernel: MixingDistribution, shared: bool) -> dict[str, Any]:

@@ -63,7 +63,7 @@ class Column(NamedTuple):
         if isinstance(value, str | bytes):
             raise ValueError(
                 f"{self.at(row)} is text ({str(value)!r}), not a number. "
-                "Convert it, or model the column with md.Categorical."
+                "Code it as numbers; or, for a column that is being clustered, use md.Categorical."
             )
         if isinstance(value, datetime.date | datetime.timedelta | np.datetime64 | np.timedelta64):
             raise ValueError(

@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy import stats
+from scipy.special import gammaln
 
 import mixing_distributions as md
 
@@ -54,6 +55,19 @@ class ConjugateWaiting(Waiting):
 
     def log_marginal_likelihood(self, x):
         return np.log(np.arange(1, len(x) + 1)).sum() - (len(x) + 1) * np.log1p(x.sum())
+
+
+class Shares(md.MixingDistribution):
+    supports = {"p": "simplex"}
+
+    def log_likelihood(self, x, theta):
+        return np.log(np.sum(theta["p"] * (x[..., None] == np.arange(3)), axis=-1))
+
+    def prior_draw(self, n, rng):
+        return {"p": rng.dirichlet([0.7] * 3, n)}
+
+    def log_prior_density(self, theta):
+        return gammaln(2.1) - 3 * gammaln(0.7) - 0.3 * np.log(theta["p"]).sum(axis=-1)
 
 
 class MyCensoredWeibull(md.Weibull):

@@ -173,6 +173,9 @@ OTHERS = {
     "user's three methods": Problem(kernels.Waiting(), TIMES, 1, waiting),
     "user's skewed proposal": Problem(kernels.SkewedWaiting(), TIMES, 1, waiting),
     "user's symmetric proposal": Problem(kernels.ReflectedWaiting(), TIMES, 1, waiting),
+    "user's simplex": Problem(
+        kernels.Shares(), [0, 0, 0, 1, 2, 2], 3, lambda u, x: categorical(u, x, [0, 1, 2])
+    ),
     "Weibull subclass": Problem(papers_weibull(kernels.MyCensoredWeibull), CENSORED, 2, weibull),
     "Gaussian subclass": Problem(
         kernels.LaplaceNoise(0, 1, 1, 1), REALS, 2, lambda u, x: gaussian(u, x, stats.laplace)

@@ -18,7 +18,14 @@ def test_every_built_in_passes_with_no_data(name, rng):
 
 
 @pytest.mark.parametrize(
-    "name", ["known matrices", "conjugate Product", "mixed Product", "Categorical subclass"]
+    "name",
+    [
+        "known matrices",
+        "conjugate Product",
+        "mixed Product",
+        "Categorical subclass",
+        "user's simplex",
+    ],
 )
 def test_other_right_kernels_pass(name, rng):
     assert "shapes" in md.check_kernel(PROBLEMS[name].kernel, PROBLEMS[name].data, rng).passed

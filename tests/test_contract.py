@@ -1,5 +1,7 @@
 """Registration, the subclass rule, and what is reported when a model is made."""
 
+import types
+
 import kernels
 import montecarlo
 import numpy as np
@@ -243,6 +245,24 @@ def test_a_hyperparameter_changed_by_hand_takes_effect():
     model.kernel.mu0[:] = 100.0  # now a new cluster is far too unlikely
     assert model.fit(5).n_clusters == 1
     assert [p["mu0"][0] for p in model.chain.prior_parameters] == [0] * 5 + [100] * 5
+
+
+def test_hyperparameters_inside_a_record_are_frozen_with_each_draw():
+    class Nested(Waiting):
+        def __init__(self):
+            self.settings = types.SimpleNamespace(seen=(np.zeros(1),))
+
+        def prior_parameters_update(self, theta, rng):
+            self.settings.seen[0][0] += 1
+
+    model = dp.DirichletProcess(TIMES, Nested()).fit(3, burn_in=0, update_prior=True)
+    assert [draw.kernel.settings.seen[0][0] for draw in model.chain._draws] == [1, 2, 3]
+
+
+def test_a_very_vague_variance_prior_fits(rng):
+    assert_valid(
+        dp.DirichletProcess(TIMES, md.SemiConjugateGaussian(a0=1e-3, b0=1e-3), rng=rng).fit(50)
+    )
 
 
 def test_a_users_tally_is_compiled_into_the_collapsed_moves(rng):

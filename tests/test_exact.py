@@ -163,21 +163,60 @@ def test_the_hierarchical_process(kernel, rng):
     assert_exact(model, problem, exact.franchise(1.5, 1.0, (3, 3)), 12000)
 
 
+@pytest.mark.parametrize(
+    "moves",
+    [
+        None,
+        [dp.CollapsedGibbs(), dp.Gibbs()],
+        [dp.SplitMerge(), dp.Gibbs(passes=3)],
+        [dp.Gibbs(passes=2), dp.SplitMerge(proposals="auto")],
+        [dp.CollapsedGibbs(), dp.Slice()],
+    ],
+    ids=repr,
+)
+def test_the_recorded_parameters_are_exact_too(moves, rng):
+    """Two points at -1 and 1, with unit noise and a N(0, 4) prior. A shared mean is N(0, 4/9)."""
+    kernel = md.GaussianKnownVariance(1, 0, 4)
+    model = dp.DirichletProcess([-1, 1], kernel, alpha=1.0, moves=moves, rng=rng)
+    chain = model.fit(20000 * montecarlo.EFFORT).chain
+    together = stats.multivariate_normal([0, 0], 4 + np.eye(2)).pdf([-1, 1])
+    together /= together + stats.norm.pdf(1, 0, 5**0.5) ** 2
+    size, p = (
+        np.abs([theta["mean"][0] for theta in chain.cluster_parameters]),
+        np.array([0.1, 0.3, 1]),
+    )
+    events = (chain.n_clusters == 1)[:, None] & (size[:, None] >= stats.halfnorm.isf(p, 0, 2 / 3))
+    montecarlo.assert_probabilities(events, together * p)
+
+
+def test_more_new_clusters_than_a_sweep_has_room_for(rng):
+    """With no trials the likelihood is flat, so the posterior is the prior."""
+    for move in (dp.Gibbs(passes=2), dp.CollapsedGibbs()):
+        model = dp.DirichletProcess(
+            np.zeros((40, 2)), md.Binomial(), alpha=1e9, moves=[move], initial_clusters=1, rng=rng
+        )
+        assert model.cluster_component_update().n_clusters == 40
+
+
+def test_categories_under_a_tiny_concentration(rng):
+    p = md.Categorical(1e-3, levels=[0, 1]).prior_draw(5000, rng)["probabilities"][:, :1]
+    montecarlo.assert_probabilities(p < [0.01, 0.99], stats.beta.cdf([0.01, 0.99], 1e-3, 1e-3))
+
+
 def test_a_sweep_in_several_blocks(monkeypatch, rng):
     monkeypatch.setattr("dirichletprocess.moves.sweep.BLOCK", 8)
     monkeypatch.setattr("dirichletprocess.moves.slice.BLOCK", 8)
-    check(PROBLEMS["Gaussian"], "DP", [dp.Gibbs(), dp.Slice()], rng)
-    check(PROBLEMS["Beta"], "DP", [dp.Gibbs()], rng, 5000)
+    check(PROBLEMS["Gaussian"], "DP", [dp.Gibbs(passes=2), dp.Slice()], rng, 4000)
+    check(PROBLEMS["Beta"], "DP", [dp.Gibbs(passes=2)], rng, 2500)
 
 
 def test_weights_far_apart_are_compared_in_log_space(rng):
     """A lone point's own cluster outweighs all its options by more than a float can hold."""
 
-    class Sharp(md.GaussianKnownVariance):
-        posterior_draw = md.GaussianKnownVariance.posterior_draw
-
     data = np.array([-60.0, 60.0, 0.1, 0.3])
-    model = dp.DirichletProcess(data, Sharp(0.25, 0, 1), alpha=1.0, rng=rng).fit(6000)
+    model = dp.DirichletProcess(
+        data, md.GaussianKnownVariance(0.25, 0, 1), alpha=1.0, moves=[dp.Gibbs(passes=2)], rng=rng
+    ).fit(3000)
     together = stats.multivariate_normal([0, 0], 1 + 0.25 * np.eye(2)).pdf(data[2:])
     apart = stats.norm.pdf(data[2:], 0, 1.25**0.5).prod()
     labels = model.chain.labels

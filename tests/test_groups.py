@@ -18,10 +18,10 @@ BOTH = pytest.mark.parametrize("cls", [dp.HierarchicalDirichletProcess, dp.Relat
 
 @BOTH
 def test_groups_come_as_a_list_a_dict_or_a_column(cls):
-    frame = pd.DataFrame({"site": list("nsnsns"), "y": REALS})
+    frame = pd.DataFrame({"site": list("nnnsss"), "y": REALS})
     forms = [
-        ([REALS[::2], REALS[1::2]], None),
-        ({"n": REALS[::2], "s": REALS[1::2]}, None),
+        ([REALS[:3], REALS[3:]], None),
+        ({"n": REALS[:3], "s": REALS[3:]}, None),
         (frame, "site"),
         (REALS, frame["site"]),
     ]
@@ -53,6 +53,19 @@ def test_groups_come_as_a_list_a_dict_or_a_column(cls):
 def test_a_bad_group_is_named(cls, groups, message):
     with pytest.raises((ValueError, TypeError), match=message):
         cls(groups)
+
+
+@BOTH
+def test_the_rows_of_one_table_keep_their_order(cls, rng):
+    frame = pd.DataFrame(
+        {"site": list("sn") * 40, "y": np.repeat([0, 50], [60, 20]) + rng.normal(size=80)}
+    )
+    model = cls(frame, by="site", rng=rng).fit(50, burn_in=200)
+    labels = model.partition()
+    assert np.array_equal(model.data, frame["y"]) and not set(labels[:60]) & set(labels[60:])
+    assert model.change_observations(frame[::-1]).groups[:2].tolist() == [1, 0]
+    if cls is dp.RelatedMixtures:
+        np.testing.assert_allclose(model.fit(5).calibrate()[1], model.data[::2], atol=3)
 
 
 @BOTH

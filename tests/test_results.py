@@ -254,6 +254,28 @@ def test_cluster_label_predict_draws_by_the_predictive_rule(rng):
     montecarlo.assert_probabilities(labels == np.arange(len(weights)), weights / weights.sum())
 
 
+def test_many_newcomers_to_a_finite_mixture(rng):
+    """With no trials the likelihood is flat, so four newcomers sit as the prior says."""
+    model = dp.MixtureOfFiniteMixtures(np.zeros((2, 2)), md.Binomial(), initial_clusters=1, rng=rng)
+    oracle, listed = PRIORS["MFM"][2], [z for z in exact.partitions(6) if z[1] == 0]
+    expected = np.bincount(list(map(max, listed)), list(map(oracle, listed))) / oracle((0, 0))
+    opened = [[model.cluster_label_predict(np.zeros((4, 2))).max()] for _ in range(3000)]
+    montecarlo.assert_probabilities(np.array(opened) == np.arange(5), expected)
+
+
+def test_parameters_are_named_by_column_and_level():
+    data = {"w": [1.0, 2.0], "sex": ["f", "m"], "ward": ["a", "a"]}
+    kernel = md.Product({"w": md.Gaussian(), ("sex", "ward"): md.Categorical()})
+    table = dp.DirichletProcess(data, kernel, initial_clusters=1).record().cluster_summary()
+    assert table["parameter"].tolist() == [
+        "mean[w]",
+        "variance[w]",
+        "P(sex = f)",
+        "P(sex = m)",
+        "P(ward = a)",
+    ]
+
+
 def test_explain_against_a_hand_calculation():
     """Li, Schofield and Gönen's equations 12 and 13, with noise 1 and a N(0, 9) prior."""
     kernel = md.GaussianKnownVariance(1, 0, 9)

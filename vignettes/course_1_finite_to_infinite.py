@@ -20,8 +20,8 @@ axes[0, 0].set_ylim(0, 0.3)
 
 # %% [markdown]
 # Above, the total K * gamma was held at 1. Call it alpha, and let K grow. A point joins a component
-# of n_k others with weight n_k + alpha / K, which tends to n_k. The empty components together keep a
-# weight that tends to alpha. That limit is the Dirichlet process, and K has left the problem.
+# of n_k others with weight n_k + alpha / K, which tends to n_k. The empty components together keep
+# a weight that tends to alpha. That limit is the Dirichlet process, and K has left the problem.
 
 # %%
 limit = dp.DirichletProcess(galaxies, alpha=1.0).n_clusters_prior()[1:13]

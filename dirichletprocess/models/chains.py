@@ -9,10 +9,12 @@ import numpy as np
 from mixing_distributions.arrays import Array
 from mixing_distributions.families import hyperparameters as hyper
 
+from ..moves.split_merge import SplitMerge
 from ..posterior import diagnostics, text
 from ..posterior.export import stacked_traces, to_arviz
 from ..storage import archive
 from ..storage.savable import Savable
+from .groups import GroupedModel
 from .model import Model
 
 if TYPE_CHECKING:
@@ -149,11 +151,14 @@ class Chains(Savable):
         if not high:
             return ""
         worst = ", ".join(f"{name} {high[name]:.2f}" for name in list(high)[:4])
+        merges = any(isinstance(move, SplitMerge) for move in self.models[0].moves)
+        grouped = isinstance(self.models[0], GroupedModel)
+        remedy = "" if merges or grouped else ", or add dp.SplitMerge() to the moves"
         means = ", ".join(f"{model.chain.n_clusters.mean():.1f}" for model in self.models)
         return (
             f"The chains disagree, so the pooled results depend on where they started. R-hat is "
             f"above {_MOST_R_HAT} for: {worst}. Their mean numbers of clusters are {means}. Run "
-            "longer, or add dp.SplitMerge() to the moves; plot_trace() shows which chain is stuck."
+            f"longer{remedy}; plot_trace() shows which chain is stuck."
         )
 
 

@@ -53,12 +53,11 @@ class ClusterResults(DensityResults):
         if loss not in ("vi", "binder", "map"):
             raise ValueError(f"loss must be 'vi', 'binder' or 'map', not {loss!r}.")
         draws = self._labelled()
+        if loss == "map":
+            return partition.by_size(draws[self.log_partition_posterior().argmax()].labels)
         found = vars(self).setdefault("_partitions", {})
         if loss not in found or found[loss][0] is not draws[0] or found[loss][1] is not draws[-1]:
-            if loss == "map":
-                labels = partition.by_size(draws[self.log_partition_posterior().argmax()].labels)
-            else:
-                labels = partition.minimise_loss([draw.labels for draw in self._some()], loss)
+            labels = partition.minimise_loss([draw.labels for draw in self._some()], loss)
             found[loss] = draws[0], draws[-1], labels
         return found[loss][2].copy()
 
@@ -66,7 +65,7 @@ class ClusterResults(DensityResults):
         """log p(partition) + log p(data | partition) for each draw, shape `(draws,)`.
 
         It is exact for conjugate kernels, and a Laplace approximation for the others. A chain whose
-        values lie below another's is stuck in a worse mode.
+        values lie below another's is stuck in a worse mode. The data are the present ones.
 
         Parameters
         ----------
@@ -98,8 +97,9 @@ class ClusterResults(DensityResults):
         for c, size in enumerate(np.bincount(self.partition())):
             for name, value in values.items():
                 for index in np.ndindex(value.shape[2:]):
-                    named = name + (str(list(index)) if index else "")
-                    rows.append([c, size, named, *text.estimate(value[:, c][(..., *index)], level)])
+                    if named := self.kernel._label(name, index, self._names):
+                        own = value[:, c][(..., *index)]
+                        rows.append([c, size, named, *text.estimate(own, level)])
         return text.table(["cluster", "size", "parameter", "mean", "lower", "upper"], rows)
 
     def predict_proba(self, x: Any, *, group: Any = None) -> Array:
@@ -136,8 +136,7 @@ class ClusterResults(DensityResults):
         return seat_newcomers(self._state, points, seating, self._results_rng).labels
 
     def _seating_for(self, newcomers: int, group: Any) -> Seating:
-        state = self._state
-        return state.prior.seating(state.counts, len(state.data) + 1)
+        return self._state.prior.seating_newcomers(self._state.counts, self._results_rng)
 
     def _labelled(self) -> list[Draw]:
         draws = [d for d in self._draws() if d.labels is not None and d.cohort == self._cohort]

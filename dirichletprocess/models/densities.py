@@ -83,7 +83,8 @@ class DensityResults(Sampler):
         Returns
         -------
         weights : ndarray, shape (M,)
-            The state's own clusters come first. Sticks are broken until 1e-8 is left.
+            The state's own clusters come first. Sticks are broken until 1e-8 is left, or 10,000
+            times, after which equal atoms share the rest.
         theta : dict of ndarray, each of shape (M, ...)
         """
         return self._posterior_measure(index, group)[1:3]
@@ -176,7 +177,8 @@ class DensityResults(Sampler):
         """Plain times, for a kernel that may read more than a time from each row."""
         self.kernel.require("cdf", "a survival or distribution curve")
         if self.kernel.data_kind in ("censored", None) and np.ndim(x) <= 1:
-            table = read_table(np.reshape(x, 1) if np.isscalar(x) else x, "x")
+            given: Any = [x] if np.isscalar(x) else x
+            table = read_table(given, "x")
             if len(table.columns) == 1:
                 return table.numbers()
         points = self._points(x)

@@ -1,11 +1,11 @@
 """What the models of several samples share."""
 
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from mixing_distributions.arrays import Array, read_only
+from mixing_distributions.arrays import Array, by_cluster, read_only
 from mixing_distributions.checking.door import admit
 from mixing_distributions.table import Column, Table, read_table
 
@@ -14,10 +14,22 @@ from ..posterior import partition
 from .model import Model
 
 
-def read_groups(groups: Any, by: Any = None) -> dict[Any, Table]:
-    """Each group's table, from a list, a dict by name, or one table and its group labels."""
+class Grouped(NamedTuple):
+    """All rows in one table, with the position in `names` of each row's group."""
+
+    names: list[Any]
+    table: Table
+    groups: Array
+
+
+def read_groups(groups: Any, by: Any = None, like: tuple[Any, int] | None = None) -> Grouped:
+    """From a list, a dict by name, or one table and its group labels.
+
+    The columns are matched to `like`, a model's names and width, or else to the first group's.
+    """
     if by is not None:
-        return _split(read_table(groups), by)
+        found = _labelled_rows(read_table(groups), by)
+        return found._replace(table=found.table.like(*like)) if like else found
     if isinstance(groups, list | tuple) or (isinstance(groups, np.ndarray) and groups.ndim == 3):
         groups = dict(enumerate(groups))
     if not isinstance(groups, Mapping):
@@ -27,10 +39,12 @@ def read_groups(groups: Any, by: Any = None) -> dict[Any, Table]:
         )
     if not groups:
         raise ValueError("groups is empty: it needs at least one group.")
-    return {name: read_table(data, f"group {name!r}") for name, data in groups.items()}
+    tables = {name: read_table(data, f"group {name!r}") for name, data in groups.items()}
+    positions = np.repeat(np.arange(len(tables)), [len(table) for table in tables.values()])
+    return Grouped(list(tables), _join(tables, like), positions)
 
 
-def join_groups(tables: dict[Any, Table], like: tuple[Any, int] | None = None) -> Table:
+def _join(tables: dict[Any, Table], like: tuple[Any, int] | None) -> Table:
     """All groups' rows in order, with the columns of the first group or of `like`."""
     first = next(iter(tables.values()))
     names, width = like or (first.names, len(first.columns))
@@ -58,7 +72,7 @@ def join_groups(tables: dict[Any, Table], like: tuple[Any, int] | None = None) -
     return Table(columns)
 
 
-def _split(table: Table, by: Any) -> dict[Any, Table]:
+def _labelled_rows(table: Table, by: Any) -> Grouped:
     if isinstance(by, str | int | np.integer):
         position = table.position(by)
         keys = table.columns[position]
@@ -67,24 +81,15 @@ def _split(table: Table, by: Any) -> dict[Any, Table]:
         keys = read_table(by, "by").columns[0]
     if not table.columns or len(keys.values) != len(table):
         raise ValueError("by must name a column beside the data, or give one label for each row.")
-    rows: dict[Any, list[int]] = {}
-    for row, key in enumerate(keys.labels()):
-        if key is None:
-            raise ValueError(f"{keys.at(row)} is missing, so that row has no group.")
-        rows.setdefault(key, []).append(row)
-    return {
-        key: Table([column._replace(values=column.values[own]) for column in table.columns])
-        for key, own in rows.items()
-    }
-
-
-def memberships(tables: dict[Any, Table]) -> Array:
-    """The position of each row's group."""
-    return np.repeat(np.arange(len(tables)), [len(table) for table in tables.values()])
+    labels = keys.labels()
+    if None in labels:
+        raise ValueError(f"{keys.at(labels.index(None))} is missing, so that row has no group.")
+    positions = {name: j for j, name in enumerate(dict.fromkeys(labels))}
+    return Grouped(list(positions), table, np.array([positions[name] for name in labels]))
 
 
 class GroupedModel(Model):
-    """Points are numbered through the groups in order. `group` is a group's name or position."""
+    """Points are in the order given: group after group, or as the rows of the one table."""
 
     _group_names: list[Any]
 
@@ -101,13 +106,13 @@ class GroupedModel(Model):
     def change_observations(self, groups: Any, *, by: Any = None) -> Self:
         """Replace the data of the same groups, given as when the model was made.
 
-        If every group keeps its size, this is exact, as for `DirichletProcess`.
+        If every row stays in its group, this is exact, as for `DirichletProcess`.
         """
-        tables = self._same_groups(groups, by)
-        x = admit(self.kernel, join_groups(tables, (self._names, self._width)))
-        if np.array_equal(memberships(tables), self.groups):
+        _, table, members = self._same_groups(groups, by)
+        x = admit(self.kernel, table)
+        if np.array_equal(members, self.groups):
             return self._reseat(x, self._moves[0], None)
-        return self._regroup(x, memberships(tables))
+        return self._regroup(x, members)
 
     def group_weights(self) -> Array:
         """Each group's posterior mean weight on each cluster of `partition()`, shape `(J, C)`.
@@ -132,14 +137,24 @@ class GroupedModel(Model):
         """Take groups of other sizes as the data."""
         raise NotImplementedError
 
-    def _same_groups(self, groups: Any, by: Any) -> dict[Any, Table]:
-        """New data of each of the model's groups, in their order."""
-        tables, names = read_groups(groups, by), self._group_names
-        if isinstance(groups, list | tuple) and by is None and len(tables) == len(names):
-            return dict(zip(names, tables.values()))
-        if set(tables) != set(names):
-            raise ValueError(f"The groups must be {names!r:.200}, not {list(tables)!r:.200}.")
-        return {name: tables[name] for name in names}
+    def _read(self, groups: Any, by: Any) -> Grouped:
+        """The first data, whose groups become the model's."""
+        found = read_groups(groups, by)
+        self._group_names, self._by = found.names, by if isinstance(by, str) else None
+        return found
+
+    def _same_groups(self, groups: Any, by: Any) -> Grouped:
+        """New data of each of the model's groups."""
+        listed, names = isinstance(groups, list | tuple), self._group_names
+        if by is None and not listed and (not isinstance(groups, Mapping) or self._by in groups):
+            by = self._by
+        found = read_groups(groups, by, (self._names, self._width))
+        if listed and by is None and len(found.names) == len(names):
+            return found._replace(names=names)
+        if set(found.names) != set(names):
+            raise ValueError(f"The groups must be {names!r:.200}, not {found.names!r:.200}.")
+        positions = np.array([names.index(name) for name in found.names])
+        return Grouped(names, found.table, positions[found.groups])
 
     def _positions(self) -> range:
         return range(len(self._group_names))
@@ -156,7 +171,11 @@ class GroupedModel(Model):
         raise ValueError(f"There is no group {group!r}. The groups are {names!r:.200}.")
 
     def _per_group(self, values: Array) -> list[Array]:
-        return np.split(values, np.bincount(self.groups).cumsum()[:-1])
+        return by_cluster(values, self.groups, len(self._group_names))
+
+    def _heading(self) -> list[str]:
+        lines = super()._heading()
+        return [lines[0], f"  groups  {', '.join(map(str, self._group_names)):.200}", *lines[1:]]
 
     def _extent(self) -> str:
         return f"{len(self._group_names)} groups, {super()._extent()}"

@@ -15,7 +15,7 @@ from ..partitions.base import NEW_GROUP, Seating
 from ..partitions.concentration import GammaPrior
 from ..partitions.franchise import FranchisePrior
 from ..partitions.pitman_yor import DirichletPrior
-from .groups import GroupedModel, join_groups, memberships, read_groups
+from .groups import GroupedModel
 from .model import choose_kernel
 
 
@@ -37,7 +37,7 @@ class HierarchicalDirichletProcess(GroupedModel):
         The concentration of G0.
     by : str, int or array of shape (n,), optional
         The column that holds the group labels, or the labels. Groups are then ordered by first
-        appearance, and points are numbered group by group.
+        appearance, and points keep the order of the rows.
     initial_clusters, rng
         As for `DirichletProcess`.
     """
@@ -53,11 +53,10 @@ class HierarchicalDirichletProcess(GroupedModel):
         initial_clusters: Any = None,
         rng: Any = None,
     ) -> None:
-        tables = read_groups(groups, by)
-        table = join_groups(tables)
+        names, table, members = self._read(groups, by)
         kernel = choose_kernel(kernel, table)
-        prior = FranchisePrior(alpha, gamma, len(tables)).replace(groups=memberships(tables))
-        self._group_names, self._moves = list(tables), [Gibbs()]
+        prior = FranchisePrior(alpha, gamma, len(names)).replace(groups=members)
+        self._moves = [Gibbs()]
         self._begin(table, kernel, prepare(kernel, table), prior, initial_clusters, rng)
 
     @property

@@ -87,10 +87,10 @@ class Model(ClusterResults):
         return chains.plot_traces([self._draws()], ax)
 
     def plot_alpha(self, ax: Any = None) -> "Axes":
-        """The posterior of a learned concentration, against its prior."""
+        """The posterior of a learned concentration, against its prior; of at most six groups."""
         from ..plotting import chains
 
-        return chains.plot_alpha(self._draws(), ax)
+        return chains.plot_alpha(self._draws(), getattr(self, "group_names", []), ax)
 
     def plot_n_clusters(self, ax: Any = None) -> "Axes":
         """The posterior of the number of clusters."""

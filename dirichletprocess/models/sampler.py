@@ -154,6 +154,7 @@ class Sampler(Savable):
         try:
             for move in self._moves:
                 move(state, state.rng)
+            state.just_drawn = None  # only a draw made after the last move spares the next update
             state.complete()
         except BaseException:
             state.current = before

@@ -63,7 +63,8 @@ class SingleSample(Model):
         """
         x = admit(self.kernel, read_table(data).like(self._names, self._width))
         collapsed = isinstance(self._moves[0], CollapsedGibbs)
-        seating = None if len(x) == len(self._state.data) else self._seating_for(len(x), None)
+        state, same = self._state, len(x) == len(self._state.data)
+        seating = None if same else state.prior.seating_newcomers(state.counts, state.rng)
         return self._reseat(x, self._moves[0] if collapsed else Gibbs(), seating)
 
     def n_clusters_prior(self, n: int | None = None) -> Array:

@@ -9,6 +9,7 @@ from mixing_distributions.base import KernelError
 from mixing_distributions.checking.agreement import is_normalised
 from mixing_distributions.evidence import is_integrable, leaves
 from mixing_distributions.families import hyperparameters as hyper
+from mixing_distributions.registry import is_built_in
 
 from . import split_merge_collapsed, split_merge_explicit
 from .base import Move
@@ -39,7 +40,7 @@ class SplitMerge(Move):
 
     def check(self, state: State) -> None:
         for kernel in [] if is_integrable(state.kernel) else leaves(state.kernel):
-            if is_integrable(kernel):
+            if is_integrable(kernel) or is_built_in(type(kernel)):
                 continue
             if kernel.is_conjugate and not kernel.provides("log_prior_density"):
                 kernel.require("log_marginal_likelihood", "SplitMerge")

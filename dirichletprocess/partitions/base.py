@@ -41,7 +41,10 @@ class Seating:
         self.share = np.zeros(room)
         if prior.offset:
             self.share[: self.k] = prior.offset
-        self.opening = prior.opening(n, room + 1)
+        self.opening = self.openings(room + 1)
+
+    def openings(self, size: int) -> Array:
+        return self.prior.opening(self.n, size)
 
     def arrays(self) -> tuple[Any, ...]:
         return (
@@ -62,7 +65,7 @@ class Seating:
                 np.concatenate([array, np.zeros_like(array)], axis=-1)
                 for array in (self.sizes, self.counts, self.share)
             )
-            self.opening = self.prior.opening(self.n, len(self.sizes) + 1)
+            self.opening = self.openings(len(self.sizes) + 1)
         self.sizes[self.k] = self.counts[self.groups[point] if self.pooled else 0, self.k] = 1
         self.share[self.k] = self.new_share(rng)
         self.k += 1
@@ -106,6 +109,10 @@ class Prior(Savable):
 
     def seating(self, counts: Array, n: int) -> Seating:
         return Seating(self, counts, n)
+
+    def seating_newcomers(self, counts: Array, rng: Rng) -> Seating:
+        """For any number of further points, beside those that `counts` covers."""
+        return self.seating(counts, int(counts.sum()) + 1)
 
     def predictive_weights(self, counts: Array, group: Any = None) -> tuple[Array, float]:
         """The probabilities that one more point joins each cluster, and that it opens a new one."""

@@ -9,7 +9,7 @@ from scipy.special import gammaln, logsumexp
 
 from mixing_distributions.arrays import Array, Rng
 
-from .base import ExchangeablePrior, Tail, dirichlet
+from .base import ExchangeablePrior, Seating, Tail, dirichlet
 
 _LONGEST = 100_000  # the prior on K is tabulated this far, or until it underflows
 
@@ -66,14 +66,30 @@ class FinitePrior(ExchangeablePrior):
         terms = self._terms(n, t) if n else self.log_pmf
         return np.append(np.zeros(t), np.exp(terms - logsumexp(terms)))
 
-    def draw_weights(self, counts: Array, rng: Rng, group: Any = None) -> tuple[Array, Tail]:
-        key, t = (int(counts.sum()), len(counts)), len(counts)
+    def _draw_components(self, counts: Array, rng: Rng) -> int:
+        key = int(counts.sum()), len(counts)
         if key not in self._series:
             cdf = self.components_given(*key).cumsum()
             self._series[key] = cdf[: np.searchsorted(cdf, cdf[-1])]
-        k = int(np.searchsorted(self._series[key], rng.random(), side="right"))
+        return int(np.searchsorted(self._series[key], rng.random(), side="right"))
+
+    def seating_newcomers(self, counts: Array, rng: Rng) -> Seating:
+        """The weight of a new cluster falls with each point seated, unless K is drawn first."""
+        return _GivenComponents(self, counts, self._draw_components(counts, rng))
+
+    def draw_weights(self, counts: Array, rng: Rng, group: Any = None) -> tuple[Array, Tail]:
+        k, t = self._draw_components(counts, rng), len(counts)
         weights = dirichlet(np.append(counts, np.zeros(k - t)) + self.offset, rng)
         return weights[:t], lambda negligible, most: weights[t:]
+
+
+class _GivenComponents(Seating):
+    def __init__(self, prior: FinitePrior, sizes: Array, components: int) -> None:
+        self.components = components
+        super().__init__(prior, sizes, 0)
+
+    def openings(self, size: int) -> Array:
+        return self.prior.offset * np.maximum(self.components - np.arange(size), 0.0)
 
 
 def _tabulate(components: Any) -> Array:

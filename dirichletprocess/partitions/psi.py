@@ -38,7 +38,7 @@ class PsiPrior(Prior):
         return max(self.varying.sum(), (~self.varying).sum()) == self.slots
 
     def seated(self, labels: Array, varying: Array) -> Self:
-        k, samples = len(varying), int(self.groups[-1]) + 1
+        k, samples = len(varying), int(self.groups.max()) + 1
         counts = np.bincount(labels * samples + self.groups, minlength=k * samples)
         return self.replace(varying=varying, group_counts=counts.reshape(k, samples))
 

@@ -25,18 +25,18 @@ def plot_traces(chains: list[list[Draw]], ax: Any) -> Array:
     return axes
 
 
-def plot_alpha(draws: list[Draw], ax: Any) -> Axes:
+def plot_alpha(draws: list[Draw], groups: list[Any], ax: Any) -> Axes:
     prior = draws[0].prior.alpha_prior
     if prior is None:
-        raise ValueError("This model does not learn alpha. Make it with alpha=dp.GammaPrior(2, 4).")
+        raise ValueError("This model has no alpha that is learned under a dp.GammaPrior.")
     alpha = np.array([draw.prior.alpha for draw in draws]).reshape(len(draws), -1)
     gamma, ax = stats.gamma(prior.shape, scale=1 / prior.rate), canvas.one(ax)
     grid = np.linspace(0, max(gamma.ppf(0.995), alpha.max()), 301)
     if alpha.shape[1] == 1:
         ax.hist(alpha, grid[::6].tolist(), density=True, alpha=0.5, label="posterior")
     else:
-        for j, own in enumerate(alpha.T[:10]):
-            ax.hist(own, grid[::6].tolist(), density=True, histtype="step", label=f"group {j}")
+        for name, own in zip(groups[:6], alpha.T):
+            ax.hist(own, grid[::6].tolist(), density=True, histtype="step", label=f"group {name}")
     ax.plot(grid[1:], gamma.pdf(grid[1:]), color="0.2", label="prior")
     canvas.label(ax, "alpha", "density")
     canvas.legend(ax)

@@ -13,6 +13,7 @@ from ..posterior.chain import spread_out
 from . import canvas
 
 _MOST_PAIRS, _MOST_GROUPS = 6, 12
+_UNFITTED = "Not fitted yet"
 
 
 def plot_fit(model: Any, ax: Any, level: float, group: Any = None) -> Any:
@@ -22,7 +23,9 @@ def plot_fit(model: Any, ax: Any, level: float, group: Any = None) -> Any:
     if model._width > 2:
         return _pairs(model, ax, rows)
     ax = canvas.one(ax)
-    if kind in ("counts", "trials") or (kind == "mixed" and model._width == 1):
+    if kind == "trials" and np.ptp(model._state.data[:, 1]):
+        _proportions(model, ax, group)
+    elif kind in ("counts", "trials") or (kind == "mixed" and model._width == 1):
         _bars(model, ax, level, group, kind)
     elif model._width == 1:
         _curve(model, ax, level, group)
@@ -31,7 +34,7 @@ def plot_fit(model: Any, ax: Any, level: float, group: Any = None) -> Any:
         if kind == "continuous" and len(model.chain):
             _contours(model, ax, group)
     if not len(model.chain):
-        canvas.label(ax, title="Not fitted yet")
+        canvas.label(ax, title=_UNFITTED)
     return ax
 
 
@@ -46,6 +49,13 @@ def plot_groups(model: Any, ax: Any, level: float) -> Array:
         canvas.label(panel, title=name if isinstance(name, str) else f"group {name}")
         if panel is not axes[0] and panel.get_legend():
             panel.get_legend().remove()
+    notes = [] if len(model.chain) else [_UNFITTED]
+    if len(names) < len(model.group_names):
+        notes.append(f"The first {len(names)} of {len(model.group_names)} groups")
+    if model._width > 2:
+        notes.append(f"The first 2 of {model._width} columns")
+    if notes:
+        axes[0].figure.suptitle(". ".join(notes), fontsize="medium")
     return axes
 
 
@@ -102,7 +112,7 @@ def _kind(model: Any) -> str:
         return "mixed"
     whole = (x == np.round(x)).all(axis=0)
     if x.ndim == 2:
-        return "mixed" if whole.any() else "continuous"
+        return "mixed" if whole.any() or not np.ptp(x, axis=0).all() else "continuous"
     if not whole:
         return "continuous"
     rng = np.random.default_rng(0)
@@ -120,6 +130,11 @@ def _band(ax: Axes, frame: Any, level: float, colour: Any, label: Any = None) ->
     ax.fill_between(frame.x, frame.lower, frame.upper, color=colour, alpha=0.25, lw=0, label=name)
 
 
+def _margin(model: Any) -> float:
+    """A kernel that does not say what it models may not be defined beyond its data."""
+    return 0.0 if model.kernel.data_kind is None else 0.1
+
+
 def _span(values: Array, margin: float, points: int) -> Array:
     low, high = np.nanmin(values), np.nanmax(values)
     pad = margin * ((high - low) or abs(high) or 1.0)
@@ -127,15 +142,20 @@ def _span(values: Array, margin: float, points: int) -> Array:
 
 
 def _curve(model: Any, ax: Axes, level: float, group: Any) -> None:
-    everyone = model._state.data
-    x, grid = everyone[_rows(model, group)], _span(everyone, 0.1, 300)
-    bins = int(np.clip(2 * len(x) ** 0.5, 8, 100))
+    everyone, x = model._state.data, model._state.data[_rows(model, group)]
+    everyone, x = everyone[everyone == everyone], x[x == x]
+    low, high = np.quantile(everyone, [0.05, 0.95])  # a few far points must not flatten the rest
+    everyone = everyone[(np.abs(everyone - (low + high) / 2) <= 3 * (high - low)) | (low == high)]
+    grid, bins = _span(everyone, _margin(model), 300), int(np.clip(2 * len(x) ** 0.5, 8, 100))
     edges = _span(everyone, 0.0 if np.ptp(everyone) else 0.1, bins + 1)
     step = np.diff(np.unique(everyone)).min(initial=np.inf)
     if step < np.inf and np.ptp(everyone) / step < 10 * bins:  # rounded data: whole steps to a bar
         width = step * np.ceil(np.ptp(everyone) / step / bins)
         edges = np.arange(everyone.min() - step / 2, everyone.max() + width, width)
-    heights, _, _ = ax.hist(x, edges.tolist(), density=True, color=canvas.DATA, label="data")
+    each = np.full(len(x), 1 / (max(len(x), 1) * (edges[1] - edges[0])))
+    beyond = np.count_nonzero((x < edges[0]) | (x > edges[-1]))
+    name = f"data ({beyond} more beyond the axis)" if beyond else "data"
+    heights, _, _ = ax.hist(x, edges.tolist(), weights=each, color=canvas.DATA, label=name)
     if len(model.chain):
         frame = model.posterior_frame(grid, level, group=group)
         frame = mixtures.PosteriorFrame(*(v[frame.mean > 0] for v in vars(frame).values()))
@@ -151,29 +171,38 @@ def _bars(model: Any, ax: Axes, level: float, group: Any, kind: str) -> None:
     x = model._state.data[_rows(model, group)]
     counts = x[:, 0] if kind == "trials" else x[x == x]
     low, high = counts.min(), counts.max()
-    if kind != "mixed":
+    if kind != "mixed" and _margin(model):
         low, high = max(low - 2, min(low, 0)), high + 2
-    width = np.ceil((high - low + 1) / 300)
+    width = np.ceil((high - low + 1) / 1000)
     values = np.arange(low, high + 1, width)
     shares = np.bincount(((counts - low) // width).astype(int), minlength=len(values)) / len(counts)
     ax.bar(values, shares / width, 0.85 * width, color=canvas.DATA, label="data")
     if len(model.chain):
-        if kind == "trials":  # successes, averaged over the observed numbers of trials
-            trials, repeats = np.unique(
-                np.quantile(x[:, 1], np.linspace(0, 1, 51), method="nearest"), return_counts=True
-            )
-            grid = np.stack(np.meshgrid(values, trials), axis=-1).reshape(-1, 2)
-            mean = (
-                repeats @ model.density(grid, group=group).reshape(len(trials), -1) / repeats.sum()
-            )
-        else:
-            frame = model.posterior_frame(model.kernel.decode(values), level, group=group)
-            name, mean = f"{level:.0%} credible interval", frame.mean
-            ax.vlines(values, frame.lower, frame.upper, canvas.FIT, alpha=0.5, label=name)
+        points = np.column_stack([values, np.full(len(values), x[0, 1])]) if x.ndim == 2 else values
+        frame = model.posterior_frame(model.kernel.decode(points), level, group=group)
+        name, mean = f"{level:.0%} credible interval", frame.mean
+        ax.vlines(values, frame.lower, frame.upper, canvas.FIT, alpha=0.5, label=name)
         ax.plot(values, mean, "o", color=canvas.FIT, markersize=4, label="posterior mean")
     canvas.whole_numbers(ax.xaxis)
     _name_levels(model, ax.xaxis, 0)
     canvas.label(ax, model._column_names()[0], "probability")
+    canvas.legend(ax)
+
+
+def _proportions(model: Any, ax: Axes, group: Any) -> None:
+    """Successes out of unequal numbers of trials are only comparable as shares."""
+    x = model._state.data[_rows(model, group)]
+    edges = np.linspace(0, 1, 26)
+
+    def bars(rows: Array) -> Array:
+        tried = rows[rows[:, 1] > 0]
+        return np.histogram(tried[:, 0] / tried[:, 1], edges)[0] / max(len(tried), 1)
+
+    ax.bar(edges[:-1] + 0.02, bars(x), 0.036, color=canvas.DATA, label="data")
+    if len(model.chain):
+        draws = mixtures.sample(model._predictives(group), 100_000, model._fixed_rng())
+        ax.plot(edges[:-1] + 0.02, bars(draws), "o", markersize=4, label="posterior mean")
+    canvas.label(ax, " / ".join(model._names or ("successes", "trials")), "probability")
     canvas.legend(ax)
 
 
@@ -194,7 +223,9 @@ def _name_levels(model: Any, axis: Any, column: int) -> bool:
 
 def _clusters(model: Any) -> Array:
     has_labels = any(d.labels is not None and d.cohort == model._cohort for d in model.chain._draws)
-    return model.partition() if has_labels else model.labels
+    if has_labels:
+        return model.partition()
+    return model.labels if len(model.chain) else np.full(len(model.labels), 7)  # grey
 
 
 def _scatter(model: Any, ax: Axes, rows: Array, columns: tuple[int, int]) -> None:
@@ -211,8 +242,10 @@ def _scatter(model: Any, ax: Axes, rows: Array, columns: tuple[int, int]) -> Non
 
 def _contours(model: Any, ax: Axes, group: Any) -> None:
     """Contours that enclose 25, 50, 75 and 95% of the fitted mass."""
-    first, second = np.meshgrid(*(_span(column, 0.1, 70) for column in model._state.data.T))
-    some = [model._predictive(d, model._group(group)) for d in spread_out(model._draws(), 200)]
+    first, second = np.meshgrid(
+        *(_span(column, _margin(model), 56) for column in model._state.data.T)
+    )
+    some = [model._predictive(d, model._group(group)) for d in spread_out(model._draws(), 100)]
     density = np.exp(model._log_density(some, np.column_stack([first.ravel(), second.ravel()])))
     ranked = np.sort(density)[::-1]
     cuts = np.searchsorted(ranked.cumsum(), ranked.sum() * np.array([0.25, 0.5, 0.75, 0.95]))
@@ -227,7 +260,7 @@ def _pairs(model: Any, ax: Any, rows: Array) -> Array:
     for i, j in np.ndindex(d, d):
         panel: Any = axes[i, j]
         if i == j:
-            shown = np.arange(min(labels.max() + 1, 20))
+            shown = np.unique(labels)[:20]
             parts = [x[rows[labels == c], j] for c in shown]
             edges = _span(x[:, j], 0.01, 26)
             panel.hist(
@@ -238,5 +271,7 @@ def _pairs(model: Any, ax: Any, rows: Array) -> Array:
         else:
             _scatter(model, panel, rows, (j, i))
         canvas.label(panel, names[j] if i == d - 1 else "", names[i] if j == 0 else "")
-        panel.tick_params(labelbottom=i == d - 1, labelleft=j == 0, labelsize="small")
+        panel.tick_params(labelbottom=i == d - 1, labelleft=j == (i == 0), labelsize="small")
+    if not len(model.chain):
+        axes[0, 0].figure.suptitle(_UNFITTED)
     return axes

@@ -17,17 +17,19 @@ def plot_differences(model: Any, ax: Any, columns: tuple[Any, Any]) -> Array:
         canvas.thinned(len(points)),
     )
     for panel, (what, chance) in zip(axes, chances.items()):
-        colour, size = np.concatenate(chance)[rows], canvas.dot_size(len(rows))
+        colour, size = _by_point(model, chance)[rows], canvas.dot_size(len(rows))
         dots = panel.scatter(
             *points[rows].T, size, colour, cmap="viridis", vmin=0, vmax=1, linewidths=0
         )
         canvas.label(panel, names[0], names[1], f"Differs in {what}")
+    if model.data.ndim == 1:
+        _name_strips(model, axes[0])
     axes[0].figure.colorbar(dots, ax=list(axes), label="posterior probability")
     return axes
 
 
 def plot_calibration(model: Any, ax: Any, columns: tuple[Any, Any]) -> Array:
-    stages = {"As observed": model.data, "Calibrated": np.concatenate(model.calibrate())}
+    stages = {"As observed": model.data, "Calibrated": _by_point(model, model.calibrate())}
     planes = {title: _plane(model, x, columns) for title, x in stages.items()}
     axes, rows = (
         canvas.several(ax, 2, 2, (4.4, 3.8), sharex=True, sharey=True),
@@ -37,11 +39,24 @@ def plot_calibration(model: Any, ax: Any, columns: tuple[Any, Any]) -> Array:
         colours = canvas.colours(model.groups[rows])
         panel.scatter(*points[rows].T, canvas.dot_size(len(rows)), colours, linewidths=0, alpha=0.7)
         canvas.label(panel, names[0], names[1], title)
+    if model.data.ndim == 1:
+        _name_strips(model, axes[0])
+        return axes
     for j, name in enumerate(model.group_names[:10]):
         name = name if isinstance(name, str) else f"sample {name}"
         axes[0].scatter([], [], 20, canvas.colours(np.array([j])), label=name)
     canvas.legend(axes[0])
     return axes
+
+
+def _by_point(model: Any, by_sample: list[Array]) -> Array:
+    """Values given sample by sample, in the order of the model's points."""
+    return np.concatenate(by_sample)[np.argsort(np.argsort(model.groups, kind="stable"))]
+
+
+def _name_strips(model: Any, ax: Any) -> None:
+    names = list(map(str, model.group_names))
+    ax.set_yticks(range(len(names)), names, parse_math=False)
 
 
 def _plane(model: Any, x: Array, columns: tuple[Any, Any]) -> tuple[Array, list[str]]:

@@ -72,10 +72,15 @@ def with_tail(
     negligible: float,
     most: int,
 ) -> Mixture:
-    """A whole draw of the mixing measure. The pieces of the tail share out what was cut off."""
+    """A whole draw of the mixing measure.
+
+    If `most` sticks leave more than is negligible, as many equal atoms again stand in for the rest.
+    """
     weights, tail = drawn
     others = tail(negligible, most)
-    thetas = [] if theta is None else [theta]
+    thetas, left = [] if theta is None else [theta], 1 - weights.sum() - others.sum()
+    if left > 2 * negligible:
+        others = np.append(others, np.full(most, left / most))
     if others.sum() > 0:
         weights = np.concatenate([weights, others * (max(1 - weights.sum(), 0) / others.sum())])
         thetas.append(prior_draws(kernel, len(others), rng))

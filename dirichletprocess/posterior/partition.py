@@ -43,7 +43,7 @@ def minimise_loss(labels: list[Array], loss: str) -> Array:
     tried = np.unique(np.linspace(0, draws - 1, _CANDIDATES).astype(int))
     candidates = [labels[s].astype(np.int64) for s in tried]
     candidates.sort(
-        key=lambda start: _loss(_cross(table, firsts, start, start.max() + 1), f, draws)
+        key=lambda start: _loss(_cross(table, firsts, start, int(start.max()) + 1), f, draws)
     )
     starts = [*candidates[: _STARTS if n < 10_000 else 1], np.zeros(n, np.int64)]
     return by_size(min((_descend(table, firsts, s, f) for s in starts), key=lambda r: r[0])[1])
@@ -70,7 +70,7 @@ def _descend(table: Array, firsts: Array, labels: Array, f: Array) -> tuple[floa
     draws = table.shape[1]
     for _ in range(_SWEEPS):
         labels = np.unique(labels, return_inverse=True)[1]
-        cross = _cross(table, firsts, labels, labels.max() + 3)
+        cross = _cross(table, firsts, labels, int(labels.max()) + 3)
         moved = _move_points(table, firsts, labels, cross, np.diff(f))
         if not _merge(labels, cross, f, draws) and not moved:
             break

@@ -151,6 +151,11 @@ class Categorical(_Conjugate):
         empty = np.concatenate([[*columns.shape, self.concentration], columns.ravel()])
         return [Tally(empty, x, _absorb, _refresh, _log_predictive, _log_evidence)]
 
+    def _label(self, name: str, index: tuple[int, ...], columns: tuple[str, ...] | None) -> str:
+        j, level = (0, *index)[-2:]
+        column, own = columns[j] if columns else f"column {j}", self.levels[j]
+        return f"P({column} = {own[level]})" if level < len(own) else ""
+
     def _example(self, rng: Rng) -> Array:
         levels = self.levels or (("a", "b", "c"), (0, 1))
         return np.array([[own[i % len(own)] for own in levels] for i in range(20)], dtype=object)
@@ -197,11 +202,22 @@ def _count(x: Array, labels: Array, k: int, width: int) -> Array:
 def _dirichlet(shapes: Array, source: Any, out: Array) -> None:
     """Fill the rows of `out`, going round those of `shapes`. A shape of 0 marks an unused entry."""
     rows, width = shapes.shape
+    in_logs = False  # Gamma draws of small shape can all underflow
+    for shape in shapes.ravel():
+        in_logs = in_logs or 0 < shape < 0.5
     for first in range(0, len(out), rows):
         for row in range(rows):
-            own, p, total = pointer(shapes, row * width), pointer(out, (first + row) * width), 0.0
+            own, p = pointer(shapes, row * width), pointer(out, (first + row) * width)
+            top, total = -np.inf, 0.0
             for j in range(width):
-                p[j] = max(standard_gamma(source, own[j]), TINY) if own[j] else 0.0
+                if in_logs and own[j]:
+                    p[j] = math.log(standard_gamma(source, own[j] + 1))
+                    p[j] -= standard_gamma(source, 1.0) / own[j]
+                    top = max(top, p[j])
+                else:
+                    p[j] = standard_gamma(source, own[j]) if own[j] else 0.0
+            for j in range(width):
+                p[j] = max(math.exp(p[j] - top), TINY) if in_logs and own[j] else p[j]
                 total += p[j]
             for j in range(width):
                 p[j] /= total

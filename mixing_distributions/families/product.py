@@ -40,8 +40,6 @@ class Product(MixingDistribution):
         must belong to exactly one part.
     """
 
-    data_kind = "mixed"
-
     def __init__(self, parts: Any) -> None:
         if not isinstance(parts, Mapping | list | tuple) or not parts:
             raise TypeError("parts must be {columns: kernel}, or a list of (kernel, columns).")
@@ -62,6 +60,11 @@ class Product(MixingDistribution):
         self.columns = tuple(columns)
         self._positions: Any = None
         self._keys: Any = None
+
+    @property
+    def data_kind(self) -> str | None:  # type: ignore[override]
+        kinds = {part.data_kind for part in self.parts}
+        return kinds.pop() if len(self.parts) == 1 or kinds == {"continuous"} else "mixed"
 
     def provides(self, name: str) -> bool:
         if name in _NEED_ALL | _NEED_ANY and getattr(type(self), name) is getattr(Product, name):
@@ -209,6 +212,12 @@ class Product(MixingDistribution):
                 moved = f.kernel.shared_parameters_update(y, labels, f.own(theta), rng)
                 theta = theta if moved is None else theta | f.shared_out(moved)
         return theta
+
+    def _label(self, name: str, index: tuple[int, ...], columns: tuple[str, ...] | None) -> str:
+        f = next(f for f in self._layout() if name in f.keys.values())
+        own = next(own for own, key in f.keys.items() if key == name)
+        names = tuple(columns[j] if columns else f"column {j}" for j in f.columns)
+        return f.kernel._label(own, index, names) if index else f"{own}[{names[0]}]"
 
     def _example(self, rng: Rng) -> Any:
         columns: dict[Any, Array] = {}

@@ -193,6 +193,12 @@ class ProfileRegression(DirichletProcess):
         ]
         return text.table(["cluster", "size", "variable", "level", "mean", "lower", "upper"], rows)
 
+    def sample(self, n: int = 1, *, group: Any = None) -> Array:
+        """Draws of the covariates, shape `(n,)` or `(n, d)`, from a model with no response."""
+        if self._design is not None:
+            raise ValueError("A model with a response cannot be sampled. See predict_response.")
+        return super().sample(n, group=group)
+
     def plot(self, ax: Any = None, *, level: float = 0.9) -> Any:
         """`profiles`, in an array of axes with a panel for the response and for each covariate."""
         from ...plotting import profiles
@@ -270,7 +276,7 @@ class ProfileRegression(DirichletProcess):
 
     def _heading(self) -> list[str]:
         lines, names = super()._heading(), self._column_names()[: self._covariates[1]]
-        response = f", {self._design.model} response {self._design.name}" if self._design else ""
+        response = f", {self._design.name} as {self._design.model}" if self._design else ""
         lines[:2] = [
             f"ProfileRegression on {self._extent()}{response}",
             f"  on      {', '.join(names):.200}",
@@ -284,6 +290,11 @@ class ProfileRegression(DirichletProcess):
         lines = super()._posterior_lines()
         if len(self.chain) and self._design and self._design.fixed_width:
             lines += ["", "Fixed effects, with 90% intervals", *self.fixed_effect_summary().lines()]
+            spread = self._state.data[:, self._covariates[1] + 2 :].std(axis=0)
+            if (np.abs(self._fixed_means()) > 2 * spread).any():
+                lines += [
+                    "  Some are far from centred, so the prior on cluster effects shrinks them."
+                ]
         if len(self.chain) and isinstance(self.kernel.parts[0], _Selected):
             lines += ["", "Relevance of each covariate", *self.covariate_relevance().lines()]
         return lines

@@ -81,6 +81,9 @@ class _Response(MixingDistribution):
             effect, self.beta = regression.update_fixed_effects(self, x, labels, effect, rng)
         return {"effect": effect}
 
+    def _label(self, name: str, index: tuple[int, ...], columns: tuple[str, ...] | None) -> str:
+        return name if self._predictors == 1 else f"{name}[level {index[0] + 1}]"
+
     def _log_evidence(self, x: Array, labels: Array, theta: Theta) -> float:
         design = np.hstack([labels[:, None] == np.arange(size(theta)), x[:, 2:]])
         return regression.laplace_evidence(self.copy(), x, design, theta["effect"])

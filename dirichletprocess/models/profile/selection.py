@@ -84,6 +84,11 @@ class _Selected(MixingDistribution):
     def log_marginal_likelihood_all(self, x: Array, labels: Array, k: int) -> Array:
         return np.logaddexp(*self._log_options(x, labels, k)).sum(axis=1)
 
+    def _label(self, name: str, index: tuple[int, ...], columns: tuple[str, ...] | None) -> str:
+        if name == "selected":
+            return super()._label(name, index, columns)
+        return self.inner._label(name, index, columns)
+
     def sample(self, theta: Theta, rng: Rng) -> Array:
         return self.inner.sample(theta, rng)
 

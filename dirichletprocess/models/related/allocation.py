@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mixing_distributions.arrays import BLOCK, Rng, blocks, join, take
+from mixing_distributions.arrays import BLOCK, Rng, blocks, by_cluster, join, take
 
 from ...moves.base import Move
 from ...moves.state import Configuration, State
@@ -21,13 +21,12 @@ class BlockedGibbs(Move):
         samples, slots = weights.shape
         theta = join([state.theta, kernel.clusters_draw(slots - len(state.counts), samples, rng)])
         labels = np.empty(len(x), np.int64)
-        edges = np.searchsorted(prior.groups, np.arange(samples + 1))
-        for j, (start, stop) in enumerate(zip(edges, edges[1:])):
+        for j, members in enumerate(by_cluster(np.arange(len(x)), prior.groups, samples)):
             own, log_weights = seen_by(theta, j), np.log(np.maximum(weights[j], 1e-300))[:, None]
-            for rows in blocks(stop - start, slots, 2 * BLOCK):
-                logs = log_table(kernel, x[start:stop][rows], own)
+            for rows in blocks(len(members), slots, 2 * BLOCK):
+                logs = log_table(kernel, x.take(members[rows], axis=0), own)
                 logs += log_weights
-                labels[start:stop][rows] = draw_rows(kernel, logs, rng, start + rows.start)
+                labels[members[rows]] = draw_rows(kernel, logs, rng)
         counts, kept = renumber(labels, slots)
         prior, accepted, proposed = prior.seated(labels, varying[kept]).with_swaps(rng)
         state.current = Configuration(labels, counts, take(theta, kept), prior)

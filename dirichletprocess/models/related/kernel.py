@@ -134,6 +134,11 @@ class _PerturbedGaussian(_FullCovariance):
             if math.log(uniform) < log_target(proposal) - log_target(self.epsilon):
                 self.epsilon = proposal
 
+    def _label(self, name: str, index: tuple[int, ...], columns: tuple[str, ...] | None) -> str:
+        if name == "shift":
+            return super()._label(f"shift of sample {index[0]}", index[1:], columns)
+        return super()._label(name, index, columns)
+
     def prior_draw(self, n: int, rng: Rng) -> Theta:
         return seen_by(self.clusters_draw(n, 1, rng), 0)
 

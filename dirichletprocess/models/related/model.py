@@ -21,7 +21,7 @@ from ...partitions.psi import PsiPrior
 from ...posterior import mixtures
 from ...posterior.chain import Draw
 from ...posterior.partition import by_size
-from ..groups import GroupedModel, join_groups, memberships, read_groups
+from ..groups import GroupedModel
 from .allocation import BlockedGibbs
 from .kernel import _PerturbedGaussian, seen_by
 
@@ -77,8 +77,7 @@ class RelatedMixtures(GroupedModel):
         initial_clusters: Any = None,
         rng: Any = None,
     ) -> None:
-        tables = read_groups(samples, by)
-        table = join_groups(tables)
+        _, table, members = self._read(samples, by)
         kernel = _PerturbedGaussian(
             m2=m2,
             s2=s2,
@@ -93,10 +92,8 @@ class RelatedMixtures(GroupedModel):
         kernel.set_defaults(x)
         shapes = hyper.pair("rho_prior", rho_prior) if psi_stick_breaking else None
         prior = PsiPrior(alpha, shapes, hyper.count("truncation", truncation))
-        self._group_names, self._moves = list(tables), [BlockedGibbs()]
-        self._begin(
-            table, kernel, x, prior.replace(groups=memberships(tables)), initial_clusters, rng
-        )
+        self._moves = [BlockedGibbs()]
+        self._begin(table, kernel, x, prior.replace(groups=members), initial_clusters, rng)
 
     @property
     def rho(self) -> float:
@@ -151,8 +148,10 @@ class RelatedMixtures(GroupedModel):
 
     def score(self, samples: Any, *, by: Any = None) -> Array:
         """The mean log density of held-out points of each sample, shape `(J,)`."""
-        tables = self._same_groups(samples, by)
-        return np.array([self.log_density(t, group=name).mean() for name, t in tables.items()])
+        names, table, members = self._same_groups(samples, by)
+        x = table.numbers()
+        each = [self.log_density(x[members == j], group=name) for j, name in enumerate(names)]
+        return np.array([values.mean() for values in each])
 
     def cluster_label_predict(self, x: Any, *, group: Any = None) -> Array:
         """One draw of labels for new points, shape `(m,)`. Those from `n_clusters` on are new."""
