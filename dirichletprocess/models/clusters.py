@@ -109,7 +109,7 @@ class ClusterResults(DensityResults):
         """
         points, position = admit(self.kernel, self._table(x)), self._group(group)
         chosen, draws = self.partition(), spread_out(self._some(), max(10**8 // len(points), 100))
-        shares = np.vstack([partition.overlap(d.labels, chosen) / d.counts[:, None] for d in draws])
+        shares = np.vstack([partition.shares(d.labels, chosen) for d in draws])
         total, top = np.zeros((len(points), shares.shape[1])), np.full(len(points), -1e300)
         for mixture in mixtures.pooled([self._predictive(draw, position) for draw in draws]):
             own, shares = np.split(shares, [len(mixture.weights)])
@@ -138,8 +138,11 @@ class ClusterResults(DensityResults):
     def _seating_for(self, newcomers: int, group: Any) -> Seating:
         return self._state.prior.seating_newcomers(self._state.counts, self._results_rng)
 
+    def _has_labels(self, draw: Draw) -> bool:
+        return draw.labels is not None and draw.cohort == self._cohort
+
     def _labelled(self) -> list[Draw]:
-        draws = [d for d in self._draws() if d.labels is not None and d.cohort == self._cohort]
+        draws = list(filter(self._has_labels, self._draws()))
         if not draws:
             raise ValueError(
                 "The chain holds no labels for the present observations. "

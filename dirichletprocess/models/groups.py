@@ -122,7 +122,7 @@ class GroupedModel(Model):
         chosen, total = self.partition(), 0.0
         for draw in self._some():
             each = [draw.prior.predictive_weights(draw.counts, j)[0] for j in self._positions()]
-            total += each @ (partition.overlap(draw.labels, chosen) / draw.counts[:, None])
+            total += each @ partition.shares(draw.labels, chosen)
         return total / np.sum(total, axis=1, keepdims=True)
 
     def plot(self, ax: Any = None, *, level: float = 0.9, group: Any = None) -> Any:
@@ -134,7 +134,7 @@ class GroupedModel(Model):
         return fits.plot_fit(self, ax, level, group)
 
     def _regroup(self, x: Array, groups: Array) -> Self:
-        """Take groups of other sizes as the data."""
+        """Take other rows, each with its group, as the data."""
         raise NotImplementedError
 
     def _read(self, groups: Any, by: Any) -> Grouped:

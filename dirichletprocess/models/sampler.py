@@ -73,7 +73,7 @@ class Sampler(Savable):
 
     @property
     def data(self) -> Any:
-        """The observations, `(n,)` or `(n, d)`, read-only. Groups are joined in order."""
+        """The observations, `(n,)` or `(n, d)`, read-only. Rows are in the order given."""
         return read_only(self.kernel.decode(self._state.data))
 
     @property
@@ -294,9 +294,8 @@ class Sampler(Savable):
     def _require_room(self, draws: int, keep_labels: bool) -> None:
         n, theta = len(self._state.data), self._state.theta
         each = 800 + sum(value.nbytes for value in theta.values()) + (n if keep_labels else 0)
-        remedy = "Keep fewer draws with `thin`" + (
-            ", or pass keep_labels=False." * keep_labels or "."
-        )
+        remedy = "Keep fewer draws with `thin`"
+        remedy += ", or pass keep_labels=False." if keep_labels else "."
         require_memory(float(draws) * each, f"{draws:,} draws of {n:,} points", remedy)
 
     def burn(self, n: int) -> Self:

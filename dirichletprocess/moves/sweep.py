@@ -1,4 +1,4 @@
-"""One pass over the points with the parameters held fixed, for any kernel and prior.
+"""Passes over the points with the parameters held fixed, for any kernel and prior.
 
 The kernel gives the likelihood of a block of points under every cluster in one call, and a compiled
 loop that knows nothing of the kernel seats them. It comes back to Python only for a new cluster.

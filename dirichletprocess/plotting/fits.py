@@ -222,8 +222,7 @@ def _name_levels(model: Any, axis: Any, column: int) -> bool:
 
 
 def _clusters(model: Any) -> Array:
-    has_labels = any(d.labels is not None and d.cohort == model._cohort for d in model.chain._draws)
-    if has_labels:
+    if any(map(model._has_labels, model.chain._draws)):
         return model.partition()
     return model.labels if len(model.chain) else np.full(len(model.labels), 7)  # grey
 

@@ -62,6 +62,12 @@ def overlap(draw_labels: Array, partition: Array) -> Array:
     return np.bincount(cells, minlength=k * width).reshape(k, width)
 
 
+def shares(draw_labels: Array, partition: Array) -> Array:
+    """How each cluster of a draw is divided among those of a partition. Rows sum to 1."""
+    common = overlap(draw_labels, partition)
+    return common / common.sum(axis=1, keepdims=True)
+
+
 def _loss(cross: Array, f: Array, draws: int) -> float:
     return float(f[cross.sum(axis=0) // draws].sum() - 2 * f[cross].sum() / draws)
 
