@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 import mixing_distributions as md
-from mixing_distributions.arrays import Array, Theta
-from mixing_distributions.table import read_table
+from mixing_distributions.common.arrays import Array, Theta
+from mixing_distributions.common.table import read_table
 
 from .models.hierarchical import HierarchicalDirichletProcess
 from .models.single import DirichletProcess

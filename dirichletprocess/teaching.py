@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mixing_distributions.arrays import Array
-from mixing_distributions.families import hyperparameters as hyper
-from mixing_distributions.table import read_table
+from mixing_distributions.common import arguments
+from mixing_distributions.common.arrays import Array
+from mixing_distributions.common.table import read_table
 
 from .limits import require_memory
 from .partitions.base import stick_tail
@@ -37,14 +37,14 @@ def seating_probabilities(counts: Any, alpha: float) -> Array:
     sizes = np.asarray(counts, dtype=float)
     if sizes.ndim != 1 or not (sizes > 0).all():
         raise ValueError(f"counts must be the sizes of the occupied tables, not {counts!r}.")
-    return np.append(*DirichletPrior(hyper.positive("alpha", alpha)).predictive_weights(sizes))
+    return np.append(*DirichletPrior(arguments.positive("alpha", alpha)).predictive_weights(sizes))
 
 
 def chinese_restaurant(n: int, alpha: float, *, rng: Any = None) -> Array:
     """The tables of `n` customers, shape `(n,)`, numbered as they are opened."""
     labels: list[int] = []
-    alpha, tables = hyper.positive("alpha", alpha), 0
-    for i, uniform in enumerate(np.random.default_rng(rng).random(hyper.count("n", n))):
+    alpha, tables = arguments.positive("alpha", alpha), 0
+    for i, uniform in enumerate(np.random.default_rng(rng).random(arguments.count("n", n))):
         neighbour = int(uniform * (i + alpha))  # one of the i customers, or else a new table
         labels.append(labels[neighbour] if neighbour < i else tables)
         tables += neighbour >= i
@@ -53,7 +53,7 @@ def chinese_restaurant(n: int, alpha: float, *, rng: Any = None) -> Array:
 
 def stick_breaking(alpha: float, *, leftover: float = 1e-8, rng: Any = None) -> Array:
     """Weights, shape `(M,)`, from Beta(1, alpha) breaks, until less than `leftover` remains."""
-    alpha = hyper.positive("alpha", alpha)
+    alpha = arguments.positive("alpha", alpha)
     if not 0 < leftover < 1:
         raise ValueError(f"leftover must be between 0 and 1, not {leftover!r}.")
     require_memory(-64 * alpha * math.log(leftover), "These weights", "Raise `leftover`.")
@@ -102,7 +102,10 @@ def posterior_process(observations: Any, alpha: float, base: Any) -> tuple[float
     base : distribution with `rvs` and `cdf`
         The posterior is the DP with these two, so `draw_measure` takes them.
     """
-    x, alpha = read_table(observations, "observations").numbers(), hyper.positive("alpha", alpha)
+    x, alpha = (
+        read_table(observations, "observations").numbers(),
+        arguments.positive("alpha", alpha),
+    )
     return alpha + len(x), _PosteriorBase(x, alpha, base)
 
 
@@ -145,7 +148,7 @@ def animate(model: Any, frames: int = 50, ax: Any = None) -> "FuncAnimation":
         raise ValueError(f"animate needs data of two columns, not of shape {model.data.shape}.")
     model = model.copy()
     states = [np.array(model.labels)]
-    for _ in range(hyper.count("frames", frames) - 1):
+    for _ in range(arguments.count("frames", frames) - 1):
         states.append(_keep_colours(model.fit(1, burn_in=0).labels, states[-1]))
     return lessons.animate(model, states, ax)
 

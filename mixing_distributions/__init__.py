@@ -1,7 +1,8 @@
 """What one cluster looks like: the kernel contract, the built-in kernels, and their checker."""
 
-from .base import KernelError, MixingDistribution, available, get
 from .checking.report import KernelReport, check_kernel
+from .contract.kernel import KernelError, MixingDistribution, available, get
+from .contract.tally import Tally
 from .families.beta import Beta, BoundedBeta
 from .families.binomial import Binomial
 from .families.categorical import Categorical
@@ -13,7 +14,6 @@ from .families.product import Product
 from .families.rates import Exponential, Poisson
 from .families.semi_conjugate import SemiConjugateGaussian, SemiConjugateMultivariateGaussian
 from .families.weibull import CensoredWeibull, Weibull
-from .tally import Tally
 
 __all__ = [
     "Beta",

@@ -8,8 +8,14 @@ import pytest
 from scipy import stats
 
 import mixing_distributions as md
-from mixing_distributions import compiled
-from mixing_distributions.compiled import bounded_exp, jit, standard_gamma, standard_normal, stream
+from mixing_distributions.common import compiled
+from mixing_distributions.common.compiled import (
+    bounded_exp,
+    jit,
+    standard_gamma,
+    standard_normal,
+    stream,
+)
 
 
 @jit

@@ -16,7 +16,7 @@ from problems import PROBLEMS
 from scipy import stats
 
 import dirichletprocess as dp
-from mixing_distributions.base import KERNELS
+from mixing_distributions.contract.kernel import KERNELS
 
 SAVED = Path(__file__).parent / "saved"
 

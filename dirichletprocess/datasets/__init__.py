@@ -5,7 +5,7 @@ from importlib import resources
 
 import numpy as np
 
-from mixing_distributions.arrays import Array
+from mixing_distributions.common.arrays import Array
 
 __all__ = [
     "birthweight",

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from mixing_distributions.arrays import Array
-from mixing_distributions.families import hyperparameters as hyper
+from mixing_distributions.common import arguments
+from mixing_distributions.common.arrays import Array
 
 from ..moves.split_merge import SplitMerge
 from ..posterior import diagnostics, text
@@ -206,8 +206,8 @@ def fit_chains(
         raise TypeError(
             f"fit_chains takes no argument {unknown[0]!r}; of fit's, it takes {allowed}."
         )
-    starts = _starts(model, hyper.count("chains", chains), initial_clusters)
-    model._require_room(hyper.count("draws", draws) * chains, options.get("keep_labels", True))
+    starts = _starts(model, arguments.count("chains", chains), initial_clusters)
+    model._require_room(arguments.count("draws", draws) * chains, options.get("keep_labels", True))
     entropy = model._seed if rng is None else int(np.random.default_rng(rng).integers(1 << 62))
     blank = model._with_draws([])
     jobs = min(effective_n_jobs(n_jobs), chains)

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from mixing_distributions.arrays import Array, Theta
-from mixing_distributions.checking.door import admit
-from mixing_distributions.evidence import log_evidence
-from mixing_distributions.families import hyperparameters as hyper
+from mixing_distributions.checking.first_use import encode_supported
+from mixing_distributions.common import arguments
+from mixing_distributions.common.arrays import Array, Theta
+from mixing_distributions.contract.kernel import parameter_label
+from mixing_distributions.updates.evidence import log_evidence
 
 from ..moves.gibbs import seat_newcomers
 from ..partitions.base import Seating
@@ -78,7 +79,7 @@ class ClusterResults(DensityResults):
         if alpha is not None:
             if prior.alpha is None:
                 raise ValueError(f"A {type(self).__name__} has no alpha to set.")
-            prior = prior.replace(alpha=hyper.positive("alpha", alpha), alpha_prior=None)
+            prior = prior.replace(alpha=arguments.positive("alpha", alpha), alpha_prior=None)
         x = self._state.data
         evidence = [log_evidence(d.kernel, x, d.labels.astype(np.int64), d.theta) for d in draws]
         return prior.log_probabilities([draw.counts for draw in draws]) + evidence
@@ -97,7 +98,7 @@ class ClusterResults(DensityResults):
         for c, size in enumerate(np.bincount(self.partition())):
             for name, value in values.items():
                 for index in np.ndindex(value.shape[2:]):
-                    if named := self.kernel._label(name, index, self._names):
+                    if named := parameter_label(self.kernel, name, index, self._names):
                         own = value[:, c][(..., *index)]
                         rows.append([c, size, named, *text.estimate(own, level)])
         return text.table(["cluster", "size", "parameter", "mean", "lower", "upper"], rows)
@@ -107,7 +108,7 @@ class ClusterResults(DensityResults):
 
         It is conditional on the point not opening a new cluster, so rows sum to 1.
         """
-        points, position = admit(self.kernel, self._table(x)), self._group(group)
+        points, position = encode_supported(self.kernel, self._table(x)), self._group(group)
         chosen, draws = self.partition(), spread_out(self._some(), max(10**8 // len(points), 100))
         shares = np.vstack([partition.shares(d.labels, chosen) for d in draws])
         total, top = np.zeros((len(points), shares.shape[1])), np.full(len(points), -1e300)
@@ -131,7 +132,7 @@ class ClusterResults(DensityResults):
 
         Labels from `n_clusters` on are new clusters. The model is not changed.
         """
-        points = admit(self.kernel, self._table(x))
+        points = encode_supported(self.kernel, self._table(x))
         seating = self._seating_for(len(points), self._group(group))
         return seat_newcomers(self._state, points, seating, self._results_rng).labels
 

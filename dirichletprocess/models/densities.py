@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from mixing_distributions.arrays import Array, Rng, Theta
-from mixing_distributions.families import hyperparameters as hyper
-from mixing_distributions.table import Table, read_table
+from mixing_distributions.common import arguments
+from mixing_distributions.common.arrays import Array, Rng, Theta
+from mixing_distributions.common.table import Table, read_table
 
 from ..posterior import mixtures
 from ..posterior.chain import Draw, spread_out
@@ -72,7 +72,7 @@ class DensityResults(Sampler):
     def sample(self, n: int = 1, *, group: Any = None) -> Array:
         """`n` independent draws from the posterior predictive, shape `(n,)` or `(n, d)`."""
         self.kernel.require("sample", "sample()")
-        predictives, n = self._predictives(group), hyper.count("n", n)
+        predictives, n = self._predictives(group), arguments.count("n", n)
         return self.kernel.decode(mixtures.sample(predictives, n, self._results_rng))
 
     def posterior_clusters(

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from mixing_distributions.arrays import Array, by_cluster, read_only
-from mixing_distributions.checking.door import admit
-from mixing_distributions.table import Column, Table, read_table
+from mixing_distributions.checking.first_use import encode_supported
+from mixing_distributions.common.arrays import Array, by_cluster, read_only
+from mixing_distributions.common.table import Column, Table, read_table
 
 from ..partitions.base import NEW_GROUP
 from ..posterior import partition
@@ -109,7 +109,7 @@ class GroupedModel(Model):
         If every row stays in its group, this is exact, as for `DirichletProcess`.
         """
         _, table, members = self._same_groups(groups, by)
-        x = admit(self.kernel, table)
+        x = encode_supported(self.kernel, table)
         if np.array_equal(members, self.groups):
             return self._reseat(x, self._moves[0], None)
         return self._regroup(x, members)

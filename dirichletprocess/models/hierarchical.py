@@ -5,8 +5,8 @@ from typing import Any, Self
 import numpy as np
 
 from mixing_distributions import MixingDistribution
-from mixing_distributions.arrays import Array, Rng
-from mixing_distributions.checking.door import prepare
+from mixing_distributions.checking.first_use import prepare
+from mixing_distributions.common.arrays import Array, Rng
 
 from ..moves.gibbs import Gibbs
 from ..moves.start import first_state

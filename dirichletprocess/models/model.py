@@ -10,9 +10,9 @@ from mixing_distributions import (
     MixingDistribution,
     MultivariateGaussian,
 )
-from mixing_distributions.arrays import Array
-from mixing_distributions.base import own_copy
-from mixing_distributions.table import Table
+from mixing_distributions.common.arrays import Array
+from mixing_distributions.common.table import Table
+from mixing_distributions.contract.kernel import as_kernel
 
 from ..posterior import diagnostics, text
 from ..posterior.export import to_arviz
@@ -27,7 +27,7 @@ _MOST_FULL_COVARIANCE = 50
 def choose_kernel(kernel: Any, table: Table) -> MixingDistribution:
     """The model's own copy of the user's kernel, or else a Gaussian that suits the table."""
     if kernel is not None:
-        return own_copy(kernel)
+        return as_kernel(kernel)
     d = len(table.columns)
     if d == 1:
         return Gaussian()

@@ -6,11 +6,11 @@ from typing import Any, Self
 import numpy as np
 
 from mixing_distributions import MixingDistribution
-from mixing_distributions.arrays import Array, Rng, Theta, copies, read_only
-from mixing_distributions.evaluation import broken, drawn
-from mixing_distributions.families import hyperparameters as hyper
-from mixing_distributions.table import Table
-from mixing_distributions.updating import update_parameters
+from mixing_distributions.common import arguments
+from mixing_distributions.common.arrays import Array, Rng, Theta, copies, read_only
+from mixing_distributions.common.table import Table
+from mixing_distributions.contract.evaluation import broken, drawn
+from mixing_distributions.updates.parameters import update_parameters
 
 from ..limits import require_memory
 from ..moves.gibbs import Gibbs, seat_newcomers
@@ -101,8 +101,8 @@ class Sampler(Savable):
         prior = self._state.prior
         if prior.alpha is None:
             raise AttributeError(f"A {type(self).__name__} has no alpha.")
-        new = hyper.positive("alpha", hyper.default(value, "None"), np.ndim(prior.alpha))
-        new = hyper.as_vector("alpha", new, len(prior.alpha)) if np.ndim(prior.alpha) else new
+        new = arguments.positive("alpha", arguments.default(value, "None"), np.ndim(prior.alpha))
+        new = arguments.as_vector("alpha", new, len(prior.alpha)) if np.ndim(prior.alpha) else new
         self._state.set_prior(prior.replace(alpha=new))
 
     @property
@@ -257,8 +257,8 @@ class Sampler(Savable):
         checkpoint : path, optional
             Save the model here every few seconds, and when the run ends for any reason.
         """
-        draws, thin = hyper.count("draws", draws, least=0), hyper.count("thin", thin)
-        warm_up = self._warm_up_left if burn_in is None else hyper.count("burn_in", burn_in, 0)
+        draws, thin = arguments.count("draws", draws, least=0), arguments.count("thin", thin)
+        warm_up = self._warm_up_left if burn_in is None else arguments.count("burn_in", burn_in, 0)
         if update_prior and type(self).update_prior is Sampler.update_prior:
             self.kernel.require("prior_parameters_update", "update_prior=True")
         if draws > 1:
@@ -300,7 +300,7 @@ class Sampler(Savable):
 
     def burn(self, n: int) -> Self:
         """Drop the first `n` draws of the chain."""
-        if hyper.count("n", n, least=0) > len(self._chain):
+        if arguments.count("n", n, least=0) > len(self._chain):
             raise ValueError(f"Cannot burn {n} draws: the chain has {len(self._chain)}.")
         self._chain = Chain(self._chain._draws[n:])
         return self

@@ -4,14 +4,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from mixing_distributions.arrays import Array
-from mixing_distributions.checking.door import admit, prepare
-from mixing_distributions.evidence import is_integrable
-from mixing_distributions.families import hyperparameters as hyper
-from mixing_distributions.table import read_table
+from mixing_distributions.checking.first_use import encode_supported, prepare
+from mixing_distributions.common import arguments
+from mixing_distributions.common.arrays import Array
+from mixing_distributions.common.table import read_table
+from mixing_distributions.updates.evidence import is_integrable
 
 from ..moves.collapsed import CollapsedGibbs
-from ..moves.defaults import default_moves, own_moves
+from ..moves.defaults import as_moves, default_moves
 from ..moves.gibbs import Gibbs
 from ..moves.search import try_without_a_cluster
 from ..moves.split_merge import SplitMerge
@@ -37,7 +37,7 @@ class SingleSample(Model):
         table = read_table(data)
         kernel = choose_kernel(kernel, table)
         x = prepare(kernel, table)
-        self._moves = default_moves(kernel, x) if moves is None else own_moves(moves)
+        self._moves = default_moves(kernel, x) if moves is None else as_moves(moves)
         self._begin(table, kernel, x, prior, initial_clusters, rng)
         for move in self._moves:
             getattr(move, "check", id)(self._state)
@@ -61,7 +61,7 @@ class SingleSample(Model):
         ----------
         data : array of shape (m,) or (m, d)
         """
-        x = admit(self.kernel, read_table(data).like(self._names, self._width))
+        x = encode_supported(self.kernel, read_table(data).like(self._names, self._width))
         collapsed = isinstance(self._moves[0], CollapsedGibbs)
         state, same = self._state, len(x) == len(self._state.data)
         seating = None if same else state.prior.seating_newcomers(state.counts, state.rng)
@@ -72,7 +72,7 @@ class SingleSample(Model):
 
         By default `n` is the size of the data. A learned concentration is integrated out.
         """
-        n = len(self._state.data) if n is None else hyper.count("n", n)
+        n = len(self._state.data) if n is None else arguments.count("n", n)
         return self._state.prior.n_clusters_distribution(n)
 
     def explain(self, i: int) -> ResultTable:
@@ -87,7 +87,7 @@ class SingleSample(Model):
             points; if not, it is the density at the cluster's current parameters.
         """
         n = len(self._state.data)
-        if hyper.count("i", i, least=-n) >= n:
+        if arguments.count("i", i, least=-n) >= n:
             raise ValueError(f"i must be below the number of points, {n}, not {i}.")
         return explain(self._current_draw(), self._state.data, i % n, self._fixed_rng())
 
@@ -144,7 +144,7 @@ class PitmanYorProcess(SingleSample):
         initial_clusters: Any = None,
         rng: Any = None,
     ) -> None:
-        discount = hyper.real("discount", hyper.default(discount, "None"))
+        discount = arguments.real("discount", arguments.default(discount, "None"))
         if not 0 <= discount < 1:
             raise ValueError(f"discount must be at least 0 and below 1, not {discount:g}.")
         super().__init__(
@@ -182,7 +182,9 @@ class MixtureOfFiniteMixtures(SingleSample):
         initial_clusters: Any = None,
         rng: Any = None,
     ) -> None:
-        prior = FinitePrior(components, hyper.positive("gamma", hyper.default(gamma, "None")))
+        prior = FinitePrior(
+            components, arguments.positive("gamma", arguments.default(gamma, "None"))
+        )
         super().__init__(data, kernel, prior, moves, initial_clusters, rng)
 
     @property

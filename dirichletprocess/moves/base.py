@@ -1,6 +1,6 @@
 """What a move is."""
 
-from mixing_distributions.arrays import Rng
+from mixing_distributions.common.arrays import Rng
 
 from ..storage.savable import Savable
 from .state import State

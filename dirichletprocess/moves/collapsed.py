@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mixing_distributions.arrays import Array, Rng
-from mixing_distributions.compiled import bounded_exp, jit
-from mixing_distributions.tally import absorb, copy_row, log_predictive, refresh
+from mixing_distributions.common.arrays import Array, Rng
+from mixing_distributions.common.compiled import bounded_exp, jit
+from mixing_distributions.updates.tallies import absorb, copy_row, log_predictive, refresh
 
 from .base import Move
 from .state import Configuration, State
@@ -26,11 +26,11 @@ class CollapsedGibbs(Move):
 
     def __call__(self, state: State, rng: Rng) -> None:
         old, counts, _, prior = state.current
-        labels, n, ledger = old.copy(), len(old), state.ledger()
+        labels, n, tallies = old.copy(), len(old), state.tallies()
         uniforms, i, room, outcome = rng.random(n), 0, len(counts) + 8, _FULL
         while outcome == _FULL:
             opening = prior.opening(n, room + 1)
-            i, outcome = ledger.call(_sweep, i, labels, prior.offset, opening, uniforms)
+            i, outcome = tallies.call(_sweep, i, labels, prior.offset, opening, uniforms)
             room *= 2
         if outcome == _NO_WEIGHT:
             raise no_weight(state.kernel, "tally", False, i)
@@ -69,12 +69,12 @@ def _sweep(
     for i in range(start, n):
         if t == room:
             return i, _FULL
-        own = labels[i]
-        sizes[own] -= 1
-        if sizes[own]:
-            copy_row(rows, own * width, rows, saved, width)
-            absorb(plan, rows, own * width, data, i * d, -1.0)
-            refresh(plan, rows, own * width)
+        home = labels[i]
+        sizes[home] -= 1
+        if sizes[home]:
+            copy_row(rows, home * width, rows, saved, width)
+            absorb(plan, rows, home * width, data, i * d, -1.0)
+            refresh(plan, rows, home * width)
         else:
             t -= 1
 
@@ -91,8 +91,8 @@ def _sweep(
             return i, _NO_WEIGHT
         choice = pick(cumulative, k + 1, uniforms[i])
 
-        if choice == own:
-            copy_row(rows, saved, rows, own * width, width)
+        if choice == home:
+            copy_row(rows, saved, rows, home * width, width)
         else:
             if choice == k:
                 choice = 0

@@ -4,8 +4,9 @@ import copy
 from typing import Any
 
 from mixing_distributions import MixingDistribution
-from mixing_distributions.arrays import Array
-from mixing_distributions.evidence import is_integrable, leaves
+from mixing_distributions.common.arrays import Array
+from mixing_distributions.contract.kernel import leaves
+from mixing_distributions.updates.evidence import is_integrable
 
 from .base import Move
 from .collapsed import CollapsedGibbs
@@ -32,7 +33,7 @@ def _has_gibbs_proposal(kernel: MixingDistribution) -> bool:
     return kernel.provides("log_gibbs_density") and kernel.provides("log_prior_density")
 
 
-def own_moves(moves: Any) -> list[Any]:
+def as_moves(moves: Any) -> list[Any]:
     """A copy of a user's moves, as a list."""
     chosen = list(moves) if isinstance(moves, list | tuple) else [moves]
     if not chosen:

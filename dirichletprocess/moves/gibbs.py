@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mixing_distributions.arrays import Array, Rng
-from mixing_distributions.families import hyperparameters as hyper
+from mixing_distributions.common import arguments
+from mixing_distributions.common.arrays import Array, Rng
 
 from ..partitions.base import Seating
 from .base import Move
@@ -23,8 +23,8 @@ class Gibbs(Move):
     """
 
     def __init__(self, auxiliary: int = 3, *, passes: int = 1) -> None:
-        self.auxiliary = hyper.count("auxiliary", auxiliary)
-        self.passes = hyper.count("passes", passes)
+        self.auxiliary = arguments.count("auxiliary", auxiliary)
+        self.passes = arguments.count("passes", passes)
 
     def __call__(self, state: State, rng: Rng) -> None:
         x, theta = state.data, state.theta

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from mixing_distributions.arrays import Array
-from mixing_distributions.compiled import helper
+from mixing_distributions.common.arrays import Array
+from mixing_distributions.common.compiled import inlined
 
 
-@helper
+@inlined
 def draw_members(labels: Array, uniforms: Array, members: Array) -> int:
     """Pick two points, and list them and then the rest of their clusters, in random order.
 
@@ -27,7 +27,7 @@ def draw_members(labels: Array, uniforms: Array, members: Array) -> int:
     return size
 
 
-@helper
+@inlined
 def log_split_odds(first: int, second: int, offset: float, opening: float) -> float:
     """The prior odds of two clusters of these sizes against their union."""
     if opening == 0:
@@ -36,7 +36,7 @@ def log_split_odds(first: int, second: int, offset: float, opening: float) -> fl
     return math.log(opening) + apart - math.lgamma(first + second + offset)
 
 
-@helper
+@inlined
 def choose_side(
     log_ratio: float, prior_odds: float, uniform: float, forced: int
 ) -> tuple[int, float]:

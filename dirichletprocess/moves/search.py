@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaln
 
-from mixing_distributions.arrays import Rng, blocks
-from mixing_distributions.evidence import log_evidence
+from mixing_distributions.common.arrays import Rng, blocks
+from mixing_distributions.updates.evidence import log_evidence
 
 from .state import State
 from .tables import log_table

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mixing_distributions.arrays import BLOCK, Array, Rng, blocks, join, take
-from mixing_distributions.compiled import jit
-from mixing_distributions.evaluation import prior_draws
+from mixing_distributions.common.arrays import BLOCK, Array, Rng, blocks, join, take
+from mixing_distributions.common.compiled import jit
+from mixing_distributions.contract.evaluation import prior_draws
 
 from ..partitions.base import Tail, stick_tail
 from .base import Move

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from mixing_distributions.arrays import Rng
-from mixing_distributions.base import KernelError
 from mixing_distributions.checking.agreement import is_normalised
-from mixing_distributions.evidence import is_integrable, leaves
-from mixing_distributions.families import hyperparameters as hyper
-from mixing_distributions.registry import is_built_in
+from mixing_distributions.common import arguments
+from mixing_distributions.common.arrays import Rng
+from mixing_distributions.common.registry import is_built_in
+from mixing_distributions.contract.kernel import KernelError, leaves
+from mixing_distributions.updates.evidence import is_integrable
 
 from . import split_merge_collapsed, split_merge_explicit
 from .base import Move
@@ -33,9 +33,9 @@ class SplitMerge(Move):
     """
 
     def __init__(self, *, scans: int = 3, proposals: float | str = 1) -> None:
-        self.scans = hyper.count("scans", scans, least=0)
+        self.scans = arguments.count("scans", scans, least=0)
         self.proposals = (
-            proposals if proposals == "auto" else hyper.positive("proposals", proposals)
+            proposals if proposals == "auto" else arguments.positive("proposals", proposals)
         )
 
     def check(self, state: State) -> None:

@@ -4,9 +4,16 @@ import math
 
 import numpy as np
 
-from mixing_distributions.arrays import Array, Rng
-from mixing_distributions.compiled import helper, jit
-from mixing_distributions.tally import absorb, copy_row, fold, log_evidence, log_predictive, refresh
+from mixing_distributions.common.arrays import Array, Rng
+from mixing_distributions.common.compiled import inlined, jit
+from mixing_distributions.contract.tally import fold
+from mixing_distributions.updates.tallies import (
+    absorb,
+    copy_row,
+    log_evidence,
+    log_predictive,
+    refresh,
+)
 
 from .pairs import choose_side, draw_members, log_split_odds
 from .state import Configuration, State
@@ -21,7 +28,7 @@ def attempt(state: State, proposals: int, scans: int, rng: Rng) -> int:
     labels, n, k = old.copy(), len(old), len(counts)
     opening = prior.opening(n, k + proposals + 1)
     uniforms = rng.random((proposals, scans + 2, n))
-    accepted = state.ledger().call(_attempt, labels, k, prior.offset, opening, uniforms)
+    accepted = state.tallies().call(_attempt, labels, k, prior.offset, opening, uniforms)
     if accepted:
         state.current = Configuration(labels, renumber(labels, k + proposals)[0], None, prior)
     return accepted
@@ -45,12 +52,12 @@ def _attempt(
     refresh(plan, rows, _PRIOR * width)
     t, accepted = k, 0
     for proposal in range(len(uniforms)):
-        own = uniforms[proposal]
-        m = draw_members(labels, own[0], members)
+        chances = uniforms[proposal]
+        m = draw_members(labels, chances[0], members)
         first, second = labels[members[0]], labels[members[1]]
-        log_uniform = math.log(1 - own[1, 0])  # the anchors need no uniform of their own
+        log_uniform = math.log(1 - chances[1, 0])  # the anchors need no uniform of their own
         if first == second:
-            log_q = _propose(work, members, m, sides, sizes, offset, own, labels, -1)
+            log_q = _propose(work, members, m, sides, sizes, offset, chances, labels, -1)
             odds = _log_gain(work, members, m) + log_split_odds(
                 sizes[0], sizes[1], offset, opening[t]
             )
@@ -70,7 +77,7 @@ def _attempt(
         # The reverse proposal has probability at most 1, so most merges fail before it is needed.
         if log_uniform < -odds and (
             log_uniform
-            < _propose(work, members, m, sides, sizes, offset, own, labels, second) - odds
+            < _propose(work, members, m, sides, sizes, offset, chances, labels, second) - odds
         ):
             for j in range(m):
                 labels[members[j]] = first
@@ -78,7 +85,7 @@ def _attempt(
     return accepted
 
 
-@helper
+@inlined
 def _clear(work: tuple, sizes: Array) -> None:
     _, rows, _, _, width = work
     for side in range(2):
@@ -86,7 +93,7 @@ def _clear(work: tuple, sizes: Array) -> None:
         sizes[side] = 0
 
 
-@helper
+@inlined
 def _log_gain(work: tuple, members: Array, m: int) -> float:
     """The marginal likelihood of the two sides over that of their union."""
     plan, rows, data, d, width = work
@@ -100,7 +107,7 @@ def _log_gain(work: tuple, members: Array, m: int) -> float:
     return gain
 
 
-@helper
+@inlined
 def _propose(
     work: tuple,
     members: Array,

@@ -8,11 +8,11 @@ import math
 
 import numpy as np
 
-from mixing_distributions.arrays import Array, Rng, Theta, join, take
-from mixing_distributions.compiled import jit
-from mixing_distributions.evaluation import checked
-from mixing_distributions.evidence import weighted_proposal
-from mixing_distributions.updating import first_parameters, update_parameters
+from mixing_distributions.common.arrays import Array, Rng, Theta, join, take
+from mixing_distributions.common.compiled import jit
+from mixing_distributions.contract.evaluation import checked
+from mixing_distributions.updates.evidence import weighted_proposal
+from mixing_distributions.updates.parameters import first_parameters, update_parameters
 
 from .pairs import choose_side, draw_members, log_split_odds
 from .state import State

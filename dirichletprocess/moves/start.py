@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from mixing_distributions import MixingDistribution
-from mixing_distributions.arrays import Array, Rng
-from mixing_distributions.checking.door import outside_support
-from mixing_distributions.evaluation import broken
-from mixing_distributions.metropolis import Tuning
-from mixing_distributions.updating import first_parameters, update_parameters
+from mixing_distributions.checking.first_use import outside_support
+from mixing_distributions.common.arrays import Array, Rng
+from mixing_distributions.contract.evaluation import broken
+from mixing_distributions.updates.parameters import first_parameters, update_parameters
+from mixing_distributions.updates.tuning import Tuning
 
 from ..partitions.base import Prior
 from .defaults import default_moves

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from mixing_distributions import MixingDistribution
-from mixing_distributions.arrays import Array, Rng, Theta, as_theta, take
-from mixing_distributions.metropolis import Tuning
-from mixing_distributions.snapshots import snapshot
-from mixing_distributions.tally import Ledger
+from mixing_distributions.common.arrays import Array, Rng, Theta, as_theta, take
+from mixing_distributions.contract.snapshots import snapshot
+from mixing_distributions.updates.tallies import TallySet
+from mixing_distributions.updates.tuning import Tuning
 
 from ..storage.savable import Savable
 
@@ -126,8 +126,8 @@ class State(Savable):
     def forget(self) -> None:
         self._cache = {}
 
-    def ledger(self) -> Ledger:
-        return self.cached("ledger", Ledger)
+    def tallies(self) -> TallySet:
+        return self.cached("tallies", TallySet)
 
     def with_data(self, data: Array, current: Configuration) -> "State":
         state = State(self.kernel, data, current, self.tuning, self.rng)

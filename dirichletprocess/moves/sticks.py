@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from mixing_distributions.arrays import Array, Rng
+from mixing_distributions.common.arrays import Array, Rng
 
 
 class Sticks:

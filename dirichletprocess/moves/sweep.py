@@ -7,9 +7,18 @@ loop that knows nothing of the kernel seats them. It comes back to Python only f
 import numpy as np
 
 from mixing_distributions import MixingDistribution
-from mixing_distributions.arrays import BLOCK, Array, Rng, Theta, as_theta, blocks, join, take
-from mixing_distributions.compiled import helper, jit, pointer
-from mixing_distributions.evaluation import paired, prior_draws
+from mixing_distributions.common.arrays import (
+    BLOCK,
+    Array,
+    Rng,
+    Theta,
+    as_theta,
+    blocks,
+    join,
+    take,
+)
+from mixing_distributions.common.compiled import inlined, jit, pointer
+from mixing_distributions.contract.evaluation import paired, prior_draws
 
 from ..partitions.base import Seating
 from .state import Configuration
@@ -52,8 +61,8 @@ class Sweep:
         width = max(seating.k + self.m, x.size // len(x))
         for rows in blocks(len(x), min(width, 256), 2 * BLOCK):
             # Algorithm 2 can use one table for all passes. Algorithm 8 needs fresh candidates.
-            for own in [1] * passes if predictive is None else [passes]:
-                self._seat_block(rows, own)
+            for repeats in [1] * passes if predictive is None else [passes]:
+                self._seat_block(rows, repeats)
 
     def result(self) -> Configuration:
         """The clusters that still have points, numbered from 0."""
@@ -118,7 +127,7 @@ def _fill(new: Array, old: Array, top: Array, table: Array) -> None:
     exponentiate(old, top, table, len(new), 0)
 
 
-@helper
+@inlined
 def _set_weights(weights: Array, arguments: tuple) -> int:
     """Each group's prior weight on each row of the table. Returns the number of clusters."""
     _, _, counts, sizes, share, scale, opening, pool, _, k, m, _ = arguments
@@ -126,15 +135,15 @@ def _set_weights(weights: Array, arguments: tuple) -> int:
     for c in range(k):
         t += 1 if sizes[c] else 0
     for g in range(len(scale)):
-        own = pointer(weights, g * (m + k))
+        of_group = pointer(weights, g * (m + k))
         for j in range(m):
-            own[j] = scale[g] * (opening[t] + pool[0]) / m
+            of_group[j] = scale[g] * (opening[t] + pool[0]) / m
         for c in range(k):
-            own[m + c] = counts[g, c] + scale[g] * share[c] if sizes[c] else 0.0
+            of_group[m + c] = counts[g, c] + scale[g] * share[c] if sizes[c] else 0.0
     return t
 
 
-@helper
+@inlined
 def _total(weights: Array, column: Array, stride: int, size: int) -> float:
     """The sum of weight times likelihood, in two halves that do not wait for each other."""
     even, odd = weights[size - 1] * column[(size - 1) * stride] if size % 2 else 0.0, 0.0
@@ -144,7 +153,7 @@ def _total(weights: Array, column: Array, stride: int, size: int) -> float:
     return even + odd
 
 
-@helper
+@inlined
 def _walk(weights: Array, column: Array, stride: int, size: int, skip: int, left: float) -> int:
     """The row at which the terms, other than `skip`, have used up `left`."""
     for j in range(size):
@@ -167,26 +176,26 @@ def _seat(
     If a point's total weight is out of range, its prior weights are left in its column of the
     table, for Python to make the choice and call again with it as `forced`.
     """
-    labels, groups, counts, sizes, share, scale, opening, pool, pooled, k, m, keep_own = arguments
+    labels, groups, counts, sizes, share, scale, opening, pool, pooled, k, m, keep_lone = arguments
     size, n = m + k, len(labels)
     all_weights = np.empty(len(scale) * size)
     t = _set_weights(all_weights, arguments)
     for i in range(start, n):
-        g, own = groups[i] if pooled else 0, labels[i]
-        weights, alone = pointer(all_weights, g * size), own >= 0 and sizes[own] == 1
-        before = weights[m + own]
+        g, home = groups[i] if pooled else 0, labels[i]
+        weights, alone = pointer(all_weights, g * size), home >= 0 and sizes[home] == 1
+        before = weights[m + home]
         if alone:
-            new = scale[g] * (opening[t - 1] + pool[0] + (share[own] if pooled else 0.0)) / m
+            new = scale[g] * (opening[t - 1] + pool[0] + (share[home] if pooled else 0.0)) / m
             for j in range(m):
                 weights[j] = new
-            weights[m + own] = 0.0
-            if keep_own:  # in Algorithm 8, a lone point's parameter is its first candidate
-                weights[0], weights[m + own] = 0.0, new
-        elif own >= 0:
-            weights[m + own] = counts[g, own] - 1 + scale[g] * share[own]
+            weights[m + home] = 0.0
+            if keep_lone:  # in Algorithm 8, a lone point's parameter is its first candidate
+                weights[0], weights[m + home] = 0.0, new
+        elif home >= 0:
+            weights[m + home] = counts[g, home] - 1 + scale[g] * share[home]
 
         column = pointer(table, i)
-        total, stay = _total(weights, column, n, size), m + own if own >= 0 and not alone else -1
+        total, stay = _total(weights, column, n, size), m + home if home >= 0 and not alone else -1
         if i == start and forced >= 0:
             choice = forced - m
         elif 1e-200 < total < 1e200:
@@ -201,11 +210,11 @@ def _seat(
                 table[j, i] = weights[j]
             return i, _OUT_OF_RANGE
 
-        if own >= 0:
-            counts[g, own] -= 1
-            sizes[own] -= 1
-        if alone and pooled and choice != own:
-            pool[0] += share[own]
+        if home >= 0:
+            counts[g, home] -= 1
+            sizes[home] -= 1
+        if alone and pooled and choice != home:
+            pool[0] += share[home]
         if choice < 0:
             return i, choice + m
         labels[i] = choice

@@ -3,22 +3,22 @@
 import numpy as np
 
 from mixing_distributions import MixingDistribution
-from mixing_distributions.arrays import Array, Rng, Theta
-from mixing_distributions.compiled import bounded_exp, helper, jit, pointer
-from mixing_distributions.evaluation import broken
+from mixing_distributions.common.arrays import Array, Rng, Theta
+from mixing_distributions.common.compiled import bounded_exp, inlined, jit, pointer
+from mixing_distributions.contract.evaluation import broken
 
 
 def log_table(kernel: MixingDistribution, x: Array, theta: Theta) -> Array:
     return np.ascontiguousarray(kernel.log_likelihood_table(x, theta), float)
 
 
-@helper
+@inlined
 def raise_top(logs: Array, top: Array) -> None:
     """Raise `top` to the largest entry of each column."""
     for row in range(len(logs)):
-        own = logs[row]
-        for i in range(len(own)):
-            top[i] = own[i] if own[i] > top[i] else top[i]
+        line = logs[row]
+        for i in range(len(line)):
+            top[i] = line[i] if line[i] > top[i] else top[i]
 
 
 @jit
@@ -31,7 +31,7 @@ def exponentiate(logs: Array, top: Array, out: Array, first_row: int, first_colu
             target[i] = bounded_exp(source[i] - tops[i])
 
 
-@helper
+@inlined
 def pick(cumulative: Array, size: int, uniform: float) -> int:
     """The first position whose cumulative weight exceeds its share, found without a branch."""
     threshold, position = uniform * cumulative[size - 1], 0
@@ -57,18 +57,18 @@ def _draw_rows(logs: Array, uniforms: Array, rows: Array) -> int:
     top, totals = np.full(len(rows), -1e300), np.zeros(len(rows))
     raise_top(logs, top)
     for row in range(len(logs)):
-        own = logs[row]
-        for i in range(len(own)):
-            totals[i] += bounded_exp(own[i] - top[i])
-            own[i] = totals[i]
+        line = logs[row]
+        for i in range(len(line)):
+            totals[i] += bounded_exp(line[i] - top[i])
+            line[i] = totals[i]
     for i in range(len(totals)):
         if not totals[i] >= 1:
             return i
         uniforms[i] *= totals[i]
     for row in range(len(logs) - 1):
-        own = logs[row]
-        for i in range(len(own)):
-            rows[i] += 1 if own[i] <= uniforms[i] else 0
+        line = logs[row]
+        for i in range(len(line)):
+            rows[i] += 1 if line[i] <= uniforms[i] else 0
     return -1
 
 

@@ -7,8 +7,8 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 from scipy.special import gammaln
 
-from mixing_distributions.arrays import Array, Rng
-from mixing_distributions.compiled import jit
+from mixing_distributions.common.arrays import Array, Rng
+from mixing_distributions.common.compiled import jit
 
 from ..storage.savable import Savable
 

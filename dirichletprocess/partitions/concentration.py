@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.special import gammainc, logsumexp
 
-from mixing_distributions.arrays import Array, Rng
-from mixing_distributions.families import hyperparameters as hyper
+from mixing_distributions.common import arguments
+from mixing_distributions.common.arrays import Array, Rng
 
 from ..storage.savable import Savable
 
@@ -24,8 +24,8 @@ class GammaPrior(Savable):
 
     def __post_init__(self) -> None:
         for name in ("shape", "rate"):
-            value = hyper.default(getattr(self, name), "None")
-            object.__setattr__(self, name, hyper.positive(f"GammaPrior {name}", value))
+            value = arguments.default(getattr(self, name), "None")
+            object.__setattr__(self, name, arguments.positive(f"GammaPrior {name}", value))
 
 
 def split_concentration(name: str, value: Any, above: float = 0.0) -> tuple[float, Any]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaln, logsumexp
 
-from mixing_distributions.arrays import Array, Rng
+from mixing_distributions.common.arrays import Array, Rng
 
 from .base import ExchangeablePrior, Seating, Tail, dirichlet
 

@@ -4,8 +4,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from mixing_distributions.arrays import Array, Rng
-from mixing_distributions.compiled import jit
+from mixing_distributions.common.arrays import Array, Rng
+from mixing_distributions.common.compiled import jit
 
 from .base import NEW_GROUP, Prior, Seating, Tail, dirichlet, stick_tail
 from .concentration import SMALLEST, escobar_west, split_concentration
@@ -78,10 +78,10 @@ class FranchisePrior(Prior):
         if group is None:
             return beta[:-1], global_tail
         if group == NEW_GROUP:
-            alpha, own = self._alpha_of_new_group(rng), np.zeros(len(beta))
+            alpha, seated = self._alpha_of_new_group(rng), np.zeros(len(beta))
         else:
-            alpha, own = self.alpha[group], np.append(self.group_counts[: len(counts), group], 0)
-        weights = dirichlet(alpha * beta + own, rng)
+            alpha, seated = self.alpha[group], np.append(self.group_counts[: len(counts), group], 0)
+        weights = dirichlet(alpha * beta + seated, rng)
 
         def tail(negligible: float, most: float) -> Array:
             atoms = global_tail(negligible * beta[-1], most)

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from scipy.special import gammaln, logsumexp
 
-from mixing_distributions.arrays import Array, Rng
+from mixing_distributions.common.arrays import Array, Rng
 
 from .base import ExchangeablePrior, Tail, dirichlet, stick_tail
 from .concentration import SMALLEST, escobar_west, quadrature, split_concentration

@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 from scipy.special import betaln, gammaln
 
-from mixing_distributions.arrays import Array, Rng
+from mixing_distributions.common.arrays import Array, Rng
 
 from .base import Prior, Tail, dirichlet
 from .concentration import split_concentration
@@ -71,8 +71,8 @@ class PsiPrior(Prior):
             candidate = self._log_probability(proposal, self.alpha)
             if math.log(1 - uniform) < candidate - current:
                 varying, current, accepted = proposal, candidate, accepted + 1
-        shared, own = self.group_counts[~varying].sum(), self.group_counts[varying].sum()
-        rho = rng.beta(self.rho_prior[0] + shared, self.rho_prior[1] + own)
+        shared, by_sample = self.group_counts[~varying].sum(), self.group_counts[varying].sum()
+        rho = rng.beta(self.rho_prior[0] + shared, self.rho_prior[1] + by_sample)
         return self.replace(varying=varying, rho=rho), accepted, _SWAPS
 
     def with_new_alpha(self, counts: Array, rng: Rng) -> Self:
@@ -91,8 +91,8 @@ class PsiPrior(Prior):
 
     def _log_probability(self, varying: Array, alpha: float) -> float:
         """log p(labels | alpha), with the weights and rho integrated out."""
-        shared, own = self.group_counts[~varying].sum(axis=1), self.group_counts[varying]
-        cells, totals = np.append(shared, own), np.append(shared.sum(), own.sum(axis=0))
+        shared, by_sample = self.group_counts[~varying].sum(axis=1), self.group_counts[varying]
+        cells, totals = np.append(shared, by_sample), np.append(shared.sum(), by_sample.sum(axis=0))
         value = (gammaln(cells + alpha / self.slots) - gammaln(alpha / self.slots)).sum()
         value += (gammaln(alpha) - gammaln(alpha + totals)).sum()
         if self.rho_prior:
@@ -107,8 +107,12 @@ class PsiPrior(Prior):
     def predictive_weights(self, counts: Array, group: Any = None) -> tuple[Array, float]:
         pseudo, varying = self.alpha / self.slots, self.varying
         shared = self.rho * (counts + pseudo) / (counts[~varying].sum() + self.alpha)
-        own = (self.group_counts + pseudo) / (self.group_counts[varying].sum(axis=0) + self.alpha)
-        weights = np.where(varying, (1 - self.rho) * (own @ self._sample_shares(group)), shared)
+        by_sample = (self.group_counts + pseudo) / (
+            self.group_counts[varying].sum(axis=0) + self.alpha
+        )
+        weights = np.where(
+            varying, (1 - self.rho) * (by_sample @ self._sample_shares(group)), shared
+        )
         return weights, max(1 - float(weights.sum()), 0.0)
 
     def draw_weights(self, counts: Array, rng: Rng, group: Any = None) -> tuple[Array, Tail]:

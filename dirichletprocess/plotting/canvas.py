@@ -8,7 +8,7 @@ from matplotlib import pyplot
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from mixing_distributions.arrays import Array
+from mixing_distributions.common.arrays import Array
 
 DATA, FIT = "0.82", "C0"
 

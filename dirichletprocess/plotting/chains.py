@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy import stats
 
-from mixing_distributions.arrays import Array
+from mixing_distributions.common.arrays import Array
 
 from ..posterior import diagnostics
 from ..posterior.chain import Draw, spread_out
@@ -35,8 +35,10 @@ def plot_alpha(draws: list[Draw], groups: list[Any], ax: Any) -> Axes:
     if alpha.shape[1] == 1:
         ax.hist(alpha, grid[::6].tolist(), density=True, alpha=0.5, label="posterior")
     else:
-        for name, own in zip(groups[:6], alpha.T):
-            ax.hist(own, grid[::6].tolist(), density=True, histtype="step", label=f"group {name}")
+        for name, values in zip(groups[:6], alpha.T):
+            ax.hist(
+                values, grid[::6].tolist(), density=True, histtype="step", label=f"group {name}"
+            )
     ax.plot(grid[1:], gamma.pdf(grid[1:]), color="0.2", label="prior")
     canvas.label(ax, "alpha", "density")
     canvas.legend(ax)

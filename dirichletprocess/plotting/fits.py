@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from mixing_distributions.arrays import Array
-from mixing_distributions.evaluation import prior_draws
+from mixing_distributions.common.arrays import Array
+from mixing_distributions.contract.evaluation import prior_draws
 
 from ..posterior import mixtures
 from ..posterior.chain import spread_out
@@ -211,8 +211,8 @@ def _name_levels(model: Any, axis: Any, column: int) -> bool:
     x = model._state.data
     if not model.kernel.provides("decode"):
         return False
-    own = x.reshape(len(x), -1)[:, column]
-    values, first = np.unique(own, return_index=True)
+    codes = x.reshape(len(x), -1)[:, column]
+    values, first = np.unique(codes, return_index=True)
     values, first = values[values == values], first[values == values]
     if len(values) > 20 or (values % 1).any():
         return False

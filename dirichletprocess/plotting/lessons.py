@@ -8,7 +8,7 @@ from matplotlib.animation import FuncAnimation
 from matplotlib.axes import Axes
 from matplotlib.patches import Circle
 
-from mixing_distributions.arrays import Array
+from mixing_distributions.common.arrays import Array
 
 from . import canvas
 

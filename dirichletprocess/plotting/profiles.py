@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mixing_distributions.arrays import Array
+from mixing_distributions.common.arrays import Array
 
 from . import canvas
 
@@ -17,12 +17,12 @@ def plot_profiles(table: dict[str, Array], ax: Any) -> Array:
     variables = list(dict.fromkeys(table["variable"]))[:_MOST_PANELS]
     axes = canvas.several(ax, len(variables), 3 if len(variables) < 10 else 4, (3.0, 2.3))
     for panel, variable in zip(axes, variables):
-        own = (table["variable"] == variable) & shown
-        levels = list(dict.fromkeys(table["level"][own]))
+        of_variable = (table["variable"] == variable) & shown
+        levels = list(dict.fromkeys(table["level"][of_variable]))
         binary = len(levels) == 2  # the second level says it all
         levels = levels[1:] if binary else levels
         for j, level in enumerate(levels):
-            rows = own & (table["level"] == level)
+            rows = of_variable & (table["level"] == level)
             place = table["cluster"][rows] + 0.7 * ((j + 0.5) / len(levels) - 0.5)
             panel.vlines(place, table["lower"][rows], table["upper"][rows], f"C{j}")
             panel.plot(place, table["mean"][rows], "o", color=f"C{j}", markersize=4, label=level)

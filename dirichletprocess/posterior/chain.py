@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mixing_distributions import MixingDistribution
-from mixing_distributions.arrays import Array, Theta, read_only
-from mixing_distributions.snapshots import numeric_attributes
+from mixing_distributions.common.arrays import Array, Theta, read_only
+from mixing_distributions.contract.snapshots import numeric_attributes
 
 from ..storage.packing import pack, unpack
 from ..storage.savable import Savable

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from mixing_distributions.arrays import Array
-from mixing_distributions.snapshots import numeric_attributes
+from mixing_distributions.common.arrays import Array
+from mixing_distributions.contract.snapshots import numeric_attributes
 
 from .chain import Draw, scalars
 

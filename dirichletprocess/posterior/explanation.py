@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mixing_distributions.arrays import Array, Rng
-from mixing_distributions.evaluation import prior_draws
+from mixing_distributions.common.arrays import Array, Rng
+from mixing_distributions.contract.evaluation import prior_draws
 
 from . import mixtures, text
 from .chain import Draw

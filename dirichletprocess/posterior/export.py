@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mixing_distributions.arrays import Array
+from mixing_distributions.common.arrays import Array
 
 from ..extras import import_extra
 from .chain import Draw

@@ -9,8 +9,8 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from mixing_distributions import KernelError, MixingDistribution
-from mixing_distributions.arrays import Array, Rng, Theta, blocks, join, size, take
-from mixing_distributions.evaluation import checked, prior_draws
+from mixing_distributions.common.arrays import Array, Rng, Theta, blocks, join, size, take
+from mixing_distributions.contract.evaluation import checked, prior_draws
 
 from ..partitions.base import Tail
 
@@ -142,9 +142,9 @@ def band(measures: Sequence[Mixture], x: Array, curve: Curve, level: float) -> A
         values, first = np.zeros((len(measures), part.stop - part.start)), 0
         for mixture, length, owners in runs:
             for atoms, rows, table in tiles(mixture, x[part], curve):
-                own, starts = np.unique(owners[atoms], return_index=True)
+                present, starts = np.unique(owners[atoms], return_index=True)
                 weighted = table * (length * mixture.weights[atoms, None])
-                values[first + own, rows] += np.add.reduceat(weighted, starts)
+                values[first + present, rows] += np.add.reduceat(weighted, starts)
             first += length
         limits[:, part] = interval(values, level)
     return limits

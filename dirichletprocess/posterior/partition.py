@@ -8,8 +8,8 @@ or n log n. So the search keeps a cross table for each draw, and never an n by n
 import numpy as np
 from scipy.special import xlogy
 
-from mixing_distributions.arrays import Array, blocks
-from mixing_distributions.compiled import jit
+from mixing_distributions.common.arrays import Array, blocks
+from mixing_distributions.common.compiled import jit
 
 from ..limits import require_memory
 
@@ -26,7 +26,7 @@ def similarity(labels: list[Array]) -> Array:
     )
     total = np.zeros((n, n))
     for run in blocks(len(labels), 8 * n, 1 << 23):
-        members = np.vstack([own == np.unique(own)[:, None] for own in labels[run]])
+        members = np.vstack([draw == np.unique(draw)[:, None] for draw in labels[run]])
         members = members.astype(np.float32)
         total += members.T @ members
     total /= len(labels)
@@ -39,7 +39,7 @@ def minimise_loss(labels: list[Array], loss: str) -> Array:
     n, draws = table.shape
     sizes = np.arange(n + 2.0)
     f = sizes**2 if loss == "binder" else xlogy(sizes, sizes)
-    firsts = np.cumsum([0, *(int(own.max()) + 1 for own in labels)])
+    firsts = np.cumsum([0, *(int(draw.max()) + 1 for draw in labels)])
     tried = np.unique(np.linspace(0, draws - 1, _CANDIDATES).astype(int))
     candidates = [labels[s].astype(np.int64) for s in tried]
     candidates.sort(
@@ -90,9 +90,9 @@ def _merge(labels: Array, cross: Array, f: Array, draws: int) -> bool:
         sizes, rows = cross.sum(axis=0) // draws, cross[cross[:, a] > 0]
         others = np.flatnonzero((sizes > 0) & (np.arange(len(sizes)) != a))
         if sizes[a] and len(others):
-            own, rest = rows[:, a, None], rows[:, others]
+            column, rest = rows[:, a, None], rows[:, others]
             change = f[sizes[a] + sizes[others]] - f[sizes[a]] - f[sizes[others]]
-            change -= 2 * (f[own + rest] - f[own] - f[rest]).sum(axis=0) / draws
+            change -= 2 * (f[column + rest] - f[column] - f[rest]).sum(axis=0) / draws
             if change.min() < -1e-9:
                 b, merged = others[change.argmin()], True
                 labels[labels == a] = b
@@ -119,19 +119,19 @@ def _move_points(table: Array, firsts: Array, labels: Array, cross: Array, step:
     for label in labels:
         sizes[label] += 1
     for i in range(len(labels)):
-        own = best = labels[i]
-        sizes[own] -= 1
+        home = best = labels[i]
+        sizes[home] -= 1
         for c in range(k):
             cost[c] = step[sizes[c]] * draws / 2
         for s in range(draws):
             row = firsts[s] + table[i, s]
             for c in range(k):
-                cost[c] -= step[cross[row, c] - (1 if c == own else 0)]
+                cost[c] -= step[cross[row, c] - (1 if c == home else 0)]
         for c in range(k):
             best = c if cost[c] < cost[best] - 1e-6 else best
-        if best != own:
+        if best != home:
             for s in range(draws):
-                cross[firsts[s] + table[i, s], own] -= 1
+                cross[firsts[s] + table[i, s], home] -= 1
                 cross[firsts[s] + table[i, s], best] += 1
             labels[i], moved = best, moved + 1
         sizes[best] += 1

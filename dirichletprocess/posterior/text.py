@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mixing_distributions.arrays import Array
+from mixing_distributions.common.arrays import Array
 
 from .mixtures import interval
 

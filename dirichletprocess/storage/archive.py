@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 
 from numpy.lib import format as npy
 
-from mixing_distributions.arrays import Array
+from mixing_distributions.common.arrays import Array
 
 from . import tree
 

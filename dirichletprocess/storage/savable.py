@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from mixing_distributions.registry import Registry
+from mixing_distributions.common.registry import Registry
 
 SAVABLE: Registry["Savable"] = Registry()
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from mixing_distributions import MixingDistribution
-from mixing_distributions.arrays import Array
-from mixing_distributions.base import KERNELS
+from mixing_distributions.common.arrays import Array
+from mixing_distributions.contract.kernel import KERNELS
 
 from .savable import SAVABLE, Savable, rebuild
 

@@ -10,11 +10,11 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import expit, logsumexp
 
-from ..arrays import Array, Rng, Theta, as_theta, blocks, choose, size, take
-from ..base import KernelError, MixingDistribution
-from ..coordinates import Coordinates
-from ..evaluation import checked, prior_draws
-from ..metropolis import own_proposal, prior_spread
+from ..common.arrays import Array, Rng, Theta, as_theta, blocks, choose, size, take
+from ..contract.coordinates import Coordinates
+from ..contract.evaluation import checked, prior_draws
+from ..contract.kernel import KernelError, MixingDistribution
+from ..updates.metropolis import kernel_proposal, prior_spread
 
 Z = 6.0
 _ENOUGH = 300  # effective draws below which an importance estimate's own error is not to be trusted
@@ -118,12 +118,12 @@ def check_prior_density(kernel: MixingDistribution, rng: Rng) -> str:
         proposal, log_jacobian = coordinates.unflatten(z + spread * rng.standard_normal(z.shape))
         return proposal, log_jacobian - coordinates.unflatten(z)[1]
 
-    def own(current: Theta) -> tuple[Theta, Array | float]:
-        return own_proposal(kernel, current, rng.lognormal(-0.5, 1.0, n), rng)
+    def by_kernel(current: Theta) -> tuple[Theta, Array | float]:
+        return kernel_proposal(kernel, current, rng.lognormal(-0.5, 1.0, n), rng)
 
-    has_own = kernel.provides("mh_proposal")
-    drift = _drift(theta, _run_on_prior(kernel, theta, own if has_own else walk, rng))
-    if drift and has_own and not _drift(theta, _run_on_prior(kernel, theta, walk, rng)):
+    has_proposal = kernel.provides("mh_proposal")
+    drift = _drift(theta, _run_on_prior(kernel, theta, by_kernel if has_proposal else walk, rng))
+    if drift and has_proposal and not _drift(theta, _run_on_prior(kernel, theta, walk, rng)):
         raise fail(
             kernel,
             "mh_proposal",
@@ -137,7 +137,7 @@ def check_prior_density(kernel: MixingDistribution, rng: Rng) -> str:
             f"is not the density of prior_draw: under Metropolis-Hastings on it, {drift}. "
             "Is a Jacobian missing?",
         )
-    verdict = "is the density of prior_draw" + (", which mh_proposal keeps" if has_own else "")
+    verdict = "is the density of prior_draw" + (", which mh_proposal keeps" if has_proposal else "")
     return verdict + ("" if is_normalised(kernel, rng) else "; its constant is not confirmed")
 
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from .. import tally
-from ..arrays import Array, Rng, take
-from ..base import MixingDistribution
-from ..evaluation import prior_draws
+from ..common.arrays import Array, Rng, take
+from ..contract.evaluation import prior_draws
+from ..contract.kernel import MixingDistribution
+from ..contract.tally import Tally
 from .agreement import fail
-from .door import BROADCAST_HINT, attempt
+from .first_use import BROADCAST_HINT, attempt
 
 
 def check_broadcasting(kernel: MixingDistribution, data: Array, rng: Rng) -> str:
@@ -25,7 +25,9 @@ def check_broadcasting(kernel: MixingDistribution, data: Array, rng: Rng) -> str
             raise fail(kernel, method, f"gives other values in a batch than one by one.{hint}")
 
     def one_by_one() -> list[list[float]]:
-        return [[kernel.log_likelihood(row[None], own).item() for row in x] for own in clusters]
+        return [
+            [kernel.log_likelihood(row[None], cluster).item() for row in x] for cluster in clusters
+        ]
 
     single, hint = np.array(attempt(kernel, "log_likelihood", one_by_one)), f" {BROADCAST_HINT}"
     across = {name: value[None] for name, value in theta.items()}
@@ -34,7 +36,7 @@ def check_broadcasting(kernel: MixingDistribution, data: Array, rng: Rng) -> str
     totals = [single[c, labels == c].sum() for c in range(k)]
     agree("log_likelihood_totals", lambda: kernel.log_likelihood_totals(x, labels, theta), totals)
     if kernel.provides("log_prior_density"):
-        each = [np.asarray(kernel.log_prior_density(own)).item() for own in clusters]
+        each = [np.asarray(kernel.log_prior_density(cluster)).item() for cluster in clusters]
         agree("log_prior_density", lambda: kernel.log_prior_density(theta), each)
     if kernel.provides("log_predictive"):
         each = [np.asarray(kernel.log_predictive(row[None])).item() for row in x]
@@ -91,7 +93,9 @@ def check_tally(kernel: MixingDistribution, data: Array) -> str:
     by_predictive = by_evidence = 0.0
     for part in kernel.tally(x):
         points = np.array(part.data, dtype=float).reshape(len(x), -1)
-        empty, third, two, three = (_row(part, points, own) for own in ([], [2], [0, 1], [0, 1, 2]))
+        empty, third, two, three = (
+            _row(part, points, members) for members in ([], [2], [0, 1], [0, 1, 2])
+        )
         by_predictive += part.log_predictive(two, points[2]) - part.log_predictive(empty, points[2])
         by_evidence += part.log_evidence(three) - part.log_evidence(two)
         by_evidence -= part.log_evidence(third) - part.log_evidence(empty)
@@ -102,7 +106,7 @@ def check_tally(kernel: MixingDistribution, data: Array) -> str:
     return "agrees with the marginal likelihood"
 
 
-def _row(part: tally.Tally, points: Array, members: list[int]) -> Array:
+def _row(part: Tally, points: Array, members: list[int]) -> Array:
     row = np.array(part.empty, dtype=float)
     for i in [3, *members]:
         part.absorb(row, points[i], 1.0)

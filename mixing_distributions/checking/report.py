@@ -3,16 +3,15 @@
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, Rng
-from ..base import KernelError, MixingDistribution, own_copy
-from ..evaluation import prior_draws
-from ..table import read_table
+from ..common.arrays import Array, Rng, Seed
+from ..common.table import Data, read_table
+from ..contract.evaluation import prior_draws
+from ..contract.kernel import KernelError, KernelLike, MixingDistribution, as_kernel, example_data
 from . import agreement, identities
-from .door import attempt, check_methods, check_shapes, prepare
+from .first_use import attempt, check_methods, check_shapes, prepare
 
 
 @dataclass(frozen=True)
@@ -38,7 +37,7 @@ class KernelReport:
         return "\n".join([f"{self.kernel} passed {len(self.passed)} checks.", *lines])
 
 
-def check_kernel(kernel: Any, data: Any = None, rng: Any = None) -> KernelReport:
+def check_kernel(kernel: KernelLike, data: Data | None = None, rng: Seed = None) -> KernelReport:
     """Check that a kernel's methods have the right shapes and describe one model.
 
     The likelihood and the prior draw are taken as the truth, and all else is held to them.
@@ -60,34 +59,34 @@ def check_kernel(kernel: Any, data: Any = None, rng: Any = None) -> KernelReport
     KernelError
         A `ValueError` that names the method at fault and the discrepancy.
     """
-    own: MixingDistribution = own_copy(kernel)
+    tested = as_kernel(kernel)
     stream = np.random.default_rng(rng)
-    x = prepare(own, read_table(_some_data(own, stream) if data is None else data))
-    reference = functools.cache(lambda: agreement.Reference(own, x, stream))
+    x = prepare(tested, read_table(_some_data(tested, stream) if data is None else data))
+    reference = functools.cache(lambda: agreement.Reference(tested, x, stream))
     always: dict[str, Callable[[], str]] = {
-        "shapes": lambda: _shapes(own, x, stream),
-        "randomness": lambda: identities.check_randomness(own, x, stream),
+        "shapes": lambda: _shapes(tested, x, stream),
+        "randomness": lambda: identities.check_randomness(tested, x, stream),
     }
     by_method: dict[str, Callable[[], str]] = {
-        "log_prior_density": lambda: agreement.check_prior_density(own, stream),
+        "log_prior_density": lambda: agreement.check_prior_density(tested, stream),
         "log_predictive": lambda: agreement.check_evidence(reference(), "log_predictive", (1,)),
         "posterior_draw": lambda: agreement.check_posterior_draw(reference(), stream),
         "log_marginal_likelihood": lambda: agreement.check_evidence(
             reference(), "log_marginal_likelihood", (1, 2, 4)
         ),
-        "sample": lambda: agreement.check_sample(own, x, stream),
-        "gibbs_update": lambda: agreement.check_gibbs_update(own, stream),
-        "tally": lambda: identities.check_tally(own, x),
+        "sample": lambda: agreement.check_sample(tested, x, stream),
+        "gibbs_update": lambda: agreement.check_gibbs_update(tested, stream),
+        "tally": lambda: identities.check_tally(tested, x),
     }
     passed, skipped = {}, {}
     for name, check in (always | by_method).items():
-        if name in always or own.provides(name):
+        if name in always or tested.provides(name):
             try:
                 with np.errstate(all="ignore"):
                     passed[name] = check()
             except agreement.Inconclusive as reason:
                 skipped[name] = str(reason)
-    return KernelReport(type(own).__name__, passed, skipped)
+    return KernelReport(type(tested).__name__, passed, skipped)
 
 
 def _shapes(kernel: MixingDistribution, x: Array, rng: Rng) -> str:
@@ -95,8 +94,8 @@ def _shapes(kernel: MixingDistribution, x: Array, rng: Rng) -> str:
     return identities.check_broadcasting(kernel, x, rng)
 
 
-def _some_data(kernel: MixingDistribution, rng: Rng) -> Any:
-    example = kernel._example(rng)
+def _some_data(kernel: MixingDistribution, rng: Rng) -> Data:
+    example = example_data(kernel, rng)
     if example is not None:
         return example
     check_methods(kernel)

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from scipy.special import betainc, gammaln
 
-from ..arrays import Array, Rng, Theta, size
-from ..base import MixingDistribution
+from ..common import arguments
+from ..common.arrays import Array, Numbers, Rng, Theta, size
+from ..contract.coordinates import Support
+from ..contract.kernel import MixingDistribution
 from . import hyperparameters as hyper
 from .densities import TINY, gamma_draw, inverse_gamma_scale_draw, log_inverse_gamma, log_uniform
 
@@ -21,14 +22,14 @@ class _BetaLikelihood(MixingDistribution):
     upper: float
 
     @property
-    def supports(self) -> Mapping[str, Any]:  # type: ignore[override]
+    def supports(self) -> Mapping[str, Support]:  # type: ignore[override]
         return {"mean": (0.0, self.upper), "precision": "positive"}
 
     def _shapes(self, theta: Theta) -> tuple[Array, Array]:
         unit = theta["precision"] / self.upper
         return theta["mean"] * unit, (self.upper - theta["mean"]) * unit
 
-    def _log_density(self, n: Any, log_x: Array, log_rest: Array, theta: Theta) -> Array:
+    def _log_density(self, n: Numbers, log_x: Array, log_rest: Array, theta: Theta) -> Array:
         """The log likelihood of n points, from their sums of log(x) and log(1 - x)."""
         a, b = self._shapes(theta)
         constant = gammaln(a + b) - gammaln(a) - gammaln(b) - math.log(self.upper)
@@ -90,10 +91,10 @@ class Beta(_BetaLikelihood):
         mh_step_size: float | None = None,
         mh_steps: int | None = None,
     ) -> None:
-        self.upper = hyper.positive("upper", hyper.default(upper, 1.0))
-        self.a0 = hyper.positive("a0", hyper.default(a0, 2.0))
-        self.b0 = hyper.positive("b0", hyper.default(b0, 8.0))
-        self.b0_prior = hyper.pair("b0_prior", hyper.default(b0_prior, (1.0, 0.125)))
+        self.upper = arguments.positive("upper", arguments.default(upper, 1.0))
+        self.a0 = arguments.positive("a0", arguments.default(a0, 2.0))
+        self.b0 = arguments.positive("b0", arguments.default(b0, 8.0))
+        self.b0_prior = arguments.pair("b0_prior", arguments.default(b0_prior, (1.0, 0.125)))
         hyper.set_metropolis(self, mh_step_size, mh_steps)
 
     def prior_draw(self, n: int, rng: Rng) -> Theta:
@@ -129,12 +130,12 @@ class BoundedBeta(_BetaLikelihood):
         mh_step_size: float | None = None,
         mh_steps: int | None = None,
     ) -> None:
-        self.upper = hyper.positive("upper", hyper.default(upper, 1.0))
-        self.tail = hyper.positive("tail", hyper.default(tail, 1.0))
+        self.upper = arguments.positive("upper", arguments.default(upper, 1.0))
+        self.tail = arguments.positive("tail", arguments.default(tail, 1.0))
         hyper.set_metropolis(self, mh_step_size, mh_steps)
 
     @property
-    def supports(self) -> Mapping[str, Any]:  # type: ignore[override]
+    def supports(self) -> Mapping[str, Support]:  # type: ignore[override]
         if type(self).log_prior_density is not BoundedBeta.log_prior_density:
             return super().supports
         return {"mean": (0.0, self.upper), "precision": (self._least_precision, math.inf)}

@@ -4,11 +4,12 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import betainc, betaln, gammaln
 
-from ..arrays import Array, Rng, Theta
-from ..tally import Tally
-from . import hyperparameters as hyper
+from ..common import arguments
+from ..common.arrays import Array, Rng, Theta
+from ..contract.tally import Tally
 from .conjugate import _Conjugate
 from .densities import TINY, is_count
 
@@ -29,14 +30,14 @@ class Binomial(_Conjugate):
     _trials: Any = 1.0
 
     def __init__(self, a0: float = 1.0, b0: float = 1.0) -> None:
-        self.a0 = hyper.positive("a0", hyper.default(a0, 1.0))
-        self.b0 = hyper.positive("b0", hyper.default(b0, 1.0))
+        self.a0 = arguments.positive("a0", arguments.default(a0, 1.0))
+        self.b0 = arguments.positive("b0", arguments.default(b0, 1.0))
 
     def set_defaults(self, x: Array) -> None:
         if x.ndim == 2:
             self._trials = np.sort(x[:, 1])[:: len(x) // 200 + 1].copy()
 
-    def _rows(self, x: Any) -> Array:
+    def _rows(self, x: ArrayLike) -> Array:
         return np.asarray(x, dtype=float).reshape(-1, 2)
 
     def _update(self, x: Array, labels: Array, k: int) -> tuple[Array, ...]:

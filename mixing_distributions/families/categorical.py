@@ -6,12 +6,14 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import gammaln
 
-from ..arrays import Array, Rng, Theta, read_only
-from ..compiled import jit, pointer, standard_gamma, stream
-from ..table import Column, Table, stack
-from ..tally import Tally, fold
+from ..common import arguments
+from ..common.arrays import Array, Rng, Theta, read_only
+from ..common.compiled import Stream, jit, pointer, standard_gamma, stream
+from ..common.table import Column, Table, stack
+from ..contract.tally import Tally, fold
 from . import hyperparameters as hyper
 from .conjugate import _Conjugate
 from .densities import TINY
@@ -38,26 +40,30 @@ class Categorical(_Conjugate):
     def __init__(
         self, concentration: float = 1.0, *, levels: Sequence[Sequence[Any]] | None = None
     ) -> None:
-        self.concentration = hyper.positive("concentration", hyper.default(concentration, 1.0))
+        self.concentration = arguments.positive(
+            "concentration", arguments.default(concentration, 1.0)
+        )
         self.levels: Any = None
         if levels is not None:
             nested = [levels] if np.ndim(levels[0]) == 0 else levels
-            columns = [Column(np.array(list(own), dtype=object), "levels") for own in nested]
+            columns = [Column(np.array(list(names), dtype=object), "levels") for names in nested]
             self.levels = tuple(tuple(column.labels()) for column in columns)
-            if any(not own or None in own or len(set(own)) < len(own) for own in self.levels):
+            if any(
+                not names or None in names or len(set(names)) < len(names) for names in self.levels
+            ):
                 raise ValueError(f"levels must be distinct and not missing, but are {levels!r}.")
 
     def encode(self, table: Table) -> Array:
         if self.levels is None:
             self.levels = tuple(levels_of(column) for column in table.columns)
         table = table.like(None, len(self.levels))
-        return stack([codes(column, own) for column, own in zip(table.columns, self.levels)])
+        return stack([codes(column, names) for column, names in zip(table.columns, self.levels)])
 
     def decode(self, x: Array) -> Array:
         columns = []
-        for column, own in zip(self._rows(x).T, self.levels):
-            text = any(isinstance(level, str) for level in own)
-            values = np.array([*own, None], dtype=object if text else float)
+        for column, names in zip(self._rows(x).T, self.levels):
+            text = any(isinstance(level, str) for level in names)
+            values = np.array([*names, None], dtype=object if text else float)
             columns.append(values[np.nan_to_num(column, nan=-1).astype(int)])
         return stack(columns)
 
@@ -65,11 +71,11 @@ class Categorical(_Conjugate):
         """Which entries of a `(d, L)` array stand for a level."""
         return _used(tuple(map(len, hyper.known(self, "levels")[0])))
 
-    def _rows(self, x: Any) -> Array:
+    def _rows(self, x: ArrayLike) -> Array:
         (levels,) = hyper.known(self, "levels")
         return np.ascontiguousarray(x, dtype=float).reshape(-1, len(levels))
 
-    def _points(self, x: Any) -> Array:
+    def _points(self, x: ArrayLike) -> Array:
         x = np.asarray(x, dtype=float)
         return x[..., None] if len(self.levels) == 1 else x
 
@@ -99,7 +105,7 @@ class Categorical(_Conjugate):
     def _log_marginals(self, x: Array, labels: Array, k: int) -> Array:
         return self._log_column_marginals(x, labels, k).sum(axis=1)
 
-    def _log_column_likelihoods(self, x: Any, theta: Theta) -> Array:
+    def _log_column_likelihoods(self, x: ArrayLike, theta: Theta) -> Array:
         x, p = self._points(x), self._probabilities(theta)
         starts = np.arange(0, p.size, p.shape[-1]).reshape(p.shape[:-1])
         with np.errstate(divide="ignore"):
@@ -153,12 +159,14 @@ class Categorical(_Conjugate):
 
     def _label(self, name: str, index: tuple[int, ...], columns: tuple[str, ...] | None) -> str:
         j, level = (0, *index)[-2:]
-        column, own = columns[j] if columns else f"column {j}", self.levels[j]
-        return f"P({column} = {own[level]})" if level < len(own) else ""
+        column, names = columns[j] if columns else f"column {j}", self.levels[j]
+        return f"P({column} = {names[level]})" if level < len(names) else ""
 
     def _example(self, rng: Rng) -> Array:
         levels = self.levels or (("a", "b", "c"), (0, 1))
-        return np.array([[own[i % len(own)] for own in levels] for i in range(20)], dtype=object)
+        return np.array(
+            [[names[i % len(names)] for names in levels] for i in range(20)], dtype=object
+        )
 
 
 @functools.cache
@@ -199,7 +207,7 @@ def _count(x: Array, labels: Array, k: int, width: int) -> Array:
 
 
 @jit
-def _dirichlet(shapes: Array, source: Any, out: Array) -> None:
+def _dirichlet(shapes: Array, source: Stream, out: Array) -> None:
     """Fill the rows of `out`, going round those of `shapes`. A shape of 0 marks an unused entry."""
     rows, width = shapes.shape
     in_logs = False  # Gamma draws of small shape can all underflow
@@ -207,17 +215,17 @@ def _dirichlet(shapes: Array, source: Any, out: Array) -> None:
         in_logs = in_logs or 0 < shape < 0.5
     for first in range(0, len(out), rows):
         for row in range(rows):
-            own, p = pointer(shapes, row * width), pointer(out, (first + row) * width)
+            shape_of, p = pointer(shapes, row * width), pointer(out, (first + row) * width)
             top, total = -np.inf, 0.0
             for j in range(width):
-                if in_logs and own[j]:
-                    p[j] = math.log(standard_gamma(source, own[j] + 1))
-                    p[j] -= standard_gamma(source, 1.0) / own[j]
+                if in_logs and shape_of[j]:
+                    p[j] = math.log(standard_gamma(source, shape_of[j] + 1))
+                    p[j] -= standard_gamma(source, 1.0) / shape_of[j]
                     top = max(top, p[j])
                 else:
-                    p[j] = standard_gamma(source, own[j]) if own[j] else 0.0
+                    p[j] = standard_gamma(source, shape_of[j]) if shape_of[j] else 0.0
             for j in range(width):
-                p[j] = max(math.exp(p[j] - top), TINY) if in_logs and own[j] else p[j]
+                p[j] = max(math.exp(p[j] - top), TINY) if in_logs and shape_of[j] else p[j]
                 total += p[j]
             for j in range(width):
                 p[j] /= total

@@ -1,11 +1,10 @@
 """What the built-in conjugate kernels share."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..arrays import Array, Rng, Theta
-from ..base import MixingDistribution
+from ..common.arrays import Array, Rng, Theta
+from ..contract.kernel import MixingDistribution
 
 
 class _Conjugate(MixingDistribution):
@@ -21,7 +20,7 @@ class _Conjugate(MixingDistribution):
     def _log_marginals(self, x: Array, labels: Array, k: int) -> Array:
         raise NotImplementedError
 
-    def _rows(self, x: Any) -> Array:
+    def _rows(self, x: ArrayLike) -> Array:
         """`x` as the contiguous floats that compiled code takes."""
         return np.ascontiguousarray(x, dtype=float)
 

@@ -1,34 +1,33 @@
 """Scalar densities and draws that several families share, free of SciPy's overhead per call."""
 
 import math
-from typing import Any
 
 import numpy as np
 from scipy.special import gammaln
 
-from ..arrays import Array, Rng
+from ..common.arrays import Array, Numbers, Rng
 
 LOG_2PI = math.log(2 * math.pi)
 TINY = 1e-100  # a Gamma draw of small shape can underflow to zero, which has no reciprocal
 
 
-def gamma_draw(shape: Any, rng: Rng, size: Any = None) -> Array:
+def gamma_draw(shape: Numbers, rng: Rng, size: int | None = None) -> Array:
     """Unit-rate Gamma draws that are never zero."""
     return np.maximum(rng.standard_gamma(shape, size), TINY)
 
 
-def log_normal(x: Any, mean: Any, variance: Any) -> Array:
+def log_normal(x: Numbers, mean: Numbers, variance: Numbers) -> Array:
     return -0.5 * (LOG_2PI + np.log(variance)) - (0.5 / variance) * (x - mean) ** 2
 
 
-def log_gamma(x: Any, shape: Any, rate: Any) -> Array:
+def log_gamma(x: Numbers, shape: Numbers, rate: Numbers) -> Array:
     inside = np.greater(x, 0)
     x = np.where(inside, x, 1.0)
     density = shape * np.log(rate) - gammaln(shape) + (shape - 1) * np.log(x) - rate * x
     return np.where(inside, density, -np.inf)
 
 
-def log_inverse_gamma(x: Any, shape: Any, scale: Any) -> Array:
+def log_inverse_gamma(x: Numbers, shape: Numbers, scale: Numbers) -> Array:
     inside = np.greater(x, 0)
     x = np.where(inside, x, 1.0)
     density = shape * np.log(scale) - gammaln(shape) - (shape + 1) * np.log(x) - scale / x

@@ -3,8 +3,9 @@
 import numpy as np
 from scipy.special import gammainc, gammaln
 
-from ..arrays import Array, Rng, Theta
-from ..base import MixingDistribution
+from ..common import arguments
+from ..common.arrays import Array, Rng, Theta
+from ..contract.kernel import MixingDistribution
 from . import hyperparameters as hyper
 from .densities import log_gamma
 
@@ -35,12 +36,12 @@ class Gamma(MixingDistribution):
         mh_step_size: float | None = None,
         mh_steps: int | None = None,
     ) -> None:
-        self.a0 = hyper.positive("a0", hyper.default(a0, 0.1))
-        self.b0 = hyper.positive("b0", b0)
+        self.a0 = arguments.positive("a0", arguments.default(a0, 0.1))
+        self.b0 = arguments.positive("b0", b0)
         hyper.set_metropolis(self, mh_step_size, mh_steps)
 
     def set_defaults(self, x: Array) -> None:
-        self.b0 = hyper.default(self.b0, self.a0 * hyper.typical_size(x))
+        self.b0 = arguments.default(self.b0, self.a0 * hyper.typical_size(x))
 
     def log_likelihood(self, x: Array, theta: Theta) -> Array:
         shape, rate = theta["shape"], theta["rate"]

@@ -1,14 +1,13 @@
 """Gaussian kernels with a conjugate normal-inverse-gamma base measure."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gammaln, ndtr
 
-from ..arrays import Array, Rng, Theta
-from ..compiled import stream
-from ..tally import Tally
+from ..common import arguments
+from ..common.arrays import Array, Rng, Theta
+from ..common.compiled import stream
+from ..contract.tally import Tally
 from . import hyperparameters as hyper
 from . import normal_inverse_gamma as nig
 from .conjugate import _Conjugate
@@ -17,7 +16,7 @@ from .densities import LOG_2PI, log_inverse_gamma, log_normal
 VARIANCE_SHARE = 0.1  # a cluster's typical variance, as a share of the data's; see docs/kernels.md
 
 
-def _flat(values: Any) -> Array:
+def _flat(values: ArrayLike) -> Array:
     return np.asarray(values, float).ravel()
 
 
@@ -36,10 +35,10 @@ class _IndependentGaussians(_Conjugate):
         a0: ArrayLike = 2.0,
         b0: ArrayLike | None = None,
     ) -> None:
-        self.mu0 = hyper.real("mu0", mu0, self._ndim)
-        self.kappa0 = hyper.positive("kappa0", hyper.default(kappa0, 0.1), self._ndim)
-        self.a0 = hyper.positive("a0", hyper.default(a0, 2.0), self._ndim)
-        self.b0 = hyper.positive("b0", b0, self._ndim)
+        self.mu0 = arguments.real("mu0", mu0, self._ndim)
+        self.kappa0 = arguments.positive("kappa0", arguments.default(kappa0, 0.1), self._ndim)
+        self.a0 = arguments.positive("a0", arguments.default(a0, 2.0), self._ndim)
+        self.b0 = arguments.positive("b0", b0, self._ndim)
 
     def _prior(self) -> Array:
         """(mu0, kappa0, a0, b0) for each column, shape `(4, d)`."""
@@ -52,13 +51,13 @@ class _IndependentGaussians(_Conjugate):
         prior[0], prior[1], prior[2], prior[3] = values
         return prior
 
-    def _rows(self, x: Any) -> Array:
+    def _rows(self, x: ArrayLike) -> Array:
         return _flat(x).reshape(-1, self._width())
 
     def _width(self) -> int:
         return self._prior().shape[1] if self._ndim else 1
 
-    def _points(self, x: Any) -> Array:
+    def _points(self, x: ArrayLike) -> Array:
         x = np.asarray(x, dtype=float)
         return x[..., None] if self._width() == 1 else x
 
@@ -88,7 +87,7 @@ class _IndependentGaussians(_Conjugate):
     def _log_marginals(self, x: Array, labels: Array, k: int) -> Array:
         return self._log_column_marginals(x, labels, k).sum(axis=1)
 
-    def _log_column_likelihoods(self, x: Any, theta: Theta) -> Array:
+    def _log_column_likelihoods(self, x: ArrayLike, theta: Theta) -> Array:
         x = self._points(x)
         return np.where(x == x, log_normal(x, *self._columns(theta)), 0.0)
 
@@ -150,8 +149,8 @@ class Gaussian(_IndependentGaussians):
 
     def set_defaults(self, x: Array) -> None:
         centre, variance = hyper.centre_and_variance(hyper.first_column(x))
-        self.mu0 = hyper.default(self.mu0, centre.item())
-        self.b0 = hyper.default(self.b0, VARIANCE_SHARE * self.a0 * variance.item())
+        self.mu0 = arguments.default(self.mu0, centre.item())
+        self.b0 = arguments.default(self.b0, VARIANCE_SHARE * self.a0 * variance.item())
 
     def _example(self, rng: Rng) -> Array:
         return rng.standard_normal(20)
@@ -172,10 +171,12 @@ class DiagonalGaussian(_IndependentGaussians):
         x = hyper.modelled_columns(self, x, self.mu0, self.b0)
         d = x.shape[1]
         centre, variance = hyper.centre_and_variance(x)
-        hyper.as_vector("kappa0", self.kappa0, d)
-        a0 = hyper.as_vector("a0", self.a0, d)
-        self.mu0 = hyper.as_vector("mu0", hyper.default(self.mu0, centre), d)
-        self.b0 = hyper.as_vector("b0", hyper.default(self.b0, VARIANCE_SHARE * a0 * variance), d)
+        arguments.as_vector("kappa0", self.kappa0, d)
+        a0 = arguments.as_vector("a0", self.a0, d)
+        self.mu0 = arguments.as_vector("mu0", arguments.default(self.mu0, centre), d)
+        self.b0 = arguments.as_vector(
+            "b0", arguments.default(self.b0, VARIANCE_SHARE * a0 * variance), d
+        )
 
     def _width(self) -> int:
         return len(self.mu0) if isinstance(self.mu0, np.ndarray) else super()._width()

@@ -1,78 +1,13 @@
-"""Checks on hyperparameters, and the summaries of the data from which unset ones are taken."""
+"""The summaries of the data from which unset hyperparameters are taken."""
 
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..base import MixingDistribution
-
-
-def real(name: str, value: Any, ndim: int = 0) -> Any:
-    """A finite float, or an array of at most `ndim` axes. None stays None."""
-    if value is None:
-        return None
-    array = np.array(value)
-    if array.dtype.kind not in "fiu":
-        raise TypeError(f"{name} must be numeric, not {value!r}.")
-    if array.ndim > ndim or not array.size:
-        expected = ("a number", "a number or a vector", "a number, a vector or a matrix")[ndim]
-        raise ValueError(f"{name} must be {expected}, not of shape {array.shape}.")
-    if not np.isfinite(array).all():
-        raise ValueError(f"{name} must be finite, not {value!r}.")
-    return array.astype(float) if array.ndim else float(array)
-
-
-def positive(name: str, value: Any, ndim: int = 0) -> Any:
-    checked = real(name, value, ndim)
-    if checked is not None and np.min(checked) <= 0:
-        raise ValueError(f"{name} must be positive, not {value!r}.")
-    return checked
-
-
-def count(name: str, value: Any, least: int = 1) -> int:
-    if isinstance(value, bool) or not isinstance(value, int | np.integer):
-        raise TypeError(f"{name} must be a whole number, not {value!r:.40}.")
-    if value < least:
-        raise ValueError(f"{name} must be at least {least}, not {value}.")
-    return int(value)
-
-
-def pair(name: str, value: Any) -> Any:
-    """Two positive numbers, such as the shape and rate of a hyperprior."""
-    if value is None:
-        return None
-    if hasattr(value, "rate"):
-        value = value.shape, value.rate
-    if np.shape(value) != (2,):
-        raise ValueError(f"{name} must be two positive numbers, not {value!r}.")
-    return tuple(positive(name, value, 1).tolist())
-
-
-def covariance(name: str, value: Any) -> Any:
-    """A positive number or vector (a diagonal), or a symmetric positive definite matrix."""
-    if np.ndim(value) < 2:
-        return positive(name, value, 1)
-    matrix = real(name, value, 2)
-    if matrix.shape[0] == matrix.shape[1] and (np.diag(matrix) > 0).all():
-        scaled = matrix / np.sqrt(np.outer(np.diag(matrix), np.diag(matrix)))
-        if np.allclose(scaled, scaled.T) and np.linalg.eigvalsh(scaled)[0] > 0:
-            return matrix
-    raise ValueError(f"{name} must be a symmetric positive definite matrix, not {value!r}.")
-
-
-def as_vector(name: str, value: Any, d: int) -> Array:
-    if np.ndim(value) and len(value) != d:
-        raise ValueError(f"{name} has {len(value)} entries, but the data have {d} column(s).")
-    return np.full(d, value, dtype=float)
-
-
-def as_matrix(name: str, value: Any, d: int) -> Array:
-    if np.ndim(value) < 2:
-        return np.diag(as_vector(name, value, d))
-    if len(value) != d:
-        raise ValueError(f"{name} has {len(value)} rows, but the data have {d} column(s).")
-    return np.array(value, dtype=float)
+from ..common import arguments
+from ..common.arrays import Array
+from ..contract.kernel import MixingDistribution
+from ..contract.observations import observations
 
 
 def known(kernel: MixingDistribution, *names: str) -> list[Any]:
@@ -87,15 +22,11 @@ def known(kernel: MixingDistribution, *names: str) -> list[Any]:
     return values
 
 
-def default(value: Any, otherwise: Any) -> Any:
-    return otherwise if value is None else value
-
-
-def set_metropolis(kernel: MixingDistribution, step_size: Any, steps: Any) -> None:
+def set_metropolis(kernel: MixingDistribution, step_size: float | None, steps: int | None) -> None:
     if step_size is not None:
-        kernel.mh_step_size = positive("mh_step_size", step_size)
+        kernel.mh_step_size = arguments.positive("mh_step_size", step_size)
     if steps is not None:
-        kernel.mh_steps = count("mh_steps", steps)
+        kernel.mh_steps = arguments.count("mh_steps", steps)
 
 
 def modelled_columns(kernel: MixingDistribution, x: Array, *given: Any) -> Array:
@@ -105,7 +36,7 @@ def modelled_columns(kernel: MixingDistribution, x: Array, *given: Any) -> Array
     """
     x = x.reshape(len(x), -1)
     sizes = [len(value) for value in given if np.ndim(value)]
-    return x[:, : sizes[0]] if sizes and kernel.data_kind is None else x
+    return x[:, : sizes[0]] if sizes and not observations(kernel).declared else x
 
 
 def first_column(x: Array) -> Array:

@@ -2,14 +2,16 @@
 
 import functools
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
-from ..arrays import Array, Rng, Theta
-from ..tally import Tally, fold
+from ..common import arguments
+from ..common.arrays import Array, Numbers, Rng, Theta
+from ..contract.observations import observations
+from ..contract.tally import Tally, fold
 from . import hyperparameters as hyper
 from . import matrices
 from .conjugate import _Conjugate
@@ -54,21 +56,23 @@ class GaussianKnownVariance(_Conjugate):
         mu0: ArrayLike | None = None,
         variance0: ArrayLike | None = None,
     ) -> None:
-        self.variance = hyper.covariance("variance", variance)
-        self.mu0 = hyper.real("mu0", mu0, 1)
-        self.variance0 = hyper.covariance("variance0", variance0)
+        self.variance = arguments.covariance("variance", variance)
+        self.mu0 = arguments.real("mu0", mu0, 1)
+        self.variance0 = arguments.covariance("variance0", variance0)
 
     def set_defaults(self, x: Array) -> None:
         given = self.variance, self.mu0, self.variance0
-        if self.data_kind is None and not any(map(np.ndim, given)):
+        if not observations(self).declared and not any(map(np.ndim, given)):
             x = hyper.first_column(x)
         x = hyper.modelled_columns(self, x, *given)
         d = x.shape[1]
         centre, spread = hyper.centre_and_variance(x)
-        self.mu0 = hyper.as_vector("mu0", hyper.default(self.mu0, centre), d)
-        variance = hyper.default(self.variance, VARIANCE_SHARE * spread)
-        self.variance = hyper.as_matrix("variance", variance, d)
-        self.variance0 = hyper.as_matrix("variance0", hyper.default(self.variance0, spread), d)
+        self.mu0 = arguments.as_vector("mu0", arguments.default(self.mu0, centre), d)
+        variance = arguments.default(self.variance, VARIANCE_SHARE * spread)
+        self.variance = arguments.as_matrix("variance", variance, d)
+        self.variance0 = arguments.as_matrix(
+            "variance0", arguments.default(self.variance0, spread), d
+        )
         if d == 1:
             self.mu0, self.variance = self.mu0.item(), self.variance.item()
             self.variance0 = self.variance0.item()
@@ -78,9 +82,9 @@ class GaussianKnownVariance(_Conjugate):
         d = next((len(value) for value in given if not isinstance(value, float | int)), 1)
         if d == 1:
             return _basis(np.float64(given[0]).tobytes(), np.float64(given[1]).tobytes(), 1)
-        return _basis(*(hyper.as_matrix("variance", v, d).tobytes() for v in given[:2]), d)
+        return _basis(*(arguments.as_matrix("variance", v, d).tobytes() for v in given[:2]), d)
 
-    def _whitened(self, x: Any, basis: _Basis) -> Array:
+    def _whitened(self, x: ArrayLike, basis: _Basis) -> Array:
         """Points or means in the basis, shape `(..., d)`."""
         gap = np.asarray(x, dtype=float) - self.mu0
         return gap[..., None] * basis.forward[0] if len(basis.spread) == 1 else gap @ basis.forward
@@ -112,7 +116,7 @@ class GaussianKnownVariance(_Conjugate):
         terms = counts * LOG_2PI + np.log(inflation) + squares + counts * means**2 / inflation
         return counts[:, 0] * basis.log_det - terms.sum(axis=1) / 2
 
-    def _log_density(self, x: Any, mean: Any, noise: float, prior: float) -> Array:
+    def _log_density(self, x: ArrayLike, mean: Numbers, noise: float, prior: float) -> Array:
         """log N(x; mean, noise * variance + prior * variance0)."""
         basis = self._basis()
         z, centre = self._whitened(x, basis), self._whitened(mean, basis)
@@ -135,7 +139,9 @@ class GaussianKnownVariance(_Conjugate):
         d = len(self._basis().spread)
         if d == 1:
             return ndtr((x - theta["mean"]) / np.sqrt(self.variance))
-        return matrices.normal_cdf(x, theta["mean"], hyper.as_matrix("variance", self.variance, d))
+        return matrices.normal_cdf(
+            x, theta["mean"], arguments.as_matrix("variance", self.variance, d)
+        )
 
     def tally(self, x: Array) -> list[Tally]:
         basis = self._basis()

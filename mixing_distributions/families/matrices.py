@@ -1,17 +1,26 @@
 """Multivariate normal and inverse-Wishart arithmetic, on many small matrices at once."""
 
 import math
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import gammaln
 
-from ..arrays import Array, Rng
-from ..compiled import helper, inner, jit, pointer, standard_gamma, standard_normal, stream
+from ..common.arrays import Array, Numbers, Rng
+from ..common.compiled import (
+    Stream,
+    inlined,
+    jit,
+    pointer,
+    standard_gamma,
+    standard_normal,
+    stream,
+    subroutine,
+)
 from .densities import LOG_2PI, TINY
 
 
-@helper
+@inlined
 def _cholesky(matrix: Array, out: Array) -> None:
     """The lower factor. A pivot that rounding has wiped out is kept just above zero."""
     for i in range(len(matrix)):
@@ -30,7 +39,7 @@ def _all_whiteners(covariance: Array) -> tuple[Array, Array]:
     return _whiteners(covariance)
 
 
-@inner
+@subroutine
 def _whiteners(covariance: Array) -> tuple[Array, Array]:
     k, d, _ = covariance.shape
     inverse, log_det, root = np.zeros((k, d, d)), np.zeros(k), np.zeros((d, d))
@@ -47,14 +56,14 @@ def _whiteners(covariance: Array) -> tuple[Array, Array]:
     return inverse, log_det
 
 
-def whiteners(covariance: Any) -> tuple[Array, Array]:
+def whiteners(covariance: Numbers) -> tuple[Array, Array]:
     """Lower triangular W with W covariance W' = I, and log |covariance|, over any leading axes."""
     shape = np.shape(covariance)
     inverse, log_det = _all_whiteners(floats(covariance).reshape(-1, *shape[-2:]))
     return inverse.reshape(shape), log_det.reshape(shape[:-2])
 
 
-def floats(array: Any) -> Array:
+def floats(array: ArrayLike) -> Array:
     return np.ascontiguousarray(array, float)
 
 
@@ -71,7 +80,7 @@ def outer(vector: Array) -> Array:
     return vector[..., :, None] * vector[..., None, :]
 
 
-def log_normal(x: Array, mean: Any, covariance: Any) -> Array:
+def log_normal(x: Array, mean: Numbers, covariance: Numbers) -> Array:
     whitener, log_det = whiteners(covariance)
     z = times(whitener, x - mean)
     return -0.5 * (z.shape[-1] * LOG_2PI + log_det + np.einsum("...i,...i->...", z, z))
@@ -96,13 +105,13 @@ def _colour(covariance: Array, normals: Array) -> Array:
     return out
 
 
-def log_multigamma(a: Any, d: int) -> Array:
+def log_multigamma(a: Numbers, d: int) -> Array:
     return d * (d - 1) / 4 * math.log(math.pi) + gammaln(
         np.asarray(a)[..., None] - np.arange(d) / 2
     ).sum(axis=-1)
 
 
-def log_inverse_wishart(covariance: Array, nu: Any, scale: Array) -> Array:
+def log_inverse_wishart(covariance: Array, nu: Numbers, scale: Array) -> Array:
     d = scale.shape[-1]
     whitener, log_det = whiteners(covariance)
     trace = ((whitener @ scale) * whitener).sum(axis=(-1, -2))
@@ -118,7 +127,7 @@ def inverse_wishart_draw(nu: Array, scale: Array, rng: Rng) -> tuple[Array, Arra
 
 
 @jit
-def bartlett(nu: Array, scale: Array, source: Any, covariance: Array, noise: Array) -> None:
+def bartlett(nu: Array, scale: Array, source: Stream, covariance: Array, noise: Array) -> None:
     """Fill `covariance` and add to `noise`, going round the values of `nu` and `scale`.
 
     With scale = L L' and Bartlett's lower triangular A, the draw is B B' for B A' = L.
@@ -148,7 +157,7 @@ def bartlett(nu: Array, scale: Array, source: Any, covariance: Array, noise: Arr
                 covariance[c, i, j] = covariance[c, j, i] = total
 
 
-@helper
+@inlined
 def _four(values: Array, start: int, stop: int) -> tuple[float, float, float, float]:
     """Four values from `start` on, with zeros from `stop` on.
 
@@ -161,11 +170,11 @@ def _four(values: Array, start: int, stop: int) -> tuple[float, float, float, fl
 
 @jit
 def scatter(x: Array, labels: Array, k: int) -> tuple[Array, Array, Array]:
-    return inner_scatter(x, labels, k)
+    return scatter_loop(x, labels, k)
 
 
-@inner
-def inner_scatter(x: Array, labels: Array, k: int) -> tuple[Array, Array, Array]:
+@subroutine
+def scatter_loop(x: Array, labels: Array, k: int) -> tuple[Array, Array, Array]:
     """Each cluster's count `(k,)`, mean `(k, d)` and scatter about that mean `(k, d, d)`."""
     n, d = x.shape
     counts, means, squares = np.zeros(k), np.zeros((k, d)), np.zeros((k, d, d))
@@ -182,12 +191,12 @@ def inner_scatter(x: Array, labels: Array, k: int) -> tuple[Array, Array, Array]
                 row, centre = pointer(x, i * d), pointer(origin, labels[i] * d)
                 (u0, u1, u2, u3), (p0, p1, p2, p3) = _four(row, a, d), _four(centre, a, d)
                 (v0, v1, v2, v3), (q0, q1, q2, q3) = _four(row, b, d), _four(centre, b, d)
-                own = pointer(sums, labels[i] * 20)
+                cell = pointer(sums, labels[i] * 20)
                 for r, u in enumerate((u0 - p0, u1 - p1, u2 - p2, u3 - p3, 1.0)):
-                    own[4 * r] += u * (v0 - q0)
-                    own[4 * r + 1] += u * (v1 - q1)
-                    own[4 * r + 2] += u * (v2 - q2)
-                    own[4 * r + 3] += u * (v3 - q3)
+                    cell[4 * r] += u * (v0 - q0)
+                    cell[4 * r + 1] += u * (v1 - q1)
+                    cell[4 * r + 2] += u * (v2 - q2)
+                    cell[4 * r + 3] += u * (v3 - q3)
             for c in range(k):
                 for s in range(min(4, d - b)):
                     means[c, b + s] = sums[c, 4, s] / max(counts[c], 1.0)
@@ -222,20 +231,20 @@ def normal_table(x: Array, mean: Array, covariance: Array, out: Array) -> None:
             for a in range(d):
                 for b in range(0, a + 1, 4):
                     w, centre = _four(whitener[c, a], b, d), _four(mean[c], b, d)
-                    own = pointer(columns, b * run)
+                    block = pointer(columns, b * run)
                     if a < 4:
                         for i in range(m):
-                            line[i] -= 0.5 * _project(w, centre, own, i, run) ** 2
+                            line[i] -= 0.5 * _project(w, centre, block, i, run) ** 2
                     elif b + 4 <= a:
                         for i in range(m):
-                            z[i] += _project(w, centre, own, i, run)
+                            z[i] += _project(w, centre, block, i, run)
                     else:
                         for i in range(m):
-                            line[i] -= 0.5 * (z[i] + _project(w, centre, own, i, run)) ** 2
+                            line[i] -= 0.5 * (z[i] + _project(w, centre, block, i, run)) ** 2
                             z[i] = 0.0
 
 
-@helper
+@inlined
 def _project(w: tuple, centre: tuple, columns: Array, i: int, run: int) -> float:
     first = w[0] * (columns[i] - centre[0]) + w[1] * (columns[run + i] - centre[1])
     return (
@@ -250,7 +259,7 @@ def normal_totals(x: Array, labels: Array, mean: Array, covariance: Array, out: 
     """Fill `out` with the log density of each cluster's own points."""
     k, d = mean.shape
     whitener, log_det = _whiteners(covariance)
-    counts, average, squares = inner_scatter(x, labels, k)
+    counts, average, squares = scatter_loop(x, labels, k)
     for c in range(k):
         total = counts[c] * (d * LOG_2PI + log_det[c])
         for r in range(d):

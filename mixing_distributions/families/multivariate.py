@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gammaln
 
-from ..arrays import Array, Rng, Theta
-from ..base import MixingDistribution
-from ..compiled import inner, jit, stream
-from ..tally import Tally, fold
+from ..common import arguments
+from ..common.arrays import Array, Rng, Theta
+from ..common.compiled import Stream, jit, stream, subroutine
+from ..contract.kernel import MixingDistribution
+from ..contract.tally import Tally, fold
 from . import hyperparameters as hyper
 from . import matrices
 from .conjugate import _Conjugate
@@ -28,7 +29,7 @@ class _FullCovariance(MixingDistribution):
     nu0: Any
     scale0: Any
 
-    def _points(self, x: Any, theta: Theta) -> Array:
+    def _points(self, x: ArrayLike, theta: Theta) -> Array:
         x = np.asarray(x, dtype=float)
         return x[..., None] if np.shape(theta["mean"])[-1] == 1 else x
 
@@ -36,7 +37,7 @@ class _FullCovariance(MixingDistribution):
         return floats(x).reshape(len(x), theta["mean"].shape[1])
 
     def _degrees(self, otherwise: float, d: int) -> float:
-        nu0 = float(hyper.default(self.nu0, otherwise))
+        nu0 = float(arguments.default(self.nu0, otherwise))
         if nu0 <= d - 1:
             raise ValueError(f"nu0 must exceed {d - 1} for data of {d} columns, but is {nu0:g}.")
         return nu0
@@ -89,25 +90,28 @@ class MultivariateGaussian(_FullCovariance, _Conjugate):
         nu0: float | None = None,
         scale0: ArrayLike | None = None,
     ) -> None:
-        self.mu0 = hyper.real("mu0", mu0, 1)
-        self.kappa0 = hyper.positive("kappa0", hyper.default(kappa0, 0.1))
-        self.nu0 = hyper.positive("nu0", nu0)
-        self.scale0 = hyper.covariance("scale0", scale0)
+        self.mu0 = arguments.real("mu0", mu0, 1)
+        self.kappa0 = arguments.positive("kappa0", arguments.default(kappa0, 0.1))
+        self.nu0 = arguments.positive("nu0", nu0)
+        self.scale0 = arguments.covariance("scale0", scale0)
 
     def set_defaults(self, x: Array) -> None:
         x = hyper.modelled_columns(self, x, self.mu0, self.scale0)
         d = x.shape[1]
         centre, variance = hyper.centre_and_variance(x)
-        self.mu0 = hyper.as_vector("mu0", hyper.default(self.mu0, centre), d)
+        self.mu0 = arguments.as_vector("mu0", arguments.default(self.mu0, centre), d)
         self.nu0 = self._degrees(d + 3, d)
-        scale0 = hyper.default(self.scale0, VARIANCE_SHARE * self.nu0 * variance)
-        self.scale0 = hyper.as_matrix("scale0", scale0, d)
+        scale0 = arguments.default(self.scale0, VARIANCE_SHARE * self.nu0 * variance)
+        self.scale0 = arguments.as_matrix("scale0", scale0, d)
 
     def _prior(self) -> tuple[Array, float, float, Array]:
         mu0, kappa0, nu0, scale0 = hyper.known(self, "mu0", "kappa0", "nu0", "scale0")
         if getattr(mu0, "ndim", 0) != 1 or getattr(scale0, "ndim", 0) != 2:
             d = hyper.dimension(mu0, scale0)
-            mu0, scale0 = hyper.as_vector("mu0", mu0, d), hyper.as_matrix("scale0", scale0, d)
+            mu0, scale0 = (
+                arguments.as_vector("mu0", mu0, d),
+                arguments.as_matrix("scale0", scale0, d),
+            )
         return floats(mu0), float(kappa0), float(nu0), floats(scale0)
 
     def _update(self, x: Array, labels: Array, k: int) -> tuple[Array, ...]:
@@ -162,10 +166,10 @@ def log_student(x: Array, mu0: Array, kappa0: float, nu0: float, scale0: Array) 
 
 @jit
 def _draw(
-    x: Array, labels: Array, k: int, prior: tuple, source: Any, mean: Array, covariance: Array
+    x: Array, labels: Array, k: int, prior: tuple, source: Stream, mean: Array, covariance: Array
 ) -> None:
     """Fill `mean` and `covariance` with posterior draws, going round the `k` clusters."""
-    mu, kappa, nu, scale = _inner_posterior(x, labels, k, prior)
+    mu, kappa, nu, scale = _posterior_loop(x, labels, k, prior)
     matrices.bartlett(nu, scale, source, covariance, mean)
     for c in range(len(mean)):
         for a in range(mean.shape[1]):
@@ -174,15 +178,15 @@ def _draw(
 
 @jit
 def _posterior(x: Array, labels: Array, k: int, prior: tuple) -> tuple[Array, Array, Array, Array]:
-    return _inner_posterior(x, labels, k, prior)
+    return _posterior_loop(x, labels, k, prior)
 
 
-@inner
-def _inner_posterior(
+@subroutine
+def _posterior_loop(
     x: Array, labels: Array, k: int, prior: tuple
 ) -> tuple[Array, Array, Array, Array]:
     mu0, kappa0, nu0, scale0 = prior
-    counts, mu, scale = matrices.inner_scatter(x, labels, k)
+    counts, mu, scale = matrices.scatter_loop(x, labels, k)
     kappa, nu = np.empty(k), np.empty(k)
     for c in range(k):
         kappa[c], nu[c] = kappa0 + counts[c], nu0 + counts[c]

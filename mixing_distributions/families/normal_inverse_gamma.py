@@ -5,9 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..compiled import helper, inner, jit, pointer, standard_gamma, standard_normal
-from ..tally import Tally, fold
+from ..common.arrays import Array
+from ..common.compiled import (
+    Stream,
+    inlined,
+    jit,
+    pointer,
+    standard_gamma,
+    standard_normal,
+    subroutine,
+)
+from ..contract.tally import Tally, fold
 from .densities import LOG_2PI, TINY
 
 # Here `x`, `mean` and `variance` are flat and row by row, with d numbers to a point or cluster.
@@ -24,7 +32,7 @@ def update(x: Array, labels: Array, k: int, prior: Array) -> Array:
     return _update(x, labels, k, prior)
 
 
-@inner
+@subroutine
 def _moments(x: Array, labels: Array, k: int, d: int) -> Array:
     """Count, mean and sum of squared deviations, in an array of shape `(3, k * d)`.
 
@@ -46,19 +54,19 @@ def _moments(x: Array, labels: Array, k: int, d: int) -> Array:
     return out
 
 
-@helper
+@inlined
 def _add(sums: Array, at: Any, x: float) -> None:
     if x == x:
-        own = pointer(sums, at)
-        if own[0] == 0:
-            own[1] = x
-        gap = x - own[1]
-        own[0] += 1
-        own[2] += gap
-        own[3] += gap * gap
+        cell = pointer(sums, at)
+        if cell[0] == 0:
+            cell[1] = x
+        gap = x - cell[1]
+        cell[0] += 1
+        cell[2] += gap
+        cell[3] += gap * gap
 
 
-@inner
+@subroutine
 def _update(x: Array, labels: Array, k: int, prior: Array) -> Array:
     """The posterior (mu, kappa, a, b), of shape `(4, k * d)`."""
     d = prior.shape[1]
@@ -74,7 +82,7 @@ def _update(x: Array, labels: Array, k: int, prior: Array) -> Array:
 
 
 @jit
-def draw(x: Array, labels: Array, k: int, prior: Array, source: Any, out: Array) -> None:
+def draw(x: Array, labels: Array, k: int, prior: Array, source: Stream, out: Array) -> None:
     """Fill `out` with posterior means and variances, going round the `k` clusters."""
     posterior = _update(x, labels, k, prior)
     for i in range(out.shape[1]):
@@ -134,7 +142,7 @@ def tally(x: Array, prior: Array) -> Tally:
     return Tally(empty, x, _absorb, _refresh, _log_predictive, _log_evidence)
 
 
-@helper
+@inlined
 def log_gamma_half_step(a: float) -> float:
     """log Gamma(a + 1/2) - log Gamma(a) - log(a) / 2. The series is exact to 1e-15 from 25 on."""
     if a < 25:

@@ -1,16 +1,18 @@
 """Independent kernels on different columns."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, Rng, Theta
-from ..base import Factor, MixingDistribution, own_copy
-from ..metropolis import own_proposal
-from ..snapshots import merge_names
-from ..table import Table, stack
-from ..tally import Tally
+from ..common.arrays import Array, Rng, Theta
+from ..common.table import Data, Table, stack
+from ..contract.coordinates import Support
+from ..contract.kernel import Factor, MixingDistribution, as_kernel, example_data, parameter_label
+from ..contract.observations import joint_kind
+from ..contract.snapshots import merge_names
+from ..contract.tally import Tally
+from ..updates.metropolis import kernel_proposal
 
 # A product has one of these methods if all of its parts do; one of the next, if any part does.
 _NEED_ALL = {
@@ -48,14 +50,14 @@ class Product(MixingDistribution):
         position = 0
         for item in parts.items() if isinstance(parts, Mapping) else parts:
             if not isinstance(item, list | tuple):
-                self.parts.append(own_copy(item))
+                self.parts.append(as_kernel(item))
                 width = self.parts[-1].n_columns or 1
                 columns.append(tuple(range(position, position + width)))
                 position += width
                 continue
             kernel_first = isinstance(item[0], MixingDistribution | type)
             kernel, keys = item if kernel_first else item[::-1]
-            self.parts.append(own_copy(kernel))
+            self.parts.append(as_kernel(kernel))
             columns.append((keys,) if isinstance(keys, str | int | np.integer) else tuple(keys))
         self.columns = tuple(columns)
         self._positions: Any = None
@@ -63,8 +65,7 @@ class Product(MixingDistribution):
 
     @property
     def data_kind(self) -> str | None:  # type: ignore[override]
-        kinds = {part.data_kind for part in self.parts}
-        return kinds.pop() if len(self.parts) == 1 or kinds == {"continuous"} else "mixed"
+        return joint_kind(self.parts)
 
     def provides(self, name: str) -> bool:
         if name in _NEED_ALL | _NEED_ANY and getattr(type(self), name) is getattr(Product, name):
@@ -100,23 +101,23 @@ class Product(MixingDistribution):
                     raise ValueError(f"{column.title} is in {count} parts; it must be in one.")
             self._positions = positions
         pieces = []
-        for part, own in zip(self.parts, self._positions):
-            if part.n_columns not in (None, len(own)):
+        for part, where in zip(self.parts, self._positions):
+            if part.n_columns not in (None, len(where)):
                 raise ValueError(
-                    f"{type(part).__name__} reads {part.n_columns} column(s), not {len(own)}."
+                    f"{type(part).__name__} reads {part.n_columns} column(s), not {len(where)}."
                 )
             plain = part.integrates_missing and not part.provides("encode")
-            columns = table.select(own)
+            columns = table.select(where)
             pieces.append(columns.numbers(allow_missing=True) if plain else part.encode(columns))
         return self._assemble(pieces)
 
     def decode(self, x: Array) -> Array:
-        return self._assemble([f.kernel.decode(own) for f, own in self._split(x)])
+        return self._assemble([f.kernel.decode(y) for f, y in self._split(x)])
 
     def set_defaults(self, x: Array) -> None:
         names = []
-        for j, (part, own) in enumerate(zip(self.parts, self._positions)):
-            part.set_defaults(Factor(part, own, {}).rows(x))
+        for j, (part, where) in enumerate(zip(self.parts, self._positions)):
+            part.set_defaults(Factor(part, where, {}).rows(x))
             names.append({name: (j, name) for name in part.prior_draw(1, np.random.default_rng(0))})
         merged = merge_names(names)
         self._keys = tuple(
@@ -125,7 +126,7 @@ class Product(MixingDistribution):
         )
 
     @property
-    def supports(self) -> Mapping[str, Any]:  # type: ignore[override]
+    def supports(self) -> Mapping[str, Support]:  # type: ignore[override]
         merged = {}
         for f in self._layout():
             for name, support in f.kernel.supports.items():
@@ -134,7 +135,7 @@ class Product(MixingDistribution):
         return merged
 
     def in_support(self, x: Array) -> Array:
-        parts = [Factor(part, own, {}) for part, own in zip(self.parts, self._positions)]
+        parts = [Factor(part, where, {}) for part, where in zip(self.parts, self._positions)]
         return np.all([f.kernel.in_support(f.rows(x)) for f in parts], axis=0)
 
     def support_hint(self) -> str:
@@ -144,30 +145,34 @@ class Product(MixingDistribution):
             if part.provides("in_support")
         )
 
-    def _sum(self, terms: Any) -> Any:
+    def _sum(self, terms: Iterable[Any]) -> Any:
         first, *rest = terms
         return sum(rest, first)
 
-    def _gather(self, draws: Any) -> Theta:
+    def _gather(self, draws: Iterable[Theta]) -> Theta:
         return {
-            k: v for f, draw in zip(self._layout(), draws) for k, v in f.shared_out(draw).items()
+            k: v for f, draw in zip(self._layout(), draws) for k, v in f.in_product(draw).items()
         }
 
     def log_likelihood(self, x: Array, theta: Theta) -> Array:
-        return self._sum(f.kernel.log_likelihood(y, f.own(theta)) for f, y in self._split(x))
+        return self._sum(f.kernel.log_likelihood(y, f.parameters(theta)) for f, y in self._split(x))
 
     def log_likelihood_table(self, x: Array, theta: Theta) -> Array:
-        return self._sum(f.kernel.log_likelihood_table(y, f.own(theta)) for f, y in self._split(x))
+        return self._sum(
+            f.kernel.log_likelihood_table(y, f.parameters(theta)) for f, y in self._split(x)
+        )
 
     def log_likelihood_totals(self, x: Array, labels: Array, theta: Theta) -> Array:
         split = self._split(x)
-        return self._sum(f.kernel.log_likelihood_totals(y, labels, f.own(theta)) for f, y in split)
+        return self._sum(
+            f.kernel.log_likelihood_totals(y, labels, f.parameters(theta)) for f, y in split
+        )
 
     def prior_draw(self, n: int, rng: Rng) -> Theta:
         return self._gather(part.prior_draw(n, rng) for part in self.parts)
 
     def log_prior_density(self, theta: Theta) -> Array:
-        return self._sum(f.kernel.log_prior_density(f.own(theta)) for f in self._layout())
+        return self._sum(f.kernel.log_prior_density(f.parameters(theta)) for f in self._layout())
 
     def posterior_draw(self, x: Array, n: int, rng: Rng) -> Theta:
         return self._gather(f.kernel.posterior_draw(y, n, rng) for f, y in self._split(x))
@@ -190,45 +195,45 @@ class Product(MixingDistribution):
         return [tally for f, y in self._split(x) for tally in f.kernel.tally(y)]
 
     def sample(self, theta: Theta, rng: Rng) -> Array:
-        return self._assemble([f.kernel.sample(f.own(theta), rng) for f in self._layout()])
+        return self._assemble([f.kernel.sample(f.parameters(theta), rng) for f in self._layout()])
 
     def cdf(self, x: Array, theta: Theta) -> Array:
-        return np.prod([f.kernel.cdf(y, f.own(theta)) for f, y in self._split(x)], axis=0)
+        return np.prod([f.kernel.cdf(y, f.parameters(theta)) for f, y in self._split(x)], axis=0)
 
     def mh_proposal(self, theta: Theta, step: Array, rng: Rng) -> tuple[Theta, Array]:
         """All parts' proposals at once, for a subclass whose parts are no longer independent."""
-        moves = [own_proposal(f.kernel, f.own(theta), step, rng) for f in self._layout()]
+        moves = [kernel_proposal(f.kernel, f.parameters(theta), step, rng) for f in self._layout()]
         ratio = np.zeros(len(step)) + self._sum(ratio for _, ratio in moves)
         return self._gather(proposal for proposal, _ in moves), ratio
 
     def prior_parameters_update(self, theta: Theta, rng: Rng) -> None:
         for f in self._layout():
             if f.kernel.provides("prior_parameters_update"):
-                f.kernel.prior_parameters_update(f.own(theta), rng)
+                f.kernel.prior_parameters_update(f.parameters(theta), rng)
 
     def shared_parameters_update(self, x: Array, labels: Array, theta: Theta, rng: Rng) -> Theta:
         for f, y in self._split(x):
             if f.kernel.provides("shared_parameters_update"):
-                moved = f.kernel.shared_parameters_update(y, labels, f.own(theta), rng)
-                theta = theta if moved is None else theta | f.shared_out(moved)
+                moved = f.kernel.shared_parameters_update(y, labels, f.parameters(theta), rng)
+                theta = theta if moved is None else theta | f.in_product(moved)
         return theta
 
     def _label(self, name: str, index: tuple[int, ...], columns: tuple[str, ...] | None) -> str:
         f = next(f for f in self._layout() if name in f.keys.values())
-        own = next(own for own, key in f.keys.items() if key == name)
+        local = next(local for local, key in f.keys.items() if key == name)
         names = tuple(columns[j] if columns else f"column {j}" for j in f.columns)
-        return f.kernel._label(own, index, names) if index else f"{own}[{names[0]}]"
+        return parameter_label(f.kernel, local, index, names) if index else f"{local}[{names[0]}]"
 
-    def _example(self, rng: Rng) -> Any:
+    def _example(self, rng: Rng) -> Data | None:
         columns: dict[Any, Array] = {}
         for part, keys in zip(self.parts, self.columns):
-            example = part._example(rng)
+            example = example_data(part, rng)
             if example is None:
                 return None
-            example = example.reshape(len(example), -1)
+            rows = np.asarray(example).reshape(len(np.asarray(example)), -1)
             columns |= {
-                key: np.roll(example[:, j % example.shape[1]], j // example.shape[1])
+                key: np.roll(rows[:, j % rows.shape[1]], j // rows.shape[1])
                 for j, key in enumerate(keys)
             }
         named = all(isinstance(key, str) for key in columns)
-        return columns if named else {str(key): columns[key] for key in sorted(columns, key=str)}
+        return {str(key): columns[key] for key in (columns if named else sorted(columns, key=str))}

@@ -5,8 +5,9 @@ import math
 import numpy as np
 from scipy.special import gammaincc, gammaln
 
-from ..arrays import Array, Rng, Theta
-from ..tally import Tally
+from ..common import arguments
+from ..common.arrays import Array, Rng, Theta
+from ..contract.tally import Tally
 from . import hyperparameters as hyper
 from .conjugate import _Conjugate
 from .densities import gamma_draw, is_count, log_gamma
@@ -19,8 +20,8 @@ class _Rate(_Conjugate):
     n_columns = 1
 
     def __init__(self, a0: float = 1.0, b0: float | None = None) -> None:
-        self.a0 = hyper.positive("a0", hyper.default(a0, 1.0))
-        self.b0 = hyper.positive("b0", b0)
+        self.a0 = arguments.positive("a0", arguments.default(a0, 1.0))
+        self.b0 = arguments.positive("b0", b0)
 
     def _terms(self, x: Array) -> tuple[Array, Array, Array]:
         """Events e, exposure t and log h for each observation."""
@@ -65,7 +66,7 @@ class Poisson(_Rate):
 
     def set_defaults(self, x: Array) -> None:
         mean = hyper.centre_and_variance(hyper.first_column(x))[0].item()
-        self.b0 = hyper.default(self.b0, self.a0 / (mean if mean > 0 else 1.0))
+        self.b0 = arguments.default(self.b0, self.a0 / (mean if mean > 0 else 1.0))
 
     def _terms(self, x: Array) -> tuple[Array, Array, Array]:
         return x, np.ones_like(x), -gammaln(x + 1)
@@ -106,7 +107,7 @@ class Exponential(_Rate):
     data_kind = "continuous"
 
     def set_defaults(self, x: Array) -> None:
-        self.b0 = hyper.default(self.b0, self.a0 * hyper.typical_size(x))
+        self.b0 = arguments.default(self.b0, self.a0 * hyper.typical_size(x))
 
     def _terms(self, x: Array) -> tuple[Array, Array, Array]:
         return np.ones_like(x), x, np.zeros_like(x)

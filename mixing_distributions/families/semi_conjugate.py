@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
-from ..arrays import Array, Rng, Theta, size
-from ..base import MixingDistribution
+from ..common import arguments
+from ..common.arrays import Array, Rng, Theta, size
+from ..contract.kernel import MixingDistribution
 from . import hyperparameters as hyper
 from . import matrices
 from .densities import gamma_draw, inverse_gamma_scale_draw, log_inverse_gamma, log_normal
@@ -44,20 +45,20 @@ class SemiConjugateGaussian(MixingDistribution):
         b0: float | None = None,
         b0_prior: tuple[float, float] | None = None,
     ) -> None:
-        self.mu0 = hyper.real("mu0", mu0)
-        self.variance0 = hyper.positive("variance0", variance0)
-        self.a0 = hyper.positive("a0", hyper.default(a0, 2.0))
-        self.b0 = hyper.positive("b0", b0)
-        self.b0_prior = hyper.pair("b0_prior", b0_prior)
+        self.mu0 = arguments.real("mu0", mu0)
+        self.variance0 = arguments.positive("variance0", variance0)
+        self.a0 = arguments.positive("a0", arguments.default(a0, 2.0))
+        self.b0 = arguments.positive("b0", b0)
+        self.b0_prior = arguments.pair("b0_prior", b0_prior)
 
     def set_defaults(self, x: Array) -> None:
         x = hyper.first_column(x)
         low, high = (float(np.nanmin(x)), float(np.nanmax(x))) if (x == x).any() else (0.0, 0.0)
         square = (high - low) ** 2 or high**2 or 1.0
-        self.mu0 = hyper.default(self.mu0, (low + high) / 2)
-        self.variance0 = hyper.default(self.variance0, square)
-        self.b0_prior = hyper.default(self.b0_prior, (0.2, 10 / square))
-        self.b0 = hyper.default(self.b0, self.b0_prior[0] / self.b0_prior[1])
+        self.mu0 = arguments.default(self.mu0, (low + high) / 2)
+        self.variance0 = arguments.default(self.variance0, square)
+        self.b0_prior = arguments.default(self.b0_prior, (0.2, 10 / square))
+        self.b0 = arguments.default(self.b0, self.b0_prior[0] / self.b0_prior[1])
 
     def _prior(self) -> list[float]:
         return hyper.known(self, "mu0", "variance0", "a0", "b0")
@@ -135,29 +136,31 @@ class SemiConjugateMultivariateGaussian(_FullCovariance):
         nu0: float | None = None,
         scale0: ArrayLike | None = None,
     ) -> None:
-        self.mu0 = hyper.real("mu0", mu0, 1)
-        self.covariance0 = hyper.covariance("covariance0", covariance0)
-        self.nu0 = hyper.positive("nu0", nu0)
-        self.scale0 = hyper.covariance("scale0", scale0)
+        self.mu0 = arguments.real("mu0", mu0, 1)
+        self.covariance0 = arguments.covariance("covariance0", covariance0)
+        self.nu0 = arguments.positive("nu0", nu0)
+        self.scale0 = arguments.covariance("scale0", scale0)
 
     def set_defaults(self, x: Array) -> None:
         x = hyper.modelled_columns(self, x, self.mu0, self.covariance0, self.scale0)
         d, spread = x.shape[1], hyper.data_covariance(x)
-        self.mu0 = hyper.as_vector("mu0", hyper.default(self.mu0, x.mean(axis=0)), d)
-        covariance0 = hyper.default(self.covariance0, spread)
-        self.covariance0 = hyper.as_matrix("covariance0", covariance0, d)
+        self.mu0 = arguments.as_vector("mu0", arguments.default(self.mu0, x.mean(axis=0)), d)
+        covariance0 = arguments.default(self.covariance0, spread)
+        self.covariance0 = arguments.as_matrix("covariance0", covariance0, d)
         self.nu0 = self._degrees(d, d)
-        self.scale0 = hyper.as_matrix("scale0", hyper.default(self.scale0, self.nu0 * spread), d)
+        self.scale0 = arguments.as_matrix(
+            "scale0", arguments.default(self.scale0, self.nu0 * spread), d
+        )
 
     def _prior(self) -> tuple[Array, Array, float, Array]:
         mu0, covariance0, nu0, scale0 = hyper.known(self, "mu0", "covariance0", "nu0", "scale0")
         d = hyper.dimension(mu0, covariance0, scale0)
-        covariance0 = hyper.as_matrix("covariance0", covariance0, d)
+        covariance0 = arguments.as_matrix("covariance0", covariance0, d)
         return (
-            hyper.as_vector("mu0", mu0, d),
+            arguments.as_vector("mu0", mu0, d),
             covariance0,
             nu0,
-            hyper.as_matrix("scale0", scale0, d),
+            arguments.as_matrix("scale0", scale0, d),
         )
 
     def prior_draw(self, n: int, rng: Rng) -> Theta:

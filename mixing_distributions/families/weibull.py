@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..arrays import Array, Rng, Theta
-from ..base import MixingDistribution
+from ..common import arguments
+from ..common.arrays import Array, Rng, Theta
+from ..contract.coordinates import Support
+from ..contract.kernel import MixingDistribution
 from . import hyperparameters as hyper
 from .densities import gamma_draw, inverse_gamma_scale_draw, log_inverse_gamma, log_uniform
 
@@ -48,23 +50,23 @@ class Weibull(MixingDistribution):
         mh_step_size: float | None = None,
         mh_steps: int | None = None,
     ) -> None:
-        self.phi = hyper.positive("phi", hyper.default(phi, 6.0))
-        self.a0 = hyper.positive("a0", hyper.default(a0, 0.5))
-        self.b0 = hyper.positive("b0", hyper.default(b0, 0.1))
-        self.phi_prior = hyper.pair("phi_prior", hyper.default(phi_prior, (6.0, 2.0)))
-        self.b0_prior = hyper.pair("b0_prior", hyper.default(b0_prior, (1.0, 0.5)))
-        self.unit = hyper.positive("unit", unit)
+        self.phi = arguments.positive("phi", arguments.default(phi, 6.0))
+        self.a0 = arguments.positive("a0", arguments.default(a0, 0.5))
+        self.b0 = arguments.positive("b0", arguments.default(b0, 0.1))
+        self.phi_prior = arguments.pair("phi_prior", arguments.default(phi_prior, (6.0, 2.0)))
+        self.b0_prior = arguments.pair("b0_prior", arguments.default(b0_prior, (1.0, 0.5)))
+        self.unit = arguments.positive("unit", unit)
         hyper.set_metropolis(self, mh_step_size, mh_steps)
 
     @property
-    def supports(self) -> Mapping[str, Any]:  # type: ignore[override]
-        own_prior = type(self).log_prior_density is Weibull.log_prior_density
-        return {"shape": (0.0, self.phi) if own_prior else "positive", "b": "positive"}
+    def supports(self) -> Mapping[str, Support]:  # type: ignore[override]
+        uniform = type(self).log_prior_density is Weibull.log_prior_density
+        return {"shape": (0.0, self.phi) if uniform else "positive", "b": "positive"}
 
     def set_defaults(self, x: Array) -> None:
-        self.unit = hyper.default(self.unit, hyper.typical_size(x))
+        self.unit = arguments.default(self.unit, hyper.typical_size(x))
 
-    def _hazards(self, time: Any, theta: Theta) -> tuple[Array, Array]:
+    def _hazards(self, time: ArrayLike, theta: Theta) -> tuple[Array, Array]:
         """The log hazard and the cumulative hazard."""
         (unit,) = hyper.known(self, "unit")
         log_time = np.log(time)

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from mixing_distributions.arrays import Array
+from mixing_distributions.common.arrays import Array
+from mixing_distributions.common.table import Column, Table, read_table
 from mixing_distributions.families.categorical import codes, levels_of
 from mixing_distributions.families.densities import is_count
-from mixing_distributions.table import Column, Table, read_table
 
 from ...storage.savable import Savable
 from .responses import RESPONSES, _Response
@@ -113,10 +113,10 @@ class Design(Savable):
 
     def beside(self, covariates: Table, block: Array) -> Table:
         names = [self.name, "offset" if self.model == "poisson" else "trials", *self.fixed_labels()]
-        own = [
+        named = [
             c._replace(name=c.name or f"covariate {j}") for j, c in enumerate(covariates.columns)
         ]
-        return Table(own + [Column(values, name, name) for values, name in zip(block.T, names)])
+        return Table(named + [Column(values, name, name) for values, name in zip(block.T, names)])
 
 
 def _single(values: Any, what: str) -> Column:

@@ -5,8 +5,9 @@ from typing import Any, Self
 import numpy as np
 
 from mixing_distributions import Categorical, DiagonalGaussian, Product
-from mixing_distributions.arrays import Array, blocks, join
-from mixing_distributions.table import Table, read_table
+from mixing_distributions.common.arrays import Array, blocks, join
+from mixing_distributions.common.table import Table, read_table
+from mixing_distributions.contract.kernel import factors
 
 from ...moves.gibbs import Gibbs
 from ...moves.split_merge import SplitMerge
@@ -231,17 +232,17 @@ class ProfileRegression(DirichletProcess):
         return self._design
 
     def _response(self, draw: Draw) -> Any:
-        return draw.kernel._factors()[-1]
+        return factors(draw.kernel)[-1]
 
     def _covariate_parts(self, draw: Draw) -> list[Any]:
-        return draw.kernel._factors()[: None if self._design is None else -1]
+        return factors(draw.kernel)[: None if self._design is None else -1]
 
     def _expected(self, draw: Draw, x: Array, block: Array, rng: Any) -> Array:
         """The mean response given one draw. A prior draw stands in for a new cluster's effect."""
         response, parts = self._response(draw), self._covariate_parts(draw)
         weights, new = draw.prior.predictive_weights(draw.counts)
-        old = sum(f.kernel.log_likelihood_table(f.rows(x), f.own(draw.theta)) for f in parts)
-        logs, theta = np.log(weights)[:, None] + old, response.own(draw.theta)
+        old = sum(f.kernel.log_likelihood_table(f.rows(x), f.parameters(draw.theta)) for f in parts)
+        logs, theta = np.log(weights)[:, None] + old, response.parameters(draw.theta)
         if response.kernel.has_prior_mean:
             alone = sum(f.kernel.log_predictive(f.rows(x)) for f in parts)
             logs = np.vstack([logs, np.log(new) + alone])
@@ -254,7 +255,10 @@ class ProfileRegression(DirichletProcess):
         """Each cluster's values in one draw, keyed by (column, variable, level)."""
         names, found = self._column_names(), {}
         for factor in self._covariate_parts(draw):
-            theta, inner = factor.own(draw.theta), getattr(factor.kernel, "inner", factor.kernel)
+            theta, inner = (
+                factor.parameters(draw.theta),
+                getattr(factor.kernel, "inner", factor.kernel),
+            )
             for j, column in enumerate(factor.columns):
                 if isinstance(inner, Categorical):
                     for own, p in zip(inner.levels[j], inner._probabilities(theta)[:, j].T):
@@ -263,7 +267,10 @@ class ProfileRegression(DirichletProcess):
                     found[column, names[column], ""] = theta["mean"][:, j]
         if self._design is not None:
             response, design = self._response(draw), self._design
-            eta = response.own(draw.theta)["effect"] + self._fixed_means() @ response.kernel.beta
+            eta = (
+                response.parameters(draw.theta)["effect"]
+                + self._fixed_means() @ response.kernel.beta
+            )
             risks = response.kernel.mean(design.blank(1)[:, 1], eta).reshape(len(eta), -1)
             found |= {
                 (-1, design.name, str(own)): r for own, r in zip(design.levels or [""], risks.T)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mixing_distributions.arrays import Array, Rng
+from mixing_distributions.common.arrays import Array, Rng
 from mixing_distributions.families.normal_inverse_gamma import moments
 
 

@@ -7,7 +7,8 @@ import numpy as np
 from scipy.special import expit, gammaln
 
 from mixing_distributions import MixingDistribution
-from mixing_distributions.arrays import Array, Rng, Theta, size
+from mixing_distributions.common import arguments
+from mixing_distributions.common.arrays import Array, Rng, Theta, size
 from mixing_distributions.families import hyperparameters as hyper
 from mixing_distributions.families.binomial import log_choose
 from mixing_distributions.families.densities import is_count, log_inverse_gamma, log_normal
@@ -31,8 +32,8 @@ class _Response(MixingDistribution):
     has_prior_mean = True  # whether the response's mean is finite when its effect is Student t
 
     def __init__(self, effect_prior: Any, fixed_effect_prior: Any, predictors: int = 1) -> None:
-        self.effect_prior = hyper.pair("effect_prior", effect_prior)
-        self.fixed_effect_prior = hyper.pair("fixed_effect_prior", fixed_effect_prior)
+        self.effect_prior = arguments.pair("effect_prior", effect_prior)
+        self.fixed_effect_prior = arguments.pair("fixed_effect_prior", fixed_effect_prior)
         self._predictors, self._centre, self._unit = predictors, 0.0, 1.0
 
     def set_defaults(self, x: Array) -> None:

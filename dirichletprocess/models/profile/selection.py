@@ -6,9 +6,10 @@ import numpy as np
 from scipy.special import expit
 
 from mixing_distributions import Categorical, MixingDistribution
-from mixing_distributions.arrays import Array, Rng, Theta, choose
+from mixing_distributions.common.arrays import Array, Rng, Theta, choose
+from mixing_distributions.common.table import Table
+from mixing_distributions.contract.kernel import parameter_label
 from mixing_distributions.families import hyperparameters as hyper
-from mixing_distributions.table import Table
 
 
 class _Selected(MixingDistribution):
@@ -43,11 +44,11 @@ class _Selected(MixingDistribution):
             self._overall = {"mean": mean[None], "variance": variance[None]}
 
     def _log_options(self, x: Array, labels: Array, k: int) -> tuple[Array, Array]:
-        """log p(column, own parameters) and log p(column, the sample's), each `(k, d)`."""
-        own = self.inner._log_column_marginals(self.inner._rows(x), labels, k)
+        """log p(column, distinct parameters) and log p(column, the sample's), each `(k, d)`."""
+        distinct = self.inner._log_column_marginals(self.inner._rows(x), labels, k)
         each = self.inner._log_column_likelihoods(x, self._overall)
         overall = np.array([np.bincount(labels, column, k) for column in each.T]).T
-        return np.log(self.relevance) + own, np.log1p(-self.relevance) + overall
+        return np.log(self.relevance) + distinct, np.log1p(-self.relevance) + overall
 
     def _select(self, theta: Theta, chance: Array, n: int, rng: Rng) -> Theta:
         selected = rng.random((n, len(self.relevance))) < chance
@@ -67,13 +68,13 @@ class _Selected(MixingDistribution):
         return self._select(self.inner.prior_draw(n, rng), self.relevance, n, rng)
 
     def posterior_draw(self, x: Array, n: int, rng: Rng) -> Theta:
-        own, overall = self._log_options(x, np.zeros(len(x), np.int64), 1)
-        return self._select(self.inner.posterior_draw(x, n, rng), expit(own - overall), n, rng)
+        distinct, overall = self._log_options(x, np.zeros(len(x), np.int64), 1)
+        return self._select(self.inner.posterior_draw(x, n, rng), expit(distinct - overall), n, rng)
 
     def posterior_draw_all(self, x: Array, labels: Array, k: int, rng: Rng) -> Theta:
-        own, overall = self._log_options(x, labels, k)
+        distinct, overall = self._log_options(x, labels, k)
         theta = self.inner.posterior_draw_all(x, labels, k, rng)
-        return self._select(theta, expit(own - overall), k, rng)
+        return self._select(theta, expit(distinct - overall), k, rng)
 
     def log_predictive(self, x: Array) -> Array:
         return self.log_marginal_likelihood_all(x, np.arange(len(x)), len(x))
@@ -87,7 +88,7 @@ class _Selected(MixingDistribution):
     def _label(self, name: str, index: tuple[int, ...], columns: tuple[str, ...] | None) -> str:
         if name == "selected":
             return super()._label(name, index, columns)
-        return self.inner._label(name, index, columns)
+        return parameter_label(self.inner, name, index, columns)
 
     def sample(self, theta: Theta, rng: Rng) -> Array:
         return self.inner.sample(theta, rng)

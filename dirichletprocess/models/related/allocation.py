@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mixing_distributions.arrays import BLOCK, Rng, blocks, by_cluster, join, take
+from mixing_distributions.common.arrays import BLOCK, Rng, blocks, by_cluster, join, take
 
 from ...moves.base import Move
 from ...moves.state import Configuration, State
@@ -22,9 +22,12 @@ class BlockedGibbs(Move):
         theta = join([state.theta, kernel.clusters_draw(slots - len(state.counts), samples, rng)])
         labels = np.empty(len(x), np.int64)
         for j, members in enumerate(by_cluster(np.arange(len(x)), prior.groups, samples)):
-            own, log_weights = seen_by(theta, j), np.log(np.maximum(weights[j], 1e-300))[:, None]
+            shifted, log_weights = (
+                seen_by(theta, j),
+                np.log(np.maximum(weights[j], 1e-300))[:, None],
+            )
             for rows in blocks(len(members), slots, 2 * BLOCK):
-                logs = log_table(kernel, x.take(members[rows], axis=0), own)
+                logs = log_table(kernel, x.take(members[rows], axis=0), shifted)
                 logs += log_weights
                 labels[members[rows]] = draw_rows(kernel, logs, rng)
         counts, kept = renumber(labels, slots)

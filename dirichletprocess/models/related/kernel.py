@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, logit
 
-from mixing_distributions.arrays import Array, Rng, Theta
+from mixing_distributions.common import arguments
+from mixing_distributions.common.arrays import Array, Rng, Theta
 from mixing_distributions.families import hyperparameters as hyper
 from mixing_distributions.families import matrices
 from mixing_distributions.families.multivariate import _FullCovariance, log_student
@@ -32,12 +33,12 @@ class _PerturbedGaussian(_FullCovariance):
         epsilon_range: Any,
         phi_prior: Any,
     ) -> None:
-        self.m2, self.s2 = hyper.real("m2", m2, 1), hyper.covariance("s2", s2)
-        self.psi2 = hyper.covariance("psi2", psi2)
-        self.nu1, self.nu2 = hyper.positive("nu1", nu1), hyper.positive("nu2", nu2)
-        self.k0_prior = hyper.pair("k0_prior", k0_prior)
-        self.phi_prior = hyper.pair("phi_prior", phi_prior)
-        bounds = hyper.real("epsilon_range", epsilon_range, 1)
+        self.m2, self.s2 = arguments.real("m2", m2, 1), arguments.covariance("s2", s2)
+        self.psi2 = arguments.covariance("psi2", psi2)
+        self.nu1, self.nu2 = arguments.positive("nu1", nu1), arguments.positive("nu2", nu2)
+        self.k0_prior = arguments.pair("k0_prior", k0_prior)
+        self.phi_prior = arguments.pair("phi_prior", phi_prior)
+        bounds = arguments.real("epsilon_range", epsilon_range, 1)
         if np.shape(bounds) != (2,) or not 0 <= bounds[0] < bounds[1]:
             raise ValueError(f"epsilon_range must be (low, high) from 0 up, not {epsilon_range!r}.")
         self.epsilon_range = tuple(bounds.tolist())
@@ -45,13 +46,16 @@ class _PerturbedGaussian(_FullCovariance):
     def set_defaults(self, x: Array) -> None:
         x = x.reshape(len(x), -1)
         d, spread = x.shape[1], hyper.data_covariance(x)
-        self.nu1, self.nu2 = hyper.default(self.nu1, d + 2.0), hyper.default(self.nu2, d + 2.0)
+        self.nu1, self.nu2 = (
+            arguments.default(self.nu1, d + 2.0),
+            arguments.default(self.nu2, d + 2.0),
+        )
         if min(self.nu1, self.nu2) <= d - 1:
             raise ValueError(f"nu1 and nu2 must exceed {d - 1} for data of {d} columns.")
-        self.m2 = hyper.as_vector("m2", hyper.default(self.m2, x.mean(axis=0)), d)
-        self.s2 = hyper.as_matrix("s2", hyper.default(self.s2, 100 * spread), d)
-        psi2 = hyper.default(self.psi2, self.nu2 * matrices.inverse(spread))
-        self.psi2 = hyper.as_matrix("psi2", psi2, d)
+        self.m2 = arguments.as_vector("m2", arguments.default(self.m2, x.mean(axis=0)), d)
+        self.s2 = arguments.as_matrix("s2", arguments.default(self.s2, 100 * spread), d)
+        psi2 = arguments.default(self.psi2, self.nu2 * matrices.inverse(spread))
+        self.psi2 = arguments.as_matrix("psi2", psi2, d)
         self.m1, self.scale = self.m2, self.nu2 * matrices.inverse(self.psi2)
         self.k0 = self.k0_prior[0] / self.k0_prior[1]
         self.epsilon, self.phi = sum(self.epsilon_range) / 2, 0.5 if self.phi_prior else 0.0

@@ -7,9 +7,9 @@ from typing import Any, Self
 import numpy as np
 
 from mixing_distributions import MultivariateGaussian
-from mixing_distributions.arrays import Array, Rng, Theta
-from mixing_distributions.checking.door import admit
-from mixing_distributions.families import hyperparameters as hyper
+from mixing_distributions.checking.first_use import encode_supported
+from mixing_distributions.common import arguments
+from mixing_distributions.common.arrays import Array, Rng, Theta
 
 from ...moves.start import first_state
 from ...moves.state import Configuration, State
@@ -88,10 +88,10 @@ class RelatedMixtures(GroupedModel):
             epsilon_range=epsilon_range,
             phi_prior=phi_prior if kernel_perturbation else None,
         )
-        x = admit(kernel, table)
+        x = encode_supported(kernel, table)
         kernel.set_defaults(x)
-        shapes = hyper.pair("rho_prior", rho_prior) if psi_stick_breaking else None
-        prior = PsiPrior(alpha, shapes, hyper.count("truncation", truncation))
+        shapes = arguments.pair("rho_prior", rho_prior) if psi_stick_breaking else None
+        prior = PsiPrior(alpha, shapes, arguments.count("truncation", truncation))
         self._moves = [BlockedGibbs()]
         self._begin(table, kernel, x, prior.replace(groups=members), initial_clusters, rng)
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .base import MixingDistribution
+from .kernel import MixingDistribution, factors
 
 
 def snapshot(value: Any, previous: Any = None) -> Any:
@@ -57,9 +57,8 @@ def numeric_attributes(kernel: MixingDistribution, shared: bool) -> dict[str, An
 
     A product lists those of its parts, with `_j` after a name that several parts use.
     """
-    factors = kernel._factors()
-    if factors:
-        return merge_names([numeric_attributes(factor.kernel, shared) for factor in factors])
+    if parts := factors(kernel):
+        return merge_names([numeric_attributes(factor.kernel, shared) for factor in parts])
     if shared:
         return {name: getattr(kernel, name) for name in kernel.shared_parameters}
     return {

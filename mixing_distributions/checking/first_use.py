@@ -1,18 +1,17 @@
-"""What is checked once, where a kernel meets its data."""
+"""What is checked when a kernel first meets its data."""
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, Rng, Theta, take
-from ..base import KernelError, MixingDistribution
-from ..coordinates import Coordinates
-from ..evaluation import broken
-from ..evidence import leaves
-from ..families.hyperparameters import count, positive
-from ..registry import is_built_in
-from ..table import Table
+from ..common import arguments
+from ..common.arrays import Array, Rng, Theta, take
+from ..common.registry import is_built_in
+from ..common.table import Table
+from ..contract.coordinates import Coordinates
+from ..contract.evaluation import broken
+from ..contract.kernel import KernelError, MixingDistribution, leaves
 
 BROADCAST_HINT = "It must broadcast over leading axes, as NumPy does; read columns as x[..., j]."
 
@@ -20,7 +19,7 @@ BROADCAST_HINT = "It must broadcast over leading axes, as NumPy does; read colum
 def prepare(kernel: MixingDistribution, table: Table) -> Array:
     """Fit a model's own copy of a kernel to its first data, check both, and return `x`."""
     kernel.require("prior_draw", "every model")
-    x = admit(kernel, table)
+    x = encode_supported(kernel, table)
     kernel.set_defaults(x)
     for leaf in leaves(kernel):
         check_methods(leaf)
@@ -30,7 +29,7 @@ def prepare(kernel: MixingDistribution, table: Table) -> Array:
     return x
 
 
-def admit(kernel: MixingDistribution, table: Table) -> Array:
+def encode_supported(kernel: MixingDistribution, table: Table) -> Array:
     """`x` for a table, all of whose rows must be ones that the kernel can produce."""
     if kernel.n_columns not in (None, len(table.columns)):
         raise ValueError(
@@ -66,8 +65,8 @@ def check_methods(kernel: MixingDistribution) -> None:
         kernel.require("log_predictive", "a kernel with posterior_draw but no prior density")
     if kernel.provides("mh_proposal") and not kernel.provides("posterior_draw"):
         kernel.require("log_prior_density", "mh_proposal")
-    count("mh_steps", kernel.mh_steps)
-    positive("mh_step_size", kernel.mh_step_size)
+    arguments.count("mh_steps", kernel.mh_steps)
+    arguments.positive("mh_step_size", kernel.mh_step_size)
 
 
 def check_shapes(kernel: MixingDistribution, data: Array, rng: Rng) -> None:
@@ -95,12 +94,12 @@ def check_shapes(kernel: MixingDistribution, data: Array, rng: Rng) -> None:
             raise broken(kernel, method, where)
         return values
 
-    own = np.arange(n) % k
-    pairs = densities("log_likelihood", lambda: kernel.log_likelihood(x, take(theta, own)), (n,))
+    labels = np.arange(n) % k
+    pairs = densities("log_likelihood", lambda: kernel.log_likelihood(x, take(theta, labels)), (n,))
     table = densities(
         "log_likelihood", lambda: MixingDistribution.log_likelihood_table(kernel, x, theta), (k, n)
     )
-    if not np.allclose(table[own, np.arange(n)], pairs):
+    if not np.allclose(table[labels, np.arange(n)], pairs):
         raise KernelError(
             f"{name}.log_likelihood gives other values for a table than for pairs. {BROADCAST_HINT}"
         )

@@ -1,47 +1,17 @@
 """Metropolis-Hastings on the parameters of all clusters at once."""
 
 import math
-from dataclasses import dataclass, field
 
 import numpy as np
 
-from .arrays import Array, Rng, Theta, as_theta, choose, copies
-from .base import MixingDistribution
-from .coordinates import Coordinates
-from .evaluation import checked, log_joint, prior_draws
+from ..common.arrays import Array, Rng, Theta, as_theta, choose, copies
+from ..contract.coordinates import Coordinates
+from ..contract.evaluation import checked, log_joint, prior_draws
+from ..contract.kernel import MixingDistribution
+from .tuning import Tuning
 
 _JITTER = 0.5  # spread of the log step size: clusters differ in ways that one size cannot suit
 _MOST_BLOCKS = 6  # up to this many coordinates, each has its own step
-
-
-@dataclass
-class Tuning:
-    """Step sizes and acceptance counts. Steps change only while `adapting`."""
-
-    adapting: bool = False
-    log_steps: dict[str, float] = field(default_factory=dict)
-    rounds: dict[str, int] = field(default_factory=dict)
-    scales: dict[str, Array] = field(default_factory=dict)
-    accepted: dict[str, int] = field(default_factory=dict)
-    proposed: dict[str, int] = field(default_factory=dict)
-
-    def count(self, name: str, accepted: int, proposed: int = 1) -> None:
-        """Add to the acceptance rate reported under `name`."""
-        self.accepted[name] = self.accepted.get(name, 0) + int(accepted)
-        self.proposed[name] = self.proposed.get(name, 0) + int(proposed)
-
-    def rates(self) -> dict[str, float]:
-        return {name: self.accepted[name] / n for name, n in self.proposed.items() if n}
-
-    def adapt(self, key: str, excess: float) -> None:
-        """A Robbins-Monro step, given how far the acceptance rate is above its target."""
-        self.rounds[key] = self.rounds.get(key, 0) + 1
-        moved = self.log_steps.get(key, 0.0) + 2 * excess / (4 + self.rounds[key]) ** 0.5
-        self.log_steps[key] = min(max(moved, -50.0), 50.0)
-
-    def frozen(self) -> "Tuning":
-        """The same steps, for work that should neither adapt them nor be counted."""
-        return Tuning(False, self.log_steps, self.rounds, self.scales)
 
 
 def metropolis(
@@ -78,7 +48,7 @@ def metropolis(
 
     if kernel.provides("mh_proposal"):
         for _ in range(kernel.mh_steps):
-            decide("proposal", *own_proposal(kernel, theta, step_sizes("proposal"), rng), 0.3)
+            decide("proposal", *kernel_proposal(kernel, theta, step_sizes("proposal"), rng), 0.3)
         return theta
 
     coordinates = Coordinates(kernel.supports, theta)
@@ -99,7 +69,7 @@ def metropolis(
     return theta
 
 
-def own_proposal(
+def kernel_proposal(
     kernel: MixingDistribution, theta: Theta, step: Array, rng: Rng
 ) -> tuple[Theta, Array | float]:
     """The kernel's proposal and its log Hastings ratio."""

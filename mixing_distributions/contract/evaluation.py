@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .arrays import Array, Rng, Theta, as_theta, choose
-from .base import KernelError, MixingDistribution
+from ..common.arrays import Array, Rng, Theta, as_theta, choose
+from .kernel import KernelError, MixingDistribution
 
 
 def broken(kernel: MixingDistribution, method: str, detail: str = "") -> KernelError:

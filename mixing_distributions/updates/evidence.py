@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .arrays import Array, Rng, Theta, as_theta, copies, size
-from .base import MixingDistribution
-from .evaluation import checked, log_joint
+from ..common.arrays import Array, Rng, Theta, as_theta, copies, size
+from ..contract.evaluation import checked, log_joint
+from ..contract.kernel import MixingDistribution, factors, joint_evidence
 from .laplace import Laplace
 
 
@@ -13,10 +13,9 @@ def log_evidence(kernel: MixingDistribution, x: Array, labels: Array, theta: The
     if kernel.provides("log_marginal_likelihood"):
         return float(_exact(kernel, x, labels, size(theta)).sum())
     if kernel.provides("_log_evidence"):
-        return kernel._log_evidence(x, labels, theta)
-    factors = kernel._factors()
-    if factors:
-        return sum(log_evidence(f.kernel, f.rows(x), labels, f.own(theta)) for f in factors)
+        return joint_evidence(kernel, x, labels, theta)
+    if parts := factors(kernel):
+        return sum(log_evidence(f.kernel, f.rows(x), labels, f.parameters(theta)) for f in parts)
     if kernel.is_conjugate and not kernel.provides("log_prior_density"):
         kernel.require("log_marginal_likelihood", "the partition posterior")
     kernel.require("log_prior_density", "the partition posterior")
@@ -38,15 +37,19 @@ def weighted_proposal(
     if is_integrable(kernel):
         end = end or kernel.posterior_draw_all(x, labels, size(start), rng)
         return end, float(_exact(kernel, x, labels, size(start)).sum())
-    factors = kernel._factors()
-    if factors:
+    if parts := factors(kernel):
         theta: Theta = {}
         total = 0.0
-        for f in factors:
+        for f in parts:
             part, weight = weighted_proposal(
-                f.kernel, f.rows(x), labels, f.own(start), rng, f.own(end) if end else None
+                f.kernel,
+                f.rows(x),
+                labels,
+                f.parameters(start),
+                rng,
+                f.parameters(end) if end else None,
             )
-            theta |= f.shared_out(part)
+            theta |= f.in_product(part)
             total += weight
         return theta, total
     if kernel.provides("log_gibbs_density"):
@@ -65,11 +68,6 @@ def weighted_proposal(
 def is_integrable(kernel: MixingDistribution) -> bool:
     """Whether parameters can be integrated out, and drawn again afterwards."""
     return kernel.provides("log_marginal_likelihood") and kernel.provides("posterior_draw")
-
-
-def leaves(kernel: MixingDistribution) -> list[MixingDistribution]:
-    """The kernel itself, or the parts of a product."""
-    return [leaf for factor in kernel._factors() for leaf in leaves(factor.kernel)] or [kernel]
 
 
 def _exact(kernel: MixingDistribution, x: Array, labels: Array, k: int) -> Array:

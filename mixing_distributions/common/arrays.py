@@ -1,17 +1,19 @@
 """Operations on `theta`, the dict of arrays whose leading axis counts clusters."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from operator import itemgetter
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from .compiled import jit
 
 Array: TypeAlias = NDArray[Any]
 Theta: TypeAlias = dict[str, Array]
+Numbers: TypeAlias = float | Array
 Rng: TypeAlias = np.random.Generator
+Seed: TypeAlias = int | Sequence[int] | np.random.SeedSequence | np.random.BitGenerator | Rng | None
 
 BLOCK = 1 << 15  # floats in a working array, so that a few of them stay in the processor's cache
 
@@ -36,7 +38,7 @@ def choose(mask: Array, chosen: Theta, otherwise: Theta) -> Theta:
     return {name: np.where(mask.T, chosen[name].T, old.T).T for name, old in otherwise.items()}
 
 
-def as_theta(draw: Any) -> Theta:
+def as_theta(draw: Mapping[str, ArrayLike]) -> Theta:
     """What a kernel drew, as arrays."""
     return {name: np.asarray(value) for name, value in draw.items()}
 

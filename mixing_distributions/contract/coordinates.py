@@ -1,13 +1,16 @@
 """The unconstrained scale on which proposals walk and Laplace approximations are made."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy.special import expit, log_softmax
 
-from .arrays import Array, Theta, size
+from ..common.arrays import Array, Theta, size
+
+Bound: TypeAlias = float | None | Callable[[Theta], Array]
+Support: TypeAlias = str | tuple[Bound, Bound]
 
 _NAMED = {"real": (-math.inf, math.inf), "positive": (0.0, math.inf)}
 _MATRIX, _SIMPLEX = "positive_definite", "simplex"
@@ -17,9 +20,11 @@ _EDGE = 300.0  # exp of this is far from overflow, even when squared
 class Coordinates:
     """A one-to-one map between `theta` and a real array `z` of shape `(K, p)`."""
 
-    def __init__(self, supports: Mapping[str, Any], like: Theta) -> None:
+    def __init__(self, supports: Mapping[str, Support], like: Theta) -> None:
         self.names = list(like)
-        self.supports = {name: _NAMED["real"] for name in like if name not in supports}
+        self.supports: dict[str, Any] = {
+            name: _NAMED["real"] for name in like if name not in supports
+        }
         for name, support in supports.items():
             self.supports[name] = _parse(name, support, like)
         self.shapes = {name: value.shape[1:] for name, value in like.items()}

@@ -5,10 +5,10 @@ import math
 import numpy as np
 from scipy.special import gammaln
 
-from .arrays import Array, Rng, Theta, size
-from .base import MixingDistribution
-from .coordinates import Coordinates
-from .evaluation import log_joint
+from ..common.arrays import Array, Rng, Theta, size
+from ..contract.coordinates import Coordinates
+from ..contract.evaluation import log_joint
+from ..contract.kernel import MixingDistribution
 from .metropolis import prior_spread
 
 _DEGREES = 5.0  # of the Student t that serves as a proposal, whose tails must not be too light

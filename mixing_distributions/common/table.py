@@ -5,11 +5,15 @@ import math
 import numbers
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias, Union
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .arrays import Array
+
+# An array, a list, a dict of columns, or a pandas, polars or Arrow object.
+Data: TypeAlias = Union[ArrayLike, Sequence[object], Mapping[str, object], "Table"]
 
 _LARGEST = 1e150  # the square of a larger number overflows
 
@@ -91,7 +95,7 @@ class Table:
             return None
         return tuple(str(column.name) for column in self.columns)
 
-    def position(self, key: Any) -> int:
+    def position(self, key: object) -> int:
         """Where the column with this name or index is."""
         width, names = len(self.columns), self.names
         if isinstance(key, str) and names and key in names:
@@ -131,7 +135,7 @@ def stack(columns: Sequence[Array]) -> Array:
     return x[:, 0] if x.ndim == 2 and x.shape[1] == 1 else x
 
 
-def read_table(data: Any, what: str = "data") -> Table:
+def read_table(data: Data, what: str = "data") -> Table:
     """Take an array, a list, a dict of columns, or a pandas, polars or Arrow object."""
     if isinstance(data, Table):
         return data
@@ -194,14 +198,14 @@ def _array(source: Any, what: str) -> Array:
     return np.array(source, dtype=object) if array.dtype.kind in "USc" else array
 
 
-def _categories(source: Any) -> tuple[Any, ...] | None:
+def _categories(source: object) -> tuple[Any, ...] | None:
     declared = getattr(getattr(source, "dtype", None), "categories", None)
     if declared is None or not hasattr(declared, "to_numpy") or not len(declared):
         return None
     return tuple(Column(np.asarray(declared), "the categories").labels())
 
 
-def _is_missing(value: Any) -> bool:
+def _is_missing(value: object) -> bool:
     if value is None or value is np.ma.masked or type(value).__name__ in ("NAType", "NaTType"):
         return True
     return isinstance(value, float | np.floating) and math.isnan(value)

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from .arrays import Array, Rng, Theta, blocks, copies, join, take
-from .base import MixingDistribution
-from .evaluation import checked, drawn, prior_draws
-from .metropolis import Tuning, metropolis
+from ..common.arrays import Array, Rng, Theta, blocks, copies, join, take
+from ..contract.evaluation import checked, drawn, prior_draws
+from ..contract.kernel import MixingDistribution, factors, supply_posterior_draw
+from .metropolis import metropolis
+from .tuning import Tuning
 
 _CANDIDATES = 64  # prior draws from which a cluster's first parameters are picked
 
@@ -24,13 +25,19 @@ def update_parameters(
     if kernel.provides("posterior_draw"):
         theta = kernel.posterior_draw_all(x, labels, len(counts), rng)
         return theta if kernel.provides("tally") else drawn(kernel, "posterior_draw", theta)
-    factors = kernel._factors()
-    if factors:
+    if parts := factors(kernel):
         updated: Theta = {}
-        for j, f in enumerate(factors):
-            updated |= f.shared_out(
+        for j, f in enumerate(parts):
+            updated |= f.in_product(
                 update_parameters(
-                    f.kernel, f.rows(x), labels, counts, f.own(theta), tuning, rng, f"{prefix}{j}."
+                    f.kernel,
+                    f.rows(x),
+                    labels,
+                    counts,
+                    f.parameters(theta),
+                    tuning,
+                    rng,
+                    f"{prefix}{j}.",
                 )
             )
         return updated
@@ -75,3 +82,6 @@ def chain_of_draws(kernel: MixingDistribution, x: Array, n: int, rng: Rng) -> Th
     for _ in range(n):
         draws.append(update_parameters(kernel, x, labels, counts, draws[-1], tuning, rng))
     return take(join(draws), np.arange(1, n + 1))
+
+
+supply_posterior_draw(chain_of_draws)

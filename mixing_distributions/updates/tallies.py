@@ -1,53 +1,22 @@
-"""Running statistics of a cluster, which points join and leave one at a time."""
+"""A kernel's tallies, in the form that the collapsed loops take."""
 
-import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from . import compiled
-from .arrays import Array
-from .base import MixingDistribution
-from .compiled import evaluate, helper, pointer, run
-from .evaluation import checked
-
-
-class Tally(NamedTuple):
-    """A conjugate kernel as four functions of `row`, the floats that summarise one cluster.
-
-    The functions are compiled, so they may only index `row` and `x`, loop, and use `math`.
-
-    Attributes
-    ----------
-    empty : ndarray, shape (w,)
-        The row of a cluster with no points.
-    data : ndarray, shape (n,) or (n, d)
-        The observations, in whatever form the functions want them as `x`.
-    absorb : callable
-        `absorb(row, x, sign)` adds (`sign` 1) or removes (`sign` -1) an observation.
-    refresh : callable
-        `refresh(row)` stores in the row what the predictive needs, after `absorb`.
-    log_predictive : callable
-        `log_predictive(row, x)` is the log density of one more observation.
-    log_evidence : callable
-        `log_evidence(row)` is the log marginal likelihood, up to a constant. This and the
-        predictive may both leave out terms that depend on a single observation alone.
-    """
-
-    empty: Array
-    data: Array
-    absorb: Callable[..., None]
-    refresh: Callable[..., None]
-    log_predictive: Callable[..., float]
-    log_evidence: Callable[..., float]
-
+from ..common import compiled
+from ..common.arrays import Array
+from ..common.compiled import evaluate, inlined, pointer, run
+from ..contract.evaluation import checked
+from ..contract.kernel import MixingDistribution
+from ..contract.tally import Tally
 
 _SIGNATURES = ("void(*, *, float64)", "void(*)", "float64(*, *)", "float64(*)")
 _ABSORB, _REFRESH, _PREDICTIVE, _EVIDENCE, _ROW, _COLUMN = range(6)
 
 
-class Ledger:
+class TallySet:
     """A kernel's tallies side by side, in the flat form that the collapsed loops take.
 
     `plan` has a line for each tally: its four functions, and where its row and columns start.
@@ -75,23 +44,23 @@ class Ledger:
         return loop(self.plan, self.empty, self.data, *arguments)
 
 
-# In these helpers `at` is the offset of a cluster's row, and `start` that of an observation.
+# In these functions `at` is the offset of a cluster's row, and `start` that of an observation.
 
 
-@helper
+@inlined
 def absorb(plan: Array, rows: Array, at: int, data: Array, start: int, sign: float) -> None:
     for s in range(len(plan)):
         row, x = pointer(rows, at + plan[s, _ROW]), pointer(data, start + plan[s, _COLUMN])
         run(plan[s, _ABSORB], (row, x, sign))
 
 
-@helper
+@inlined
 def refresh(plan: Array, rows: Array, at: int) -> None:
     for s in range(len(plan)):
         run(plan[s, _REFRESH], (pointer(rows, at + plan[s, _ROW]),))
 
 
-@helper
+@inlined
 def log_predictive(plan: Array, rows: Array, at: int, data: Array, start: int) -> float:
     total = 0.0
     for s in range(len(plan)):
@@ -100,7 +69,7 @@ def log_predictive(plan: Array, rows: Array, at: int, data: Array, start: int) -
     return total
 
 
-@helper
+@inlined
 def log_evidence(plan: Array, rows: Array, at: int) -> float:
     total = 0.0
     for s in range(len(plan)):
@@ -108,19 +77,11 @@ def log_evidence(plan: Array, rows: Array, at: int) -> float:
     return total
 
 
-@helper
+@inlined
 def copy_row(source: Array, start: int, target: Array, at: int, width: int) -> None:
     read, write = pointer(source, start), pointer(target, at)
     for j in range(width):
         write[j] = read[j]
-
-
-@helper
-def fold(product: float, total: float, factor: float) -> tuple[float, float]:
-    """Keep a sum of logs as `log(product) + total`, which needs a log only now and then."""
-    if 1e-100 < factor < 1e100 and 1e-200 < product < 1e200:
-        return product * factor, total
-    return 1.0, total + math.log(product) + math.log(factor)
 
 
 def _membership_tally(kernel: MixingDistribution, x: Array) -> Tally:

@@ -4,7 +4,7 @@ import ctypes
 import functools
 import math
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
 
@@ -16,6 +16,7 @@ try:
 except ImportError:
     ENABLED = False
 
+Stream: TypeAlias = np.random.Generator | tuple[int, ...]  # see `stream`
 F = TypeVar("F", bound=Callable[..., Any])
 
 
@@ -31,16 +32,16 @@ def jit(function: F) -> F:
     return cast(F, _cached_if_possible(numba.njit, function)) if ENABLED else function
 
 
-def helper(function: F) -> F:
+def inlined(function: F) -> F:
     """Let compiled loops call a function, which stays plain Python for Python callers."""
     if ENABLED:
-        # Helpers allocate nothing, so they can skip the reference counting of their arguments.
+        # These allocate nothing, so they can skip the reference counting of their arguments.
         extending.register_jitable(error_model="numpy", _nrt=False, forceinline=True)(function)
     return function
 
 
-def inner(function: F) -> F:
-    """As `helper`, for a function that allocates arrays.
+def subroutine(function: F) -> F:
+    """As `inlined`, for a function that allocates arrays.
 
     A cached loop must not call a `jit` function that returns arrays: numba can then confuse two
     copies of that function, and fail when Python calls it too.
@@ -83,7 +84,7 @@ def evaluate(function: Any, arguments: tuple[Any, ...]) -> float:
     return function(*arguments)
 
 
-def stream(rng: np.random.Generator) -> Any:
+def stream(rng: np.random.Generator) -> Stream:
     """`rng` in the form that `standard_normal` and `standard_gamma` take.
 
     Handing a Generator to numba costs about 10 microseconds. So where NumPy exports its samplers,

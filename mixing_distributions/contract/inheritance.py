@@ -93,13 +93,15 @@ def _members(author: type, name: str) -> dict[str, Any]:
     The missing scale is tied to the author's own function, not looked up on the instance, so that
     an override may call either one through `super()`.
     """
-    own = vars(author)
+    written = vars(author)
     if name not in NATURAL_SCALE:
-        return {name: own[name]}
+        return {name: written[name]}
     natural = NATURAL_SCALE[name]
     return {
-        name: own[name] if name in own else _rescaled(own[natural], np.log, name),
-        natural: own[natural] if natural in own else _rescaled(own[name], np.exp, natural),
+        name: written[name] if name in written else _rescaled(written[natural], np.log, name),
+        natural: written[natural]
+        if natural in written
+        else _rescaled(written[name], np.exp, natural),
     }
 
 

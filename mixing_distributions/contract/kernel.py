@@ -1,20 +1,22 @@
 """The kernel contract."""
 
 import copy
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Self
+from collections.abc import Callable, Mapping
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 
-from .arrays import Array, Rng, Theta, blocks, by_cluster, join, size, take
+from ..common.arrays import Array, Rng, Theta, blocks, by_cluster, join, size, take
+from ..common.registry import Registry, is_built_in
+from ..common.table import Data, Table
+from .coordinates import Coordinates, Support
 from .inheritance import NATURAL_SCALE, apply_subclass_rule, was_dropped
-from .registry import Registry, is_built_in
-from .table import Table
-
-if TYPE_CHECKING:
-    from .tally import Tally
+from .tally import Tally
 
 KERNELS: Registry["MixingDistribution"] = Registry()
+
+# A default that needs the updates, which are built on this contract and so hand it in.
+_defaults: dict[str, Callable[..., Theta]] = {}
 
 
 class KernelError(ValueError):
@@ -52,7 +54,7 @@ class MixingDistribution:
         Whether the methods treat NaN as unobserved, which lets a `Product` pass it on.
     """
 
-    supports: Mapping[str, Any] = {}
+    supports: Mapping[str, Support] = {}
     mh_step_size: float | None = None
     mh_steps: int = 2
     shared_parameters: tuple[str, ...] = ()
@@ -92,9 +94,7 @@ class MixingDistribution:
 
         This default runs a Markov chain, so its draws are dependent.
         """
-        from .updating import chain_of_draws
-
-        return chain_of_draws(self, np.asarray(x, dtype=float), n, rng)
+        return _defaults["posterior_draw"](self, np.asarray(x, dtype=float), n, rng)
 
     def log_predictive(self, x: Array) -> Array:
         """The log density of each row alone, with theta integrated out, shape `(n,)`."""
@@ -125,8 +125,6 @@ class MixingDistribution:
         the ratio being q(old | new) / q(new | old). This default walks on the unconstrained scale
         of `supports`.
         """
-        from .coordinates import Coordinates
-
         coordinates = Coordinates(self.supports, theta)
         z = coordinates.flatten(theta)
         moved = z + np.reshape(step, (-1, 1)) * rng.standard_normal(z.shape)
@@ -187,8 +185,8 @@ class MixingDistribution:
         k = size(theta)
         totals = np.zeros(k)
         for rows in blocks(len(x), sum([value.size for value in theta.values()]) // k):
-            own = labels[rows]
-            totals += np.bincount(own, self.log_likelihood(x[rows], take(theta, own)), k)
+            members = labels[rows]
+            totals += np.bincount(members, self.log_likelihood(x[rows], take(theta, members)), k)
         return totals
 
     def posterior_draw_all(self, x: Array, labels: Array, k: int, rng: Rng) -> Theta:
@@ -200,7 +198,7 @@ class MixingDistribution:
         """`log_marginal_likelihood` of each of `k` clusters, shape `(k,)`."""
         return np.array([self.log_marginal_likelihood(rows) for rows in by_cluster(x, labels, k)])
 
-    def tally(self, x: Array) -> "list[Tally]":
+    def tally(self, x: Array) -> list[Tally]:
         """Running sufficient statistics, with which the collapsed moves are compiled.
 
         Return one `Tally` for each independent group of columns.
@@ -247,7 +245,11 @@ class MixingDistribution:
         parts = [columns[j] if columns and by_column else str(j) for j in index]
         return f"{name}[{', '.join(parts)}]" if parts else name
 
-    def _example(self, rng: Rng) -> Any:
+    def _seen_by(self, theta: Theta, group: int | None) -> Theta:
+        """The clusters as one group sees them, for a kernel whose clusters differ by group."""
+        return theta
+
+    def _example(self, rng: Rng) -> Data | None:
         """Data on which `check_kernel` can run when it is given none."""
         return None
 
@@ -280,14 +282,53 @@ class Factor:
         """The part's columns of a plain `(n,)` or `(n, d)` array."""
         return self.data(x, 1 if x.ndim == 1 else x.shape[1])
 
-    def own(self, theta: Theta) -> Theta:
+    def parameters(self, theta: Theta) -> Theta:
         return {name: theta[key] for name, key in self.keys.items()}
 
-    def shared_out(self, theta: Theta) -> Theta:
+    def in_product(self, theta: Theta) -> Theta:
         return {key: np.asarray(theta[name]) for name, key in self.keys.items()}
 
 
-def _brief(value: Any) -> str:
+KernelLike: TypeAlias = MixingDistribution | type[MixingDistribution] | str
+
+
+def supply_posterior_draw(chain: Callable[[MixingDistribution, Array, int, Rng], Theta]) -> None:
+    """Say how to draw from the posterior of a kernel that has no `posterior_draw` of its own."""
+    _defaults["posterior_draw"] = chain
+
+
+# The rest of the library reaches the hooks of its own kernels through these. The hooks themselves
+# have private names, which cannot collide with a user's attributes.
+
+
+def factors(kernel: MixingDistribution) -> list[Factor]:
+    return kernel._factors()
+
+
+def leaves(kernel: MixingDistribution) -> list[MixingDistribution]:
+    """The kernel itself, or the parts of a product."""
+    return [leaf for factor in kernel._factors() for leaf in leaves(factor.kernel)] or [kernel]
+
+
+def joint_evidence(kernel: MixingDistribution, x: Array, labels: Array, theta: Theta) -> float:
+    return kernel._log_evidence(x, labels, theta)
+
+
+def parameter_label(
+    kernel: MixingDistribution, name: str, index: tuple[int, ...], columns: tuple[str, ...] | None
+) -> str:
+    return kernel._label(name, index, columns)
+
+
+def seen_by(kernel: MixingDistribution, theta: Theta, group: int | None) -> Theta:
+    return kernel._seen_by(theta, group)
+
+
+def example_data(kernel: MixingDistribution, rng: Rng) -> Data | None:
+    return kernel._example(rng)
+
+
+def _brief(value: object) -> str:
     if isinstance(value, float):
         return f"{value:.6g}"
     if isinstance(value, np.ndarray):
@@ -314,7 +355,7 @@ def get(name: str) -> type[MixingDistribution]:
     return found
 
 
-def own_copy(kernel: Any) -> MixingDistribution:
+def as_kernel(kernel: KernelLike) -> MixingDistribution:
     """A fresh instance from a kernel, a kernel class or a kernel's name."""
     if isinstance(kernel, str):
         kernel = get(kernel)

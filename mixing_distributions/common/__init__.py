@@ -1,0 +1,1 @@
+"""Arrays, argument checks, tables and numba. Nothing here knows what a kernel is."""

@@ -1,0 +1,1 @@
+"""What a kernel is: its methods, its supports, and the rule for subclasses."""

@@ -1,0 +1,1 @@
+"""What is done with any kernel: parameter updates, approximations and evidence."""

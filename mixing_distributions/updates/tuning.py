@@ -1,0 +1,35 @@
+"""What a warm-up adapts, and the acceptance counts that a summary shows."""
+
+from dataclasses import dataclass, field
+
+from ..common.arrays import Array
+
+
+@dataclass
+class Tuning:
+    """Step sizes and acceptance counts. Steps change only while `adapting`."""
+
+    adapting: bool = False
+    log_steps: dict[str, float] = field(default_factory=dict)
+    rounds: dict[str, int] = field(default_factory=dict)
+    scales: dict[str, Array] = field(default_factory=dict)
+    accepted: dict[str, int] = field(default_factory=dict)
+    proposed: dict[str, int] = field(default_factory=dict)
+
+    def count(self, name: str, accepted: int, proposed: int = 1) -> None:
+        """Add to the acceptance rate reported under `name`."""
+        self.accepted[name] = self.accepted.get(name, 0) + int(accepted)
+        self.proposed[name] = self.proposed.get(name, 0) + int(proposed)
+
+    def rates(self) -> dict[str, float]:
+        return {name: self.accepted[name] / n for name, n in self.proposed.items() if n}
+
+    def adapt(self, key: str, excess: float) -> None:
+        """A Robbins-Monro step, given how far the acceptance rate is above its target."""
+        self.rounds[key] = self.rounds.get(key, 0) + 1
+        moved = self.log_steps.get(key, 0.0) + 2 * excess / (4 + self.rounds[key]) ** 0.5
+        self.log_steps[key] = min(max(moved, -50.0), 50.0)
+
+    def frozen(self) -> "Tuning":
+        """The same steps, for work that should neither adapt them nor be counted."""
+        return Tuning(False, self.log_steps, self.rounds, self.scales)
