@@ -14,7 +14,7 @@ from simulated import adjusted_rand, bumps, separated
 
 import dirichletprocess as dp
 import mixing_distributions as md
-from dirichletprocess.posterior.diagnostics import effective_size
+from dirichletprocess.results.diagnostics import effective_size
 
 FAITHFUL = np.array(dp.datasets.faithful().tolist())
 FAITHFUL = (FAITHFUL - FAITHFUL.mean(axis=0)) / FAITHFUL.std(axis=0, ddof=1)

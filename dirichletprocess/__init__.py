@@ -1,12 +1,11 @@
 """Dirichlet process mixtures and their relatives. Kernels are in `mixing_distributions`."""
 
 from . import datasets, rstyle, teaching
-from .models.chains import Chains, ConvergenceWarning, fit_chains
-from .models.comparison import bayes_factor
+from .models.chains import Chains, fit_chains
+from .models.comparing import bayes_factor
 from .models.hierarchical import HierarchicalDirichletProcess
-from .models.loading import load
-from .models.profile.model import ProfileRegression
-from .models.related.model import RelatedMixtures
+from .models.profile import ProfileRegression
+from .models.related import RelatedMixtures
 from .models.single import DirichletProcess, MixtureOfFiniteMixtures, PitmanYorProcess
 from .moves.base import Move
 from .moves.collapsed import CollapsedGibbs
@@ -14,6 +13,8 @@ from .moves.gibbs import Gibbs
 from .moves.slice import Slice
 from .moves.split_merge import SplitMerge
 from .partitions.concentration import GammaPrior
+from .results.diagnostics import ConvergenceWarning
+from .storage.files import load
 
 __version__ = "0.1.0"
 

@@ -5,9 +5,12 @@ from typing import Any, Self
 import numpy as np
 
 from mixing_distributions.common.arrays import Array
+from mixing_distributions.common.table import Data
+from mixing_distributions.contract.kernel import KernelLike
 
 from .extras import import_extra
 from .models.single import DirichletProcess
+from .partitions.concentration import Concentration
 
 _base: Any = import_extra("sklearn.base", "sklearn")
 _validation: Any = import_extra("sklearn.utils.validation", "sklearn")
@@ -38,9 +41,9 @@ class DirichletProcessMixture(_base.DensityMixin, _base.BaseEstimator):
 
     def __init__(
         self,
-        kernel: Any = None,
+        kernel: KernelLike | None = None,
         *,
-        alpha: Any = None,
+        alpha: Concentration | None = None,
         draws: int = 1000,
         burn_in: int | None = None,
         thin: int = 1,
@@ -49,35 +52,35 @@ class DirichletProcessMixture(_base.DensityMixin, _base.BaseEstimator):
         self.kernel, self.alpha, self.random_state = kernel, alpha, random_state
         self.draws, self.burn_in, self.thin = draws, burn_in, thin
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: Data, y: object = None) -> Self:
         """Run the sampler. `y` is ignored."""
         X, rng = _validation.validate_data(self, X), self.random_state
         rng = rng.randint(2**31) if isinstance(rng, np.random.RandomState) else rng
-        options = {} if self.alpha is None else {"alpha": self.alpha}
+        options: dict[str, Any] = {} if self.alpha is None else {"alpha": self.alpha}
         model = DirichletProcess(X, self.kernel, rng=rng, **options)
         self.model_ = model.fit(self.draws, burn_in=self.burn_in, thin=self.thin)
         self.labels_, self.n_clusters_ = model.predict(X), int(model.partition().max()) + 1
         return self
 
-    def fit_predict(self, X: Any, y: Any = None) -> Array:
+    def fit_predict(self, X: Data, y: object = None) -> Array:
         """Fit, and return `labels_`."""
         return self.fit(X).labels_
 
-    def predict(self, X: Any) -> Array:
+    def predict(self, X: Data) -> Array:
         """The likeliest cluster of each row, shape `(n,)`."""
         return self.predict_proba(X).argmax(axis=1)
 
-    def predict_proba(self, X: Any) -> Array:
+    def predict_proba(self, X: Data) -> Array:
         """Each row's probability of each cluster, shape `(n, n_clusters_)`."""
         X = self._checked(X)
         return self.model_.predict_proba(X)
 
-    def score_samples(self, X: Any) -> Array:
+    def score_samples(self, X: Data) -> Array:
         """The log of the posterior mean density at each row, shape `(n,)`."""
         X = self._checked(X)
         return self.model_.log_density(X)
 
-    def score(self, X: Any, y: Any = None) -> float:
+    def score(self, X: Data, y: object = None) -> float:
         """The mean of `score_samples`."""
         return float(self.score_samples(X).mean())
 
@@ -87,6 +90,6 @@ class DirichletProcessMixture(_base.DensityMixin, _base.BaseEstimator):
         X = self.model_.sample(n_samples).reshape(n_samples, -1)
         return X, self.model_.predict(X)
 
-    def _checked(self, X: Any) -> Array:
+    def _checked(self, X: Data) -> Array:
         _validation.check_is_fitted(self)
         return _validation.validate_data(self, X, reset=False)

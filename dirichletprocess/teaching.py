@@ -5,19 +5,24 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mixing_distributions.common import arguments
-from mixing_distributions.common.arrays import Array
-from mixing_distributions.common.table import read_table
+from mixing_distributions.common.arrays import Array, Seed
+from mixing_distributions.common.table import Data, read_table
 
 from .limits import require_memory
+from .models.model import Model
+from .models.results import posterior_of
 from .partitions.base import stick_tail
 from .partitions.pitman_yor import DirichletPrior
-from .posterior.partition import overlap
+from .results.losses import overlap
 
 if TYPE_CHECKING:
     from matplotlib.animation import FuncAnimation
     from matplotlib.axes import Axes
+
+    from .plotting.canvas import Panels
 
 __all__ = [
     "animate",
@@ -32,7 +37,7 @@ __all__ = [
 ]
 
 
-def seating_probabilities(counts: Any, alpha: float) -> Array:
+def seating_probabilities(counts: ArrayLike, alpha: float) -> Array:
     """Where the next customer sits, `(K + 1,)`, given `(K,)` table sizes. A new table is last."""
     sizes = np.asarray(counts, dtype=float)
     if sizes.ndim != 1 or not (sizes > 0).all():
@@ -40,7 +45,7 @@ def seating_probabilities(counts: Any, alpha: float) -> Array:
     return np.append(*DirichletPrior(arguments.positive("alpha", alpha)).predictive_weights(sizes))
 
 
-def chinese_restaurant(n: int, alpha: float, *, rng: Any = None) -> Array:
+def chinese_restaurant(n: int, alpha: float, *, rng: Seed = None) -> Array:
     """The tables of `n` customers, shape `(n,)`, numbered as they are opened."""
     labels: list[int] = []
     alpha, tables = arguments.positive("alpha", alpha), 0
@@ -51,7 +56,7 @@ def chinese_restaurant(n: int, alpha: float, *, rng: Any = None) -> Array:
     return np.array(labels)
 
 
-def stick_breaking(alpha: float, *, leftover: float = 1e-8, rng: Any = None) -> Array:
+def stick_breaking(alpha: float, *, leftover: float = 1e-8, rng: Seed = None) -> Array:
     """Weights, shape `(M,)`, from Beta(1, alpha) breaks, until less than `leftover` remains."""
     alpha = arguments.positive("alpha", alpha)
     if not 0 < leftover < 1:
@@ -60,7 +65,7 @@ def stick_breaking(alpha: float, *, leftover: float = 1e-8, rng: Any = None) -> 
     return stick_tail(1.0, alpha, 0.0, np.random.default_rng(rng))(leftover, math.inf)
 
 
-def draw_measure(alpha: float, base: Any, *, rng: Any = None) -> tuple[Array, Array]:
+def draw_measure(alpha: float, base: Any, *, rng: Seed = None) -> tuple[Array, Array]:
     """A draw from DP(alpha, base), where `base` is a frozen SciPy distribution.
 
     Returns
@@ -81,19 +86,19 @@ class _PosteriorBase:
     def __init__(self, observations: Array, alpha: float, base: Any) -> None:
         self.observations, self.alpha, self.base = observations, alpha, base
 
-    def rvs(self, size: int = 1, random_state: Any = None) -> Array:
+    def rvs(self, size: int = 1, random_state: Seed = None) -> Array:
         rng, n = np.random.default_rng(random_state), len(self.observations)
         draws = np.array(self.base.rvs(size=size + 1, random_state=rng)[:-1], dtype=float)
         chosen = (rng.random(size) * (n + self.alpha)).astype(int)
         draws[chosen < n] = self.observations[chosen[chosen < n]]
         return draws
 
-    def cdf(self, x: Any) -> Array:
+    def cdf(self, x: ArrayLike) -> Array:
         below = np.searchsorted(np.sort(self.observations), x, side="right")
         return (self.alpha * self.base.cdf(x) + below) / (self.alpha + len(self.observations))
 
 
-def posterior_process(observations: Any, alpha: float, base: Any) -> tuple[float, Any]:
+def posterior_process(observations: Data, alpha: float, base: Any) -> tuple[float, Any]:
     """The posterior of G ~ DP(alpha, base), given `(n,)` observations drawn from G itself.
 
     Returns
@@ -109,7 +114,7 @@ def posterior_process(observations: Any, alpha: float, base: Any) -> tuple[float
     return alpha + len(x), _PosteriorBase(x, alpha, base)
 
 
-def plot_restaurant(labels: Any, alpha: float, ax: Any = None) -> "Axes":
+def plot_restaurant(labels: ArrayLike, alpha: float, ax: "Panels" = None) -> "Axes":
     """The tables of a `chinese_restaurant` draw, each with its chance of the next customer."""
     from .plotting import lessons
 
@@ -117,7 +122,7 @@ def plot_restaurant(labels: Any, alpha: float, ax: Any = None) -> "Axes":
     return lessons.plot_restaurant(tables, seating_probabilities(counts, alpha), ax)
 
 
-def plot_sticks(weights: Any, ax: Any = None) -> "Axes":
+def plot_sticks(weights: ArrayLike, ax: "Panels" = None) -> "Axes":
     """The first ten breaks of a `stick_breaking` draw."""
     from .plotting import lessons
 
@@ -125,7 +130,11 @@ def plot_sticks(weights: Any, ax: Any = None) -> "Axes":
 
 
 def plot_alpha_effect(
-    alphas: Sequence[float] = (1, 10, 100), base: Any = None, ax: Any = None, *, rng: Any = None
+    alphas: Sequence[float] = (1, 10, 100),
+    base: Any = None,
+    ax: "Panels" = None,
+    *,
+    rng: Seed = None,
 ) -> Array:
     """Draws from a DP for each alpha, around `base` (a standard normal), in an array of axes."""
     from scipy import stats
@@ -137,7 +146,7 @@ def plot_alpha_effect(
     return lessons.plot_alpha_effect(draws, base, ax)
 
 
-def animate(model: Any, frames: int = 50, ax: Any = None) -> "FuncAnimation":
+def animate(model: Model, frames: int = 50, ax: "Panels" = None) -> "FuncAnimation":
     """A copy of a two-dimensional model at work, one iteration to a frame.
 
     Save the result with `.save("sampler.gif")`, or show its `.to_jshtml()` in a notebook.
@@ -150,7 +159,7 @@ def animate(model: Any, frames: int = 50, ax: Any = None) -> "FuncAnimation":
     states = [np.array(model.labels)]
     for _ in range(arguments.count("frames", frames) - 1):
         states.append(_keep_colours(model.fit(1, burn_in=0).labels, states[-1]))
-    return lessons.animate(model, states, ax)
+    return lessons.animate(posterior_of(model), states, ax)
 
 
 def _keep_colours(labels: Array, previous: Array) -> Array:

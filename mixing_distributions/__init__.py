@@ -1,6 +1,7 @@
 """What one cluster looks like: the kernel contract, the built-in kernels, and their checker."""
 
 from .checking.report import KernelReport, check_kernel
+from .contract.kernel import KERNELS as _KERNELS
 from .contract.kernel import KernelError, MixingDistribution, available, get
 from .contract.tally import Tally
 from .families.beta import Beta, BoundedBeta
@@ -40,3 +41,8 @@ __all__ = [
     "check_kernel",
     "get",
 ]
+
+
+for _exported in map(globals().get, __all__):
+    if isinstance(_exported, type) and MixingDistribution in _exported.__mro__[1:]:
+        _KERNELS.offer(_exported)

@@ -1,6 +1,7 @@
 """The public names and signatures, and the shape of the source."""
 
 import ast
+import graphlib
 import inspect
 import re
 import subprocess
@@ -13,7 +14,7 @@ import dirichletprocess as dp
 import mixing_distributions as md
 from dirichletprocess import sklearn
 from dirichletprocess.moves.state import State
-from dirichletprocess.posterior.chain import Chain
+from dirichletprocess.results.chain import Chain
 
 PINNED = Path(__file__).parent / "public_api.txt"
 
@@ -94,22 +95,32 @@ def test_importing_loads_nothing_heavy():
     }
 
 
-ALLOWED = {
-    "storage": {"storage"},
-    "partitions": {"storage", "partitions"},
-    "moves": {"storage", "partitions", "moves"},
-    "posterior": {"storage", "partitions", "posterior", "limits", "extras"},
-    "plotting": {"posterior", "plotting"},
+# From the bottom up. Each folder uses only those before it.
+LAYERS = {
+    md: ["common", "contract", "updates", "families", "checking"],
+    dp: ["partitions", "moves", "inputs", "results", "plotting", "models", "storage"],
 }
 
 
-@pytest.mark.parametrize("package", ALLOWED)
-def test_imports_run_one_way(package):
-    for file in (Path(dp.__file__).parent / package).glob("*.py"):
+def imports(package):
+    """For each module, those of its package that it imports, wherever it does so."""
+    root, found = Path(package.__file__).parent, {}
+    for file in root.glob("*/*.py"):
+        name = found.setdefault(f"{file.parent.name}.{file.stem}", set())
         for node in ast.walk(ast.parse(file.read_text())):
-            if isinstance(node, ast.ImportFrom):
-                assert node.level < 2 or node.module.split(".")[0] in ALLOWED[package], file
-                assert not {alias.name for alias in node.names} & set(md.available()), file
+            if isinstance(node, ast.ImportFrom) and node.level:
+                path = [file.parent.name][: 2 - node.level] + (node.module or "").split(".")
+                name |= {".".join([*filter(None, path), a.name][:2]) for a in node.names}
+    return found
+
+
+@pytest.mark.parametrize("package", LAYERS, ids=lambda package: package.__name__)
+def test_imports_run_one_way_and_in_no_circle(package):
+    rank, graph = {name: j for j, name in enumerate(LAYERS[package])}, imports(package)
+    for module, used in graph.items():
+        highest = max((rank.get(name.split(".")[0], -1) for name in used), default=-1)
+        assert highest <= rank.get(module.split(".")[0], -1), module
+    graphlib.TopologicalSorter(graph).prepare()
 
 
 def test_kernels_know_nothing_of_models_and_one_module_imports_numba():

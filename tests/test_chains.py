@@ -6,12 +6,13 @@ import warnings
 import joblib
 import numpy as np
 import pytest
+import subclasses
 from models import MODELS, WAITING, assert_same_chain
 from scipy import signal
 
 import dirichletprocess as dp
 import mixing_distributions as md
-from dirichletprocess.posterior import diagnostics
+from dirichletprocess.results import diagnostics
 
 short = pytest.mark.filterwarnings("ignore::dirichletprocess.ConvergenceWarning")
 
@@ -114,3 +115,15 @@ def test_a_missing_extra_names_its_install_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "arviz", None)
     with pytest.raises(ImportError, match=r'pip install "\.\[arviz\]"'):
         dp.DirichletProcess(WAITING).record().to_arviz()
+
+
+@short
+def test_every_result_of_a_model_is_a_real_member_of_chains():
+    steps = {name for name in dir(dp.DirichletProcess) if name not in dir(dp.Chains)}
+    assert {"density", "predict_response", "agreement", "group_weights"} <= set(dir(dp.Chains))
+    assert {"fit", "labels", "alpha"} <= steps and not any(s.startswith("plot") for s in steps)
+    chains = dp.fit_chains(subclasses.Noted(WAITING, rng=0), 2, 10, burn_in=0, n_jobs=1)
+    assert chains.spread() == chains.chain.n_clusters.std()
+    np.testing.assert_allclose(chains.density([60]), 2 * np.exp(chains.log_density([60])))
+    with pytest.raises(AttributeError, match="Noted has no agreement"):
+        chains.agreement()

@@ -1,5 +1,7 @@
 """The compiled helpers, and running with no numba or no place to keep its cache."""
 
+import functools
+import os
 import subprocess
 import sys
 
@@ -76,9 +78,18 @@ for model in [
 """
 
 
+@functools.cache
+def output(code, **environment):
+    return subprocess.check_output([sys.executable, "-c", code], env=os.environ | environment)
+
+
 def test_without_numba_the_draws_are_the_same():
-    blocked = "import sys; sys.modules['numba'] = None\n"
-    with_it, without = (
-        subprocess.check_output([sys.executable, "-c", code]) for code in (FIT, blocked + FIT)
+    assert output("import sys; sys.modules['numba'] = None\n" + FIT) == output(FIT)
+
+
+@pytest.mark.slow
+def test_without_the_shortcuts_the_draws_are_the_same(tmp_path):
+    without = "pointers,addresses,samplers,exp"
+    assert output(FIT, DIRICHLETPROCESS_WITHOUT=without, NUMBA_CACHE_DIR=str(tmp_path)) == output(
+        FIT
     )
-    assert with_it == without

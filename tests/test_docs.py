@@ -6,7 +6,7 @@ from pathlib import Path
 import joblib
 import pytest
 
-from dirichletprocess.models import sampler
+from dirichletprocess.models import model
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -22,7 +22,7 @@ def blocks(page):
 @pytest.fixture
 def briefly(monkeypatch, tmp_path):
     """Runs code in an empty folder, and returns the number of fits that it made."""
-    fit, calls = sampler.Sampler.fit, []
+    fit, calls = model.Model.fit, []
 
     def short_fit(self, draws=1000, **options):
         calls.append(draws)
@@ -33,8 +33,8 @@ def briefly(monkeypatch, tmp_path):
             exec(compile(code, path, "exec"), {"__name__": path.stem})
         return len(calls)
 
-    monkeypatch.setattr(sampler, "WARM_UP", 10)
-    monkeypatch.setattr(sampler.Sampler, "fit", short_fit)
+    monkeypatch.setattr(model, "WARM_UP", 10)
+    monkeypatch.setattr(model.Model, "fit", short_fit)
     monkeypatch.chdir(tmp_path)
     return run
 

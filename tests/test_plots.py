@@ -8,7 +8,7 @@ from scipy import stats
 
 import dirichletprocess as dp
 import mixing_distributions as md
-from dirichletprocess.plotting.fits import kaplan_meier
+from dirichletprocess.plotting.survival import kaplan_meier
 
 
 def drawn(axes):

@@ -1,6 +1,7 @@
 import io
 import json
 import os
+import re
 import subprocess
 import sys
 import time
@@ -10,6 +11,7 @@ from pathlib import Path
 import kernels
 import numpy as np
 import pytest
+import subclasses
 from models import MODELS, WAITING, assert_same_chain, assert_valid, run
 from numpy.lib import format as npy
 from problems import PROBLEMS
@@ -60,17 +62,17 @@ def test_chains_come_back(path):
 
 
 @pytest.mark.filterwarnings("ignore:The truncation")
-@pytest.mark.parametrize("name", [*MODELS, "chains"])
-def test_a_version_1_file_still_opens_whole(name):
+@pytest.mark.parametrize("name", json.loads((SAVED / "expected.json").read_text()))
+def test_an_old_file_still_opens_whole(name):
     """These files are never written again. `expected.json` holds what they gave when they were."""
     loaded, expected = (
-        dp.load(SAVED / f"{name}.v1.dp"),
+        dp.load(SAVED / f"{name}.dp"),
         json.loads((SAVED / "expected.json").read_text())[name],
     )
     assert loaded.chain.labels[-1].tolist() == expected["labels"]
     assert loaded.chain.log_likelihood.tolist() == expected["log_likelihood"]
     assert "Posterior" in loaded.summary() and len(loaded.cluster_summary()["mean"])
-    for model in loaded.models if name == "chains" else [loaded]:
+    for model in getattr(loaded, "models", [loaded]):
         assert model.log_likelihood() == pytest.approx(model.chain.log_likelihood[-1])
         assert_valid(run(model, 3))
 
@@ -129,12 +131,12 @@ def array_file(array=None, shape=None):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (header(b'"version": 1', b'"version": 2'), "version 2, which is newer"),
+        (header(b'"version": 2', b'"version": 3'), "version 3, which is newer"),
         (
             header(b'"format": "dirichletprocess"', b'"format": "other"'),
             "not a dirichletprocess file",
         ),
-        (header(b'"class": "DirichletProcess"', b'"class": "Popen"'), "unknown class 'Popen'"),
+        (header(b"model/dirichlet process", b"Popen"), "unknown kind 'Popen'"),
         (lambda members: {"0.npy": array_file(shape=(10**12,))}, "claims 8,000,000,000,000 bytes"),
         (lambda members: {"0.npy": array_file(np.array([{}], dtype=object))}, "damaged"),
         (
@@ -197,3 +199,38 @@ def test_a_checkpoint_is_written_when_a_run_fails(path):
     with pytest.raises(AssertionError):
         Failing(WAITING).fit(10, burn_in=0, checkpoint=path)
     assert len(dp.load(path).chain) == 4 and type(dp.load(path)) is Failing
+
+
+def test_users_subclasses_come_back_from_version_1():
+    model = dp.load(SAVED / "subclasses.v1.dp")
+    assert type(model) is subclasses.Noted and model.notes == ["first", dp.GammaPrior(1, 2)]
+    assert [type(move) for move in model.moves] == [dp.Gibbs, subclasses.Idle]
+    assert model.moves[1].calls == 15 and model.kernel.parts[0]._scale == 2.0
+    assert model.sample(5)[:, 1].tolist() == [9.0] * 5
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads its own size from /proc")
+@pytest.mark.parametrize("name", [*MODELS, "chains", "version 1"])
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_every_altered_file_is_refused_or_runs(name, path, rng):
+    source = SAVED / "hierarchical.v1.dp" if name == "version 1" else path.with_name("source.dp")
+    if name == "chains":
+        dp.fit_chains(MODELS["users_kernel"](0), 2, 3, burn_in=2, n_jobs=1).save(source)
+    elif name in MODELS:
+        run(MODELS[name](0), 3).save(source)
+    command = [sys.executable, SAVED.parent / "damage.py", source, path, str(rng.integers(10**9))]
+    child = subprocess.run(command, capture_output=True, text=True)
+    assert child.returncode == 0, child.stderr[-1500:]
+    outcomes = json.loads(child.stdout)
+    assert not outcomes["failed"], "\n".join(outcomes["failed"])
+    assert outcomes["refused"] > 300 and outcomes["ran"] > 10
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_a_file_names_nothing_private(name, path):
+    """So no class or private attribute of the library can be renamed at a file's cost."""
+    run(MODELS[name](0), 3).save(path)
+    with zipfile.ZipFile(path) as archive:
+        words = set(re.findall(r'"([^"]*)"', archive.read("header.json").decode()))
+    assert {word for word in words if re.fullmatch(r"[_A-Z]\w*", word)} == {"PCG64"}

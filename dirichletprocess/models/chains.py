@@ -1,61 +1,55 @@
 """Several chains of one model, and whether they agree."""
 
 import copy
+import functools
 import warnings
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from mixing_distributions.common import arguments
-from mixing_distributions.common.arrays import Array
+from mixing_distributions.common.arrays import Array, Seed
+from mixing_distributions.common.registry import is_built_in
 
 from ..moves.split_merge import SplitMerge
-from ..posterior import diagnostics, text
-from ..posterior.export import stacked_traces, to_arviz
-from ..storage import archive
-from ..storage.savable import Savable
-from .groups import GroupedModel
-from .model import Model
+from ..moves.start import Start
+from ..results import diagnostics, summaries, text
+from ..results.chain import Chain, Draw
+from ..results.diagnostics import ConvergenceWarning
+from ..results.export import stacked_traces, to_arviz
+from ..results.posterior import Posterior
+from . import saving
+from .grouped import GroupedModel
+from .model import Model, put_together, restarted, take_apart
+from .results import posterior_of
+from .running import require_room
+from .saving import PathLike
+from .special_results import (
+    FiniteResults,
+    GroupResults,
+    PitmanYorResults,
+    ProfileResults,
+    RelatedResults,
+    SingleSampleResults,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from ..plotting.canvas import Panels
+
 _MOST_R_HAT = 1.1
 
-# These belong to one chain's current state, so pooled draws do not have them.
-_OF_ONE_CHAIN = frozenset(
-    [
-        "fit",
-        "burn",
-        "record",
-        "copy",
-        "change_observations",
-        "cluster_component_update",
-        "cluster_parameter_update",
-        "update_alpha",
-        "update_gamma",
-        "update_prior",
-        "alpha",
-        "gamma",
-        "rho",
-        "epsilon",
-        "phi",
-        "labels",
-        "n_clusters",
-        "points_per_cluster",
-        "cluster_parameters",
-        "log_likelihood",
-        "cluster_label_predict",
-        "explain",
-    ]
-)
 
-
-class ConvergenceWarning(UserWarning):
-    """The draws may not represent the posterior."""
-
-
-class Chains(Savable):
+class Chains(
+    SingleSampleResults,
+    PitmanYorResults,
+    FiniteResults,
+    GroupResults,
+    RelatedResults,
+    ProfileResults,
+):
     """The result of `fit_chains`. It has every summary and plot of its model, on the pooled draws.
 
     Attributes
@@ -70,6 +64,18 @@ class Chains(Savable):
 
     def __init__(self, models: list[Model], starts: list[int]) -> None:
         self.models, self.starts = models, starts
+        self._pooled: tuple[list[tuple[Chain, int]], Posterior] | None = None
+        for name in _overridden_results(type(models[0])):
+            setattr(self, name, functools.partial(self._as_the_model, name))
+
+    @property
+    def _posterior(self) -> Posterior:
+        """The first model's, with everyone's draws. It is made anew if a chain has changed."""
+        extent = [(model.chain, len(model.chain)) for model in self.models]
+        if self._pooled is None or self._pooled[0] != extent:
+            each = list(map(posterior_of, self.models))
+            self._pooled = extent, each[0].with_draws([d for one in each for d in one.draws])
+        return self._pooled[1]
 
     @property
     def r_hat(self) -> dict[str, float]:
@@ -83,33 +89,37 @@ class Chains(Savable):
 
     def summary(self) -> text.Text:
         """The pooled posterior, and the diagnostics, as text to print."""
-        pooled, sizes = self._pooled(), self.effective_size
+        pooled, sizes = self._posterior, self.effective_size
         rows = [[name, f"{value:.3f}", f"{sizes[name]:.0f}"] for name, value in self.r_hat.items()]
         table = text.table(["quantity", "R-hat", "effective size"], rows[:20])
-        lines = [*pooled._heading(), *pooled._posterior_lines(), ""]
+        lines = [*summaries.heading(pooled), *summaries.posterior_lines(pooled), ""]
         lines += [f"{len(self.models)} chains, from {', '.join(map(str, self.starts))} clusters"]
         lines += table.lines()
         return text.Text("\n".join([*lines, self._disagreement() or "The chains agree."]))
 
-    def plot_trace(self, ax: Any = None) -> Any:
+    def plot_trace(self, ax: "Panels" = None) -> Array:
         """The label-free quantities along each chain, in an array of axes."""
         from ..plotting import chains
 
-        return chains.plot_traces([model._draws() for model in self.models], ax)
+        return chains.plot_traces(self._each_chain(), ax)
 
-    def plot_partition_posterior(self, ax: Any = None, *, alpha: float | None = None) -> "Axes":
+    def plot_partition_posterior(
+        self, ax: "Axes | None" = None, *, alpha: float | None = None
+    ) -> "Axes":
         """A box of `log_partition_posterior` for each start. A low box is a stuck chain."""
         from ..plotting import chains
 
-        return chains.plot_partition_posterior(self.models, self.starts, alpha, ax)
+        return chains.plot_partition_posterior(
+            list(map(posterior_of, self.models)), self.starts, alpha, ax
+        )
 
     def to_arviz(self) -> Any:
         """The label-free quantities of all chains, as ArviZ takes them. Needs the `arviz` extra."""
-        return to_arviz([model._draws() for model in self.models])
+        return to_arviz(self._each_chain())
 
-    def save(self, path: archive.PathLike) -> Self:
+    def save(self, path: PathLike) -> Self:
         """Write all chains to one file, for `dp.load`."""
-        archive.write(self, path)
+        saving.store().write(self, path)
         return self
 
     def copy(self) -> Self:
@@ -120,30 +130,31 @@ class Chains(Savable):
         kind = type(self.models[0]).__name__
         return f"<{len(self.models)} chains of a {kind}, {len(self.chain)} draws in all>"
 
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("_") or name == "models":
-            raise AttributeError(name)
-        if name in _OF_ONE_CHAIN:
-            raise AttributeError(f"{name} belongs to a single chain. Use .models[j].{name}.")
-        return getattr(self._pooled(), name)
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return type(self), (self.models, self.starts)
 
-    def __dir__(self) -> list[str]:
-        results = {name for name in dir(self.models[0]) if name[0] != "_"} - _OF_ONE_CHAIN
-        return [*super().__dir__(), *results]
+    if not TYPE_CHECKING:  # every result of the library's is a real method; this is for the rest
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {"models": self.models, "starts": self.starts}
+        def __getattr__(self, name: str) -> object:
+            if name.startswith("_") or name == "models":
+                raise AttributeError(name)
+            if any(name in vars(cls) for cls in type(self.models[0]).__mro__ if is_built_in(cls)):
+                raise AttributeError(f"{name} belongs to a single chain. Use .models[j].{name}.")
+            return getattr(self._pooled_model(), name)  # something that a user's subclass adds
 
-    def _pooled(self) -> Any:
-        """The first model with everyone's draws. It is made anew if a chain has changed."""
-        extent = [(model.chain, len(model.chain)) for model in self.models]
-        if vars(self).get("_extent") != extent:
-            draws = [draw for model in self.models for draw in model.chain._draws]
-            self._model, self._extent = self.models[0]._with_draws(draws), extent
-        return self._model
+    def _pooled_model(self) -> Model:
+        """It shares its state with the first chain, so it must not be run."""
+        _, warm_up, attributes = take_apart(self.models[0])
+        return put_together(type(self.models[0]), self._posterior, warm_up, attributes)
+
+    def _as_the_model(self, name: str, *args: object, **options: object) -> object:
+        return getattr(self._pooled_model(), name)(*args, **options)
+
+    def _each_chain(self) -> list[list[Draw]]:
+        return [posterior_of(model).recorded() for model in self.models]
 
     def _traces(self) -> dict[str, Array]:
-        traces = stacked_traces([model._draws() for model in self.models])
+        traces = stacked_traces(self._each_chain())
         return diagnostics.components(traces, axes=2)
 
     def _disagreement(self) -> str:
@@ -162,14 +173,21 @@ class Chains(Savable):
         )
 
 
+def _overridden_results(cls: type[Model]) -> list[str]:
+    """The results that a user's subclass computes in its own way."""
+    written = [item for base in cls.__mro__ if not is_built_in(base) for item in vars(base).items()]
+    pooled = {name for base in Chains.__mro__[1:] for name in vars(base) if name[0] != "_"}
+    return [name for name, value in written if name in pooled and callable(value)]
+
+
 def fit_chains(
     model: Model,
     chains: int = 4,
     draws: int = 1000,
     *,
-    initial_clusters: Any = None,
+    initial_clusters: int | Sequence[Start] | None = None,
     n_jobs: int | None = -1,
-    rng: Any = None,
+    rng: Seed = None,
     **options: Any,
 ) -> Chains:
     """Run independent chains of a model from spread-out starts, in parallel through joblib.
@@ -207,9 +225,10 @@ def fit_chains(
             f"fit_chains takes no argument {unknown[0]!r}; of fit's, it takes {allowed}."
         )
     starts = _starts(model, arguments.count("chains", chains), initial_clusters)
-    model._require_room(arguments.count("draws", draws) * chains, options.get("keep_labels", True))
-    entropy = model._seed if rng is None else int(np.random.default_rng(rng).integers(1 << 62))
-    blank = model._with_draws([])
+    known, total = posterior_of(model), arguments.count("draws", draws) * chains
+    require_room(known.state, total, options.get("keep_labels", True))
+    entropy = known.seed if rng is None else int(np.random.default_rng(rng).integers(1 << 62))
+    blank = put_together(type(model), known.with_draws([]), *take_apart(model)[1:])
     jobs = min(effective_n_jobs(n_jobs), chains)
     progress = options.pop("progress", None)
     fitted = Parallel(jobs, max_nbytes=None)(
@@ -218,27 +237,30 @@ def fit_chains(
             zip(starts, np.random.SeedSequence(entropy).spawn(chains))
         )
     )
-    result = Chains([own for own, _ in fitted], [start for _, start in fitted])
+    result = Chains([one for one, _ in fitted], [start for _, start in fitted])
     if message := result._disagreement():
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
     return result
 
 
-def _starts(model: Model, chains: int, given: Any) -> list[Any]:
+def _starts(model: Model, chains: int, given: int | Sequence[Start] | None) -> list[Start]:
     if given is None:
-        most = min(len(model.labels), 50, model._state.prior.most_clusters)
+        most = min(len(model.labels), 50, posterior_of(model).state.prior.most_clusters)
         return np.round(np.linspace(1, most**0.5, chains) ** 2).astype(int).tolist()
-    starts = [given] * chains if isinstance(given, int | np.integer) else list(given)
+    starts: list[Start] = [given] * chains if isinstance(given, int | np.integer) else list(given)
     if len(starts) != chains:
         raise ValueError(f"initial_clusters has {len(starts)} starts, but chains is {chains}.")
     return starts
 
 
 def _fit_one(
-    blank: Model, start: Any, seed: Any, draws: int, progress: bool | None, options: dict[str, Any]
+    blank: Model,
+    start: Start,
+    seed: Seed,
+    draws: int,
+    progress: bool | None,
+    options: dict[str, Any],
 ) -> tuple[Model, int]:
-    model = blank.copy()
-    state = model._state
-    model._restart(state.kernel, state.data, state.prior, start, np.random.default_rng(seed))
+    model = restarted(blank, start, seed)
     clusters = model.n_clusters
     return model.fit(draws, progress=progress, **options), clusters

@@ -1,22 +1,25 @@
 """The hierarchical Dirichlet process."""
 
-from typing import Any, Self
+from collections.abc import Sequence
+from typing import Self, cast
 
 import numpy as np
 
 from mixing_distributions import MixingDistribution
 from mixing_distributions.checking.first_use import prepare
-from mixing_distributions.common.arrays import Array, Rng
+from mixing_distributions.common.arrays import Array, Rng, Seed
+from mixing_distributions.contract.kernel import KernelLike
 
-from ..moves.gibbs import Gibbs
-from ..moves.start import first_state
-from ..moves.state import State
-from ..partitions.base import NEW_GROUP, Seating
-from ..partitions.concentration import GammaPrior
+from ..inputs.groups import By, Groups, read_groups
+from ..moves.gibbs import Gibbs, seat_newcomers
+from ..moves.start import Start, first_state
+from ..moves.state import Configuration, State
+from ..partitions.base import NEW_GROUP, PartitionPrior, Seating
+from ..partitions.concentration import Concentration, GammaPrior
 from ..partitions.franchise import FranchisePrior
 from ..partitions.pitman_yor import DirichletPrior
-from .groups import GroupedModel
-from .model import choose_kernel
+from .defaults import choose_kernel
+from .grouped import GroupedModel, grouped_layout
 
 
 class HierarchicalDirichletProcess(GroupedModel):
@@ -44,39 +47,45 @@ class HierarchicalDirichletProcess(GroupedModel):
 
     def __init__(
         self,
-        groups: Any,
-        kernel: Any = None,
+        groups: Groups,
+        kernel: KernelLike | None = None,
         *,
-        alpha: Any = GammaPrior(2, 4),
+        alpha: Concentration | Sequence[float] = GammaPrior(2, 4),
         gamma: float | GammaPrior = GammaPrior(2, 4),
-        by: Any = None,
-        initial_clusters: Any = None,
-        rng: Any = None,
+        by: By = None,
+        initial_clusters: Start = None,
+        rng: Seed = None,
     ) -> None:
-        names, table, members = self._read(groups, by)
+        names, table, members = found = read_groups(groups, by)
         kernel = choose_kernel(kernel, table)
         prior = FranchisePrior(alpha, gamma, len(names)).replace(groups=members)
-        self._moves = [Gibbs()]
-        self._begin(table, kernel, prepare(kernel, table), prior, initial_clusters, rng)
+        layout, x = grouped_layout(found, by), prepare(kernel, table)
+        self._begin(layout, kernel, x, prior, [Gibbs()], initial_clusters, rng)
+
+    @property
+    def _prior(self) -> FranchisePrior:
+        return cast(FranchisePrior, self._state.prior)
 
     @property
     def gamma(self) -> float:
         """The current concentration of G0."""
-        return self._state.prior.gamma
+        return self._prior.gamma
 
     def update_gamma(self) -> Self:
         """Resample the concentration of G0. If it is fixed, nothing happens."""
-        self._state.set_prior(self._state.prior.with_new_gamma(self._state.rng))
+        self._state.set_prior(self._prior.with_new_gamma(self._state.rng))
         return self
 
-    def _regroup(self, x: Array, groups: Array) -> Self:
-        prior = self._state.prior.replace(groups=groups)
-        return self._reseat(x, None, prior.seating(self._state.counts, len(x)))
+    def _regrouped(self, x: Array, groups: Array) -> Configuration:
+        state = self._state
+        seating = state.prior.replace(groups=groups).seating(state.counts, len(x))
+        return seat_newcomers(state, x, seating, state.rng).result()
 
     def _first_state(
-        self, kernel: MixingDistribution, x: Array, prior: Any, initial_clusters: Any, rng: Rng
+        self, kernel: MixingDistribution, x: Array, prior: PartitionPrior, start: Start, rng: Rng
     ) -> State:
-        state = first_state(kernel, x, DirichletPrior(prior.gamma), initial_clusters, rng)
+        assert isinstance(prior, FranchisePrior)
+        state = first_state(kernel, x, DirichletPrior(prior.gamma), start, rng)
         state.set_prior(prior.seated(prior.groups, state.labels, state.counts / len(x), rng))
         return state
 
@@ -84,7 +93,7 @@ class HierarchicalDirichletProcess(GroupedModel):
         super()._iterate(update_prior)
         self.update_gamma()
 
-    def _seating_for(self, newcomers: int, group: Any) -> Seating:
+    def _seating_for(self, newcomers: int, group: int | None) -> Seating:
         prior, counts = self._state.prior, self._state.counts
         if group in (None, NEW_GROUP):
             unseen = np.zeros((len(counts), 1), np.int64)

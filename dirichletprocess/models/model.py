@@ -1,158 +1,387 @@
-"""What all models share: a summary, plots, and the way out to ArviZ."""
+"""What every model is: a state, the steps that advance it, and `fit`, which repeats them."""
 
-from typing import TYPE_CHECKING, Any
+import copy
+from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeVar, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from mixing_distributions import (
-    DiagonalGaussian,
-    Gaussian,
-    MixingDistribution,
-    MultivariateGaussian,
-)
-from mixing_distributions.common.arrays import Array
-from mixing_distributions.common.table import Table
-from mixing_distributions.contract.kernel import as_kernel
+from mixing_distributions.common import arguments
+from mixing_distributions.common.arrays import Array, Rng, Seed, Theta, copies, read_only
+from mixing_distributions.common.registry import Registry
+from mixing_distributions.common.table import Data
+from mixing_distributions.contract.evaluation import broken, drawn
+from mixing_distributions.contract.kernel import MixingDistribution
+from mixing_distributions.contract.snapshots import set_attributes
+from mixing_distributions.updates.parameters import update_parameters
 
-from ..posterior import diagnostics, text
-from ..posterior.export import to_arviz
-from .clusters import ClusterResults
+from ..inputs.groups import GroupName
+from ..inputs.layout import Layout
+from ..moves.base import MoveLike
+from ..moves.gibbs import seat_newcomers
+from ..moves.start import Start, first_state
+from ..moves.state import Configuration, State
+from ..partitions.base import PartitionPrior, Seating
+from ..results import summaries
+from ..results.chain import Draw
+from ..results.export import to_arviz
+from ..results.posterior import Posterior
+from ..results.text import Text
+from . import saving
+from .results import Results
+from .running import Run, require_room
+from .saving import PathLike
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+    from ..plotting.canvas import Panels
 
-_MOST_FULL_COVARIANCE = 50
+WARM_UP = 500  # the same for any number of draws, so that two short runs equal one long one
 
-
-def choose_kernel(kernel: Any, table: Table) -> MixingDistribution:
-    """The model's own copy of the user's kernel, or else a Gaussian that suits the table."""
-    if kernel is not None:
-        return as_kernel(kernel)
-    d = len(table.columns)
-    if d == 1:
-        return Gaussian()
-    return DiagonalGaussian() if d > _MOST_FULL_COVARIANCE else MultivariateGaussian()
+MODELS: Registry["Model"] = Registry()
 
 
-class Model(ClusterResults):
-    """Every plot takes Matplotlib axes, or makes its own, and returns them."""
+class WarmUp(NamedTuple):
+    length: int
+    left: int
+
+
+class Model(Results):
+    """Updates work in place and return the model."""
+
+    _known: Posterior
+    _warm_up: WarmUp
+
+    def __init_subclass__(cls, **kwargs: object) -> None:
+        super().__init_subclass__(**kwargs)
+        MODELS.add(cls)
+
+    def _begin(
+        self,
+        layout: Layout,
+        kernel: MixingDistribution,
+        x: Array,
+        prior: PartitionPrior,
+        moves: list[MoveLike],
+        initial_clusters: Start,
+        rng: Seed,
+    ) -> None:
+        """Become a model that has never run."""
+        stream = np.random.default_rng(rng)
+        seed = int(stream.integers(1 << 62))
+        state = self._first_state(kernel, x, prior, initial_clusters, stream)
+        of_results = np.random.default_rng([seed, 1])
+        self._known = Posterior(type(self).__name__, state, moves, layout, seed, of_results)
+        self._warm_up = WarmUp(WARM_UP, WARM_UP)
+
+    def _first_state(
+        self, kernel: MixingDistribution, x: Array, prior: PartitionPrior, start: Start, rng: Rng
+    ) -> State:
+        return first_state(kernel, x, prior, start, rng)
+
+    @property
+    def _posterior(self) -> Posterior:
+        return self._known
+
+    @property
+    def _state(self) -> State:
+        return self._known.state
+
+    # The current state
+
+    @property
+    def alpha(self) -> Any:
+        """The current concentration: a number, one for each group, or None. It can be set."""
+        return copy.copy(self._state.prior.alpha)
+
+    @alpha.setter
+    def alpha(self, value: ArrayLike) -> None:
+        prior = self._state.prior
+        if prior.alpha is None:
+            raise AttributeError(f"A {type(self).__name__} has no alpha.")
+        new = arguments.positive("alpha", arguments.default(value, "None"), np.ndim(prior.alpha))
+        new = arguments.as_vector("alpha", new, len(prior.alpha)) if np.ndim(prior.alpha) else new
+        self._state.set_prior(prior.replace(alpha=new))
+
+    @property
+    def labels(self) -> Array:
+        """Each point's cluster in the current state, `(n,)`, from 0 to K - 1."""
+        return read_only(self._state.labels)
+
+    @property
+    def n_clusters(self) -> int:
+        """K, in the current state. For the answer, see `n_clusters_posterior` and `partition`."""
+        return len(self._state.counts)
+
+    @property
+    def points_per_cluster(self) -> Array:
+        """The size of each cluster in the current state, `(K,)`."""
+        return read_only(self._state.counts)
+
+    @property
+    def cluster_parameters(self) -> Theta:
+        """The current `theta`: read-only arrays of shape `(K, ...)`. It can be set."""
+        return {name: read_only(value) for name, value in self._state.theta.items()}
+
+    @cluster_parameters.setter
+    def cluster_parameters(self, theta: Theta) -> None:
+        old = self._state.theta
+        shapes = {name: value.shape for name, value in old.items()}
+        if {name: np.shape(value) for name, value in theta.items()} != shapes:
+            raise ValueError(f"cluster_parameters must be a dict of arrays with shapes {shapes}.")
+        new = {name: np.array(theta[name], dtype=old[name].dtype) for name in old}
+        if not all(np.isfinite(value).all() for value in new.values()):
+            raise ValueError("cluster_parameters must be finite.")
+        self._state.set_theta(new)
+
+    def log_likelihood(self) -> float:
+        """The log likelihood of each point under its own cluster, summed, in the current state."""
+        state = self._state
+        totals = state.kernel.log_likelihood_totals(state.data, state.labels, state.theta)
+        total = sum(np.asarray(totals).tolist())
+        if not total < np.inf:
+            raise broken(state.kernel, "log_likelihood")
+        return total
+
+    # Steps
+
+    def cluster_component_update(self) -> Self:
+        """Resample the labels, by each of `moves` in turn."""
+        state = self._state
+        before = state.current
+        try:
+            for move in self._known.moves:
+                move(state, state.rng)
+            state.just_drawn = None  # only a draw made after the last move spares the next update
+            state.complete()
+        except BaseException:
+            state.current = before
+            raise
+        return self
+
+    def cluster_parameter_update(self) -> Self:
+        """Resample each cluster's parameters, and any that all clusters share."""
+        state = self._state
+        kernel, x, (labels, counts, theta, _) = state.kernel, state.data, state.current
+        # In `fit`, an exact draw that the moves have just made need not be made again.
+        if theta is None or not (self._known.fitting and theta is state.just_drawn):
+            theta = update_parameters(
+                kernel, x, labels, counts, state.theta, state.tuning, state.rng
+            )
+            state.set_theta(theta)
+        if kernel.provides("shared_parameters_update"):
+            state.forget()
+            moved = kernel.shared_parameters_update(x, labels, copies(theta), state.rng)
+            if moved is not None:
+                state.set_theta(drawn(kernel, "shared_parameters_update", moved))
+        state.just_drawn = None
+        return self
+
+    def update_alpha(self) -> Self:
+        """Resample the concentration. If it is fixed, or the prior has none, nothing happens."""
+        state = self._state
+        state.set_prior(state.prior.with_new_alpha(state.counts, state.rng))
+        return self
+
+    def update_prior(self) -> Self:
+        """Resample the hyperparameters of the base measure, given the current clusters."""
+        state = self._state
+        state.kernel.require("prior_parameters_update", "update_prior")
+        state.forget()
+        state.kernel.prior_parameters_update(copies(state.theta), state.rng)
+        return self
+
+    def record(self, *, keep_labels: bool = True) -> Self:
+        """Append the current state to the chain."""
+        known = self._known
+        state = known.state
+        labels, counts, _, prior = state.current
+        small = np.uint8 if len(counts) <= 256 else np.min_scalar_type(len(counts))
+        kept = labels.astype(small) if keep_labels else None
+        kernel, log_likelihood = state.frozen_kernel(), self.log_likelihood()
+        known.draws.append(
+            Draw(kept, counts, state.theta, prior, kernel, log_likelihood, known.units)
+        )
+        if self._warm_up.left:
+            self._warm_up = WarmUp(self._warm_up.length, 0)
+        return self
+
+    def cluster_label_predict(self, x: Data, *, group: GroupName = None) -> Array:
+        """One draw of labels for new points, shape `(m,)`, seated in turn in the current state.
+
+        Labels from `n_clusters` on are new clusters. The model is not changed.
+        """
+        points = self._known.supported_points(x)
+        seating = self._seating_for(len(points), self._position(group))
+        return seat_newcomers(self._state, points, seating, self._known.rng).labels
+
+    def _seating_for(self, newcomers: int, group: int | None) -> Seating:
+        return self._state.prior.seating_newcomers(self._state.counts, self._known.rng)
+
+    def _new_values(self, x: Array, move: MoveLike) -> Self:
+        """Take `x` as new values of the same units, and reseat them by a move."""
+        new = self._state.with_data(x, self._state.current)
+        move(new, new.rng)
+        new.complete()
+        self._known.state = new
+        return self
+
+    def _new_units(self, x: Array, seated: Configuration) -> Self:
+        known = self._known
+        known.state, known.units = known.state.with_data(x, seated), known.units + 1
+        return self
+
+    def _iterate(self, update_prior: bool) -> None:
+        self.cluster_component_update()
+        self.cluster_parameter_update()
+        self.update_alpha()
+        if update_prior:
+            self.update_prior()
+
+    # Runs
+
+    def fit(
+        self,
+        draws: int = 1000,
+        *,
+        burn_in: int | None = None,
+        thin: int = 1,
+        update_prior: bool = False,
+        keep_labels: bool = True,
+        progress: bool | None = None,
+        checkpoint: PathLike | None = None,
+    ) -> Self:
+        """Run the sampler, and append `draws` states to the chain.
+
+        After Ctrl-C or an exception the model is valid, and holds every finished draw.
+
+        Parameters
+        ----------
+        draws : int
+        burn_in : int, optional
+            Iterations to discard first, in which step sizes adapt. By default 500 in the first
+            call, and none once the model has recorded a draw.
+        thin : int
+            Iterations for each recorded draw.
+        update_prior : bool
+            Also resample the hyperparameters of the base measure.
+        keep_labels : bool
+            Labels take a byte for each point and draw. Summaries of the partition need them.
+        progress : bool, optional
+            By default a bar appears for long work in a terminal or notebook.
+        checkpoint : path, optional
+            Save the model here every few seconds, and when the run ends for any reason.
+        """
+        draws, thin = arguments.count("draws", draws, least=0), arguments.count("thin", thin)
+        length, left = self._warm_up
+        if burn_in is not None:
+            length = left = arguments.count("burn_in", burn_in, 0)
+        if update_prior and type(self).update_prior is Model.update_prior:
+            self.kernel.require("prior_parameters_update", "update_prior=True")
+        if draws > 1:
+            require_room(self._state, draws, keep_labels)
+        if checkpoint is not None:
+            saving.store().check([self.kernel, self.moves], checkpoint)
+        save = None if checkpoint is None else lambda: self.save(checkpoint)
+        tuning = self._state.tuning
+        with Run(left + draws * thin, progress, save) as run:
+            try:
+                self._warm_up, tuning.adapting = WarmUp(length, left), True
+                self._known.fitting = True
+                while self._warm_up.left:
+                    self._iterate(update_prior)
+                    self._warm_up = WarmUp(length, max(self._warm_up.left - 1, 0))
+                    if not self._warm_up.left:
+                        tuning.accepted, tuning.proposed = {}, {}
+                    run.tick()
+                tuning.adapting = False
+                for step in range(1, draws * thin + 1):
+                    self._iterate(update_prior)
+                    if step % thin == 0:
+                        self.record() if keep_labels else self.record(keep_labels=False)
+                    run.tick()
+            finally:
+                tuning.adapting = False
+                self._known.fitting = False
+        if draws:
+            self._review(self._known.draws[-draws:])
+        return self
+
+    def _review(self, draws: list[Draw]) -> None:
+        """Warn of whatever the draws of a finished run show to be amiss."""
+
+    def burn(self, n: int) -> Self:
+        """Drop the first `n` draws of the chain."""
+        if arguments.count("n", n, least=0) > len(self.chain):
+            raise ValueError(f"Cannot burn {n} draws: the chain has {len(self.chain)}.")
+        self._known = self._known.with_draws(self._known.draws[n:])
+        return self
+
+    def copy(self) -> Self:
+        """An independent model that would go on to make the same draws."""
+        return copy.deepcopy(self)
+
+    def __copy__(self) -> Self:
+        return self.copy()
+
+    def save(self, path: PathLike) -> Self:
+        """Write the model to one file, for `dp.load`. The file is replaced whole or not at all."""
+        saving.store().write(self, path)
+        return self
+
+    # The one chain
 
     def __repr__(self) -> str:
         now = f"{self.n_clusters} clusters in the current state"
-        kernel = type(self.kernel).__name__.lstrip("_")
-        return (
-            f"<{type(self).__name__}: {self._extent()}, {kernel}, {len(self.chain)} draws, {now}>"
-        )
+        kernel, extent = type(self.kernel).__name__.lstrip("_"), summaries.extent(self._known)
+        return f"<{type(self).__name__}: {extent}, {kernel}, {len(self.chain)} draws, {now}>"
 
-    def summary(self) -> text.Text:
+    def summary(self) -> Text:
         """The model, its posterior over the chain, and its current state, as text to print."""
-        lines = [*self._heading(), *self._posterior_lines(), ""]
-        sizes = np.sort(self.points_per_cluster)[::-1].tolist()
-        shown = ", ".join(map(str, sizes[:12])) + (", ..." if len(sizes) > 12 else "")
-        lines += [
-            "Current state (one draw, not an estimate)",
-            f"  {len(sizes)} clusters of sizes {shown}",
-        ]
-        return text.Text("\n".join(lines))
-
-    @property
-    def acceptance_rates(self) -> dict[str, float]:
-        """The share of proposals accepted since the warm-up, for each kind of step."""
-        return self._state.tuning.rates()
+        known = self._known
+        lines = [*summaries.heading(known), *summaries.posterior_lines(known), ""]
+        return Text("\n".join(lines + summaries.state_lines(known)))
 
     def to_arviz(self) -> Any:
         """The label-free quantities of the chain, as ArviZ takes them. Needs the `arviz` extra."""
-        return to_arviz([self._draws()])
+        return to_arviz([self._known.recorded()])
 
-    def plot(self, ax: Any = None, *, level: float = 0.9) -> Any:
-        """The data and the fit.
-
-        One column gives a density with its credible band, or bars for counts. Two give a scatter
-        by cluster with density contours. More give a grid of pairs, for which `ax` is an array.
-        """
-        from ..plotting import fits
-
-        return fits.plot_fit(self, ax, level)
-
-    def plot_survival(self, ax: Any = None, *, level: float = 0.9, **style: Any) -> "Axes":
-        """The survival curve with its band, and Kaplan-Meier. `style` takes `color` and `label`."""
-        from ..plotting import fits
-
-        return fits.plot_survival(self, ax, level, **style)
-
-    def plot_trace(self, ax: Any = None) -> Any:
+    def plot_trace(self, ax: "Panels" = None) -> Array:
         """The label-free quantities along the chain, one below the other, in an array of axes."""
         from ..plotting import chains
 
-        return chains.plot_traces([self._draws()], ax)
+        return chains.plot_traces([self._known.recorded()], ax)
 
-    def plot_alpha(self, ax: Any = None) -> "Axes":
-        """The posterior of a learned concentration, against its prior; of at most six groups."""
-        from ..plotting import chains
 
-        return chains.plot_alpha(self._draws(), getattr(self, "group_names", []), ax)
+M = TypeVar("M", bound=Model)
 
-    def plot_n_clusters(self, ax: Any = None) -> "Axes":
-        """The posterior of the number of clusters."""
-        from ..plotting import chains
 
-        return chains.plot_n_clusters(self.n_clusters_posterior(), ax)
+def restarted(model: M, initial_clusters: Start, rng: Seed) -> M:
+    """A copy of a model that has never run, from another start."""
+    new = model.copy()
+    known, state = new._known, new._state
+    rng = state.rng if rng is None else rng
+    new._begin(
+        known.layout, state.kernel, state.data, state.prior, known.moves, initial_clusters, rng
+    )
+    return new
 
-    def plot_similarity(self, ax: Any = None) -> "Axes":
-        """The similarity matrix, ordered by `partition()`. It shows at most 1,000 points."""
-        from ..plotting import chains
 
-        return chains.plot_similarity(self, ax)
+def take_apart(model: Model) -> tuple[Posterior, WarmUp, dict[str, object]]:
+    """All that a model is. The last are the attributes that a user has added."""
+    ours = put_together(Model, model._known, model._warm_up, {})
+    attributes = cast(dict[str, object], model.__getstate__())
+    return (
+        model._known,
+        model._warm_up,
+        {k: v for k, v in attributes.items() if k not in vars(ours)},
+    )
 
-    def _column_names(self) -> list[str]:
-        if self._names:
-            return list(self._names)
-        return ["x"] if self._width == 1 else [f"column {j}" for j in range(self._width)]
 
-    def _extent(self) -> str:
-        return f"{len(self._state.data):,} points"
-
-    def _heading(self) -> list[str]:
-        names = self._column_names()
-        columns = ", ".join(names[:8]) + (f", ... ({len(names)} columns)" if len(names) > 8 else "")
-        prior = self._state.prior
-        settings = []
-        for name, value in prior.values().items():
-            learned = getattr(prior, f"{name}_prior", None)
-            learned = f"Beta{learned}" if isinstance(learned, tuple) else learned
-            settings.append(f"{name} ~ {learned}" if learned else f"{name} = {np.round(value, 4)}")
-        return [
-            f"{type(self).__name__} on {self._extent()}"
-            + (f" of {columns}" if self._names else ""),
-            f"  kernel  {self.kernel!r}",
-            f"  prior   {', '.join(settings)}",
-            f"  moves   {', '.join(getattr(m, '__name__', None) or repr(m) for m in self._moves)}",
-            "",
-        ]
-
-    def _shows(self, name: str, trace: Array) -> bool:
-        """Whether the summary gives a line to each number of a trace."""
-        return trace[0].size <= 8
-
-    def _posterior_lines(self) -> list[str]:
-        if not len(self.chain):
-            return ["Posterior: no draws yet. Call fit()."]
-        traces = diagnostics.label_free(self._draws())
-        traces = diagnostics.components({k: v for k, v in traces.items() if self._shows(k, v)})
-        p = self.n_clusters_posterior()
-        likeliest = [k for k in np.sort(np.argsort(-p, kind="stable")[:6]) if p[k] >= 0.005]
-        rows = {
-            "clusters": text.describe(traces.pop("n_clusters").astype(float)),
-            "": "  ".join(f"P({k}) = {p[k]:.2f}" for k in likeliest),
-        }
-        del traces["largest_share"]
-        rows |= {name: text.describe(values) for name, values in traces.items()}
-        if len(self.chain) >= 20 and np.ptp(self.chain.n_clusters):
-            size = diagnostics.effective_size(self.chain.n_clusters[None])
-            rows["effective draws"] = f"{size:.0f}, of the number of clusters"
-        if self.acceptance_rates:
-            rates = [f"{name} {rate:.0%}" for name, rate in self.acceptance_rates.items()]
-            rows["acceptance rate"] = ", ".join(rates)
-        width = max(map(len, rows))
-        body = [f"  {name:{width}}  {value}" for name, value in rows.items()]
-        return [f"Posterior, over {len(self.chain):,} draws", *body]
+def put_together(
+    cls: type[M], known: Posterior, warm_up: WarmUp, attributes: dict[str, object]
+) -> M:
+    """Undo `take_apart`."""
+    model = object.__new__(cls)
+    model._known, model._warm_up = known, warm_up
+    set_attributes(model, vars(model) | attributes)
+    return model

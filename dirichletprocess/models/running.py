@@ -7,6 +7,9 @@ import time
 from collections.abc import Callable
 from typing import Any, Self
 
+from ..limits import require_memory
+from ..moves.state import State
+
 _QUIET_SECONDS = 2.0  # work that ends sooner shows no bar and writes no checkpoint on the way
 
 
@@ -17,7 +20,9 @@ class Run:
     second one stops at once.
     """
 
-    def __init__(self, total: int, progress: bool | None, save: Callable[[], Any] | None) -> None:
+    def __init__(
+        self, total: int, progress: bool | None, save: Callable[[], object] | None
+    ) -> None:
         self.total, self.progress, self.save = total, progress, save
         self.done, self.interrupted = 0, False
         self.bar: Any = None
@@ -32,7 +37,7 @@ class Run:
             signal.signal(signal.SIGINT, self._on_interrupt)
         return self
 
-    def __exit__(self, kind: Any, *details: Any) -> None:
+    def __exit__(self, kind: object, *details: object) -> None:
         if self.catching:
             signal.signal(signal.SIGINT, signal.default_int_handler)
         if self.bar is not None:
@@ -62,7 +67,7 @@ class Run:
             # Saving takes longer as the chain grows; keep it to a twentieth of the time.
             self.save_at = time.monotonic() + max(_QUIET_SECONDS, 20 * (time.monotonic() - now))
 
-    def _on_interrupt(self, *details: Any) -> None:
+    def _on_interrupt(self, *details: object) -> None:
         if self.interrupted:
             raise KeyboardInterrupt
         self.interrupted = True
@@ -70,3 +75,11 @@ class Run:
 
 def _is_watched() -> bool:
     return "ipykernel" in sys.modules or getattr(sys.stderr, "isatty", bool)()
+
+
+def require_room(state: State, draws: int, keep_labels: bool) -> None:
+    n = len(state.data)
+    each = 800 + sum(value.nbytes for value in state.theta.values()) + (n if keep_labels else 0)
+    remedy = "Keep fewer draws with `thin`"
+    remedy += ", or pass keep_labels=False." if keep_labels else "."
+    require_memory(float(draws) * each, f"{draws:,} draws of {n:,} points", remedy)

@@ -2,55 +2,58 @@
 
 from typing import Any, Self
 
-import numpy as np
-
 from mixing_distributions.checking.first_use import encode_supported, prepare
 from mixing_distributions.common import arguments
-from mixing_distributions.common.arrays import Array
-from mixing_distributions.common.table import read_table
+from mixing_distributions.common.arrays import Seed
+from mixing_distributions.common.table import Data, read_table
+from mixing_distributions.contract.kernel import KernelLike
 from mixing_distributions.updates.evidence import is_integrable
 
+from ..inputs.layout import Layout
 from ..moves.collapsed import CollapsedGibbs
-from ..moves.defaults import as_moves, default_moves
-from ..moves.gibbs import Gibbs
+from ..moves.defaults import Moves, as_moves, default_moves
+from ..moves.gibbs import Gibbs, seat_newcomers
 from ..moves.search import try_without_a_cluster
 from ..moves.split_merge import SplitMerge
+from ..moves.start import Start
 from ..partitions.base import ExchangeablePrior
 from ..partitions.concentration import GammaPrior
-from ..partitions.finite import FinitePrior
+from ..partitions.finite import FinitePrior, tabulate_components
 from ..partitions.pitman_yor import DirichletPrior, PitmanYorPrior
-from ..posterior.explanation import explain
-from ..posterior.text import ResultTable
-from .model import Model, choose_kernel
+from ..results.explanation import explain
+from ..results.text import ResultTable
+from .defaults import choose_kernel
+from .model import Model
+from .special_results import FiniteResults, PitmanYorResults, SingleSampleResults
 
 
-class SingleSample(Model):
+class SingleSample(Model, SingleSampleResults):
     def __init__(
         self,
-        data: Any,
-        kernel: Any,
+        data: Data,
+        kernel: KernelLike | None,
         prior: ExchangeablePrior,
-        moves: Any,
-        initial_clusters: Any,
-        rng: Any,
+        moves: Moves | None,
+        initial_clusters: Start,
+        rng: Seed,
     ) -> None:
         table = read_table(data)
         kernel = choose_kernel(kernel, table)
         x = prepare(kernel, table)
-        self._moves = default_moves(kernel, x) if moves is None else as_moves(moves)
-        self._begin(table, kernel, x, prior, initial_clusters, rng)
-        for move in self._moves:
+        chosen = default_moves(kernel, x) if moves is None else as_moves(moves)
+        self._begin(Layout(table.heading), kernel, x, prior, chosen, initial_clusters, rng)
+        for move in chosen:
             getattr(move, "check", id)(self._state)
 
     def _iterate(self, update_prior: bool) -> None:
-        left = self._warm_up_left
+        left = self._warm_up.left
         if left >= 100 and left % 20 == 0:  # the exact iterations that remain forget its bias
-            merges = any(isinstance(move, SplitMerge) for move in self._moves)
+            merges = any(isinstance(move, SplitMerge) for move in self._known.moves)
             if merges and is_integrable(self.kernel):
-                try_without_a_cluster(self._state, self._moves, self._state.rng)
+                try_without_a_cluster(self._state, self._known.moves, self._state.rng)
         super()._iterate(update_prior)
 
-    def change_observations(self, data: Any) -> Self:
+    def change_observations(self, data: Data) -> Self:
         """Replace the data, and reseat the points. The kernel and the chain stay as they are.
 
         With as many rows as before, row i is the same unit with a new value, and the reseating is
@@ -61,19 +64,12 @@ class SingleSample(Model):
         ----------
         data : array of shape (m,) or (m, d)
         """
-        x = encode_supported(self.kernel, read_table(data).like(self._names, self._width))
-        collapsed = isinstance(self._moves[0], CollapsedGibbs)
-        state, same = self._state, len(x) == len(self._state.data)
-        seating = None if same else state.prior.seating_newcomers(state.counts, state.rng)
-        return self._reseat(x, self._moves[0] if collapsed else Gibbs(), seating)
-
-    def n_clusters_prior(self, n: int | None = None) -> Array:
-        """The prior of the number of clusters among `n` points: `p[k]` is the probability of k.
-
-        By default `n` is the size of the data. A learned concentration is integrated out.
-        """
-        n = len(self._state.data) if n is None else arguments.count("n", n)
-        return self._state.prior.n_clusters_distribution(n)
+        x = encode_supported(self.kernel, read_table(data).like(*self._known.layout.columns))
+        state, first = self._state, self._known.moves[0]
+        if len(x) == len(state.data):
+            return self._new_values(x, first if isinstance(first, CollapsedGibbs) else Gibbs())
+        seating = state.prior.seating_newcomers(state.counts, state.rng)
+        return self._new_units(x, seat_newcomers(state, x, seating, state.rng).result())
 
     def explain(self, i: int) -> ResultTable:
         """Where observation `i` would sit, and why, given all the others in the current state.
@@ -89,7 +85,7 @@ class SingleSample(Model):
         n = len(self._state.data)
         if arguments.count("i", i, least=-n) >= n:
             raise ValueError(f"i must be below the number of points, {n}, not {i}.")
-        return explain(self._current_draw(), self._state.data, i % n, self._fixed_rng())
+        return explain(self._known.current(), self._known.x, i % n, self._known.fixed_rng())
 
 
 class DirichletProcess(SingleSample):
@@ -112,18 +108,18 @@ class DirichletProcess(SingleSample):
 
     def __init__(
         self,
-        data: Any,
-        kernel: Any = None,
+        data: Data,
+        kernel: KernelLike | None = None,
         *,
         alpha: float | GammaPrior = GammaPrior(2, 4),
-        moves: Any = None,
-        initial_clusters: Any = None,
-        rng: Any = None,
+        moves: Moves | None = None,
+        initial_clusters: Start = None,
+        rng: Seed = None,
     ) -> None:
         super().__init__(data, kernel, DirichletPrior(alpha), moves, initial_clusters, rng)
 
 
-class PitmanYorProcess(SingleSample):
+class PitmanYorProcess(SingleSample, PitmanYorResults):
     """A Pitman-Yor mixture, whose number of clusters grows as n to the power `discount`.
 
     Parameters
@@ -135,14 +131,14 @@ class PitmanYorProcess(SingleSample):
 
     def __init__(
         self,
-        data: Any,
-        kernel: Any = None,
+        data: Data,
+        kernel: KernelLike | None = None,
         *,
         alpha: float | GammaPrior = GammaPrior(2, 4),
         discount: float = 0.25,
-        moves: Any = None,
-        initial_clusters: Any = None,
-        rng: Any = None,
+        moves: Moves | None = None,
+        initial_clusters: Start = None,
+        rng: Seed = None,
     ) -> None:
         discount = arguments.real("discount", arguments.default(discount, "None"))
         if not 0 <= discount < 1:
@@ -151,13 +147,8 @@ class PitmanYorProcess(SingleSample):
             data, kernel, PitmanYorPrior(alpha, discount), moves, initial_clusters, rng
         )
 
-    @property
-    def discount(self) -> float:
-        """The discount, which is fixed."""
-        return self._state.prior.discount
 
-
-class MixtureOfFiniteMixtures(SingleSample):
+class MixtureOfFiniteMixtures(SingleSample, FiniteResults):
     """A finite mixture with a prior on its number of components, K (Miller and Harrison, 2018).
 
     Parameters
@@ -173,30 +164,20 @@ class MixtureOfFiniteMixtures(SingleSample):
 
     def __init__(
         self,
-        data: Any,
-        kernel: Any = None,
+        data: Data,
+        kernel: KernelLike | None = None,
         *,
         components: Any = None,
         gamma: float = 1.0,
-        moves: Any = None,
-        initial_clusters: Any = None,
-        rng: Any = None,
+        moves: Moves | None = None,
+        initial_clusters: Start = None,
+        rng: Seed = None,
     ) -> None:
-        prior = FinitePrior(
-            components, arguments.positive("gamma", arguments.default(gamma, "None"))
-        )
+        gamma = arguments.positive("gamma", arguments.default(gamma, "None"))
+        prior = FinitePrior(tabulate_components(components), gamma)
         super().__init__(data, kernel, prior, moves, initial_clusters, rng)
 
     @property
     def gamma(self) -> float:
         """The parameter of the Dirichlet prior on the weights."""
         return self._state.prior.offset
-
-    def components_posterior(self) -> Array:
-        """The posterior of K, which counts empty components too: `p[k]` is the probability of k."""
-        states = [(sum(draw.counts.tolist()), len(draw.counts)) for draw in self._draws()]
-        p: Any = sum(
-            count / len(states) * self._state.prior.components_given(n, t)
-            for (n, t), count in zip(*np.unique(states, axis=0, return_counts=True))
-        )
-        return p[: np.flatnonzero(p > 1e-16)[-1] + 1]

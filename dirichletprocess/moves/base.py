@@ -1,13 +1,24 @@
 """What a move is."""
 
-from mixing_distributions.common.arrays import Rng
+from collections.abc import Callable
+from typing import TypeAlias
 
-from ..storage.savable import Savable
+from mixing_distributions.common.arrays import Rng
+from mixing_distributions.common.registry import Registry
+
 from .state import State
 
+MOVES: Registry["Move"] = Registry()
 
-class Move(Savable):
+MoveLike: TypeAlias = Callable[[State, Rng], None]  # a plain function will do, but cannot be saved
+
+
+class Move:
     """A Markov chain step on the partition. Subclass it and write `__call__`."""
+
+    def __init_subclass__(cls, **kwargs: object) -> None:
+        super().__init_subclass__(**kwargs)
+        MOVES.add(cls)
 
     def __call__(self, state: State, rng: Rng) -> None:
         """Take one step that keeps the posterior, and hand the result to `state.assign`."""

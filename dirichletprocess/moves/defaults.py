@@ -1,20 +1,23 @@
 """Which moves a model makes, when the user has or has not chosen them."""
 
 import copy
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, TypeAlias
 
 from mixing_distributions import MixingDistribution
 from mixing_distributions.common.arrays import Array
 from mixing_distributions.contract.kernel import leaves
 from mixing_distributions.updates.evidence import is_integrable
 
-from .base import Move
+from .base import MoveLike
 from .collapsed import CollapsedGibbs
 from .gibbs import Gibbs
 from .split_merge import SplitMerge
 
+Moves: TypeAlias = MoveLike | Sequence[MoveLike]
 
-def default_moves(kernel: MixingDistribution, x: Array) -> list[Move]:
+
+def default_moves(kernel: MixingDistribution, x: Array) -> list[MoveLike]:
     """The moves that give the most effective draws a second; see docs/moves.md."""
     n, d = len(x), x.size // len(x)
     if is_integrable(kernel):
@@ -33,9 +36,9 @@ def _has_gibbs_proposal(kernel: MixingDistribution) -> bool:
     return kernel.provides("log_gibbs_density") and kernel.provides("log_prior_density")
 
 
-def as_moves(moves: Any) -> list[Any]:
+def as_moves(moves: Moves) -> list[MoveLike]:
     """A copy of a user's moves, as a list."""
-    chosen = list(moves) if isinstance(moves, list | tuple) else [moves]
+    chosen: list[Any] = list(moves) if isinstance(moves, list | tuple) else [moves]
     if not chosen:
         raise ValueError("moves is empty. Give at least one, or None for the defaults.")
     for move in chosen:

@@ -5,19 +5,18 @@ belong to different neighbours, so every merge is rejected, and none will leave 
 not reversible, which is why only a warm-up takes it.
 """
 
-from typing import Any
-
 import numpy as np
 from scipy.special import gammaln
 
 from mixing_distributions.common.arrays import Rng, blocks
 from mixing_distributions.updates.evidence import log_evidence
 
+from .base import MoveLike
 from .state import State
 from .tables import log_table
 
 
-def try_without_a_cluster(state: State, moves: list[Any], rng: Rng) -> None:
+def try_without_a_cluster(state: State, moves: list[MoveLike], rng: Rng) -> None:
     """Hand a small cluster's points to the others, let `moves` settle, and keep any improvement."""
     theta, counts = state.theta, state.counts
     if len(counts) < 2:

@@ -16,6 +16,8 @@ from .sticks import LABEL_MOVES, Sticks
 from .sweep import renumber
 from .tables import draw_rows, log_table
 
+_MOST_ALPHA = 100_000
+
 
 class Slice(Move):
     """The untruncated slice sampler of Walker (2007) and Kalli, Griffin and Walker (2011).
@@ -38,7 +40,7 @@ class Slice(Move):
         self.label_moves = None if label_moves is None else tuple(label_moves)
 
     def check(self, state: State) -> None:
-        if self.label_moves and not hasattr(state.prior, "stick_order"):
+        if self.label_moves and not state.prior.has_ordered_sticks:
             raise ValueError(
                 "The label moves of Slice need the ordered Beta(1, alpha) sticks of a Dirichlet "
                 "process, which this prior lacks. Use Slice() with no label_moves."
@@ -48,8 +50,18 @@ class Slice(Move):
                 "Slice needs sticks that shrink fast: with a discount above 1/3, one step can need "
                 "more of them than fit in memory. Use Gibbs."
             )
+        learned = state.prior.alpha_prior
+        if (
+            max(state.prior.alpha or 0, learned.shape / learned.rate if learned else 0)
+            > _MOST_ALPHA
+        ):
+            raise ValueError(
+                f"Slice breaks about alpha log(n) sticks in each step, so alpha must be at most "
+                f"{_MOST_ALPHA:,}. Use Gibbs."
+            )
 
     def __call__(self, state: State, rng: Rng) -> None:
+        self.check(state)  # alpha may have been set since
         kernel, x = state.kernel, state.data
         occupied, tail = self._weights(state, rng)
         slices = occupied.take(state.labels) * (1 - rng.random(len(x))) * (1 - 1e-16)
@@ -70,7 +82,7 @@ class Slice(Move):
 
     def _weights(self, state: State, rng: Rng) -> tuple[Array, Tail]:
         prior = state.prior
-        if not hasattr(prior, "stick_order"):
+        if not prior.has_ordered_sticks:
             return prior.draw_weights(state.counts, rng)
         sticks = Sticks(prior.stick_order(state.counts, rng), state.counts, prior.alpha, rng)
         for number in LABEL_MOVES if self.label_moves is None else self.label_moves:

@@ -1,7 +1,5 @@
 """Moves that split a cluster in two, or merge two into one."""
 
-from typing import Any
-
 import numpy as np
 
 from mixing_distributions.checking.agreement import is_normalised
@@ -35,7 +33,9 @@ class SplitMerge(Move):
     def __init__(self, *, scans: int = 3, proposals: float | str = 1) -> None:
         self.scans = arguments.count("scans", scans, least=0)
         self.proposals = (
-            proposals if proposals == "auto" else arguments.positive("proposals", proposals)
+            proposals
+            if proposals == "auto"
+            else arguments.positive("proposals", arguments.default(proposals, "None"))
         )
 
     def check(self, state: State) -> None:
@@ -54,11 +54,10 @@ class SplitMerge(Move):
                 )
 
     def __call__(self, state: State, rng: Rng) -> None:
-        rate: Any = self.proposals
-        tried = state.tuning.rounds
-        if rate == "auto":
-            acceptance = (tried.get("split-merge hits", 0) + 1) / (tried.get("split-merge", 0) + 10)
-            rate = min(max(5 * acceptance, 0.1), 1.5)
+        rate = self.proposals
+        if isinstance(rate, str):
+            hits, tries = state.tuning.trials.get("split-merge", (0, 0))
+            rate = min(max(5 * ((hits + 1) / (tries + 10)), 0.1), 1.5)
         proposals = int(rate + rng.random())
         if proposals == 0 or len(state.data) < 2:
             return
@@ -68,6 +67,4 @@ class SplitMerge(Move):
             attempt = split_merge_explicit.attempt
             accepted = sum(attempt(state, self.scans, rng) for _ in range(proposals))
         state.tuning.count("split-merge", accepted, proposals)
-        if state.tuning.adapting:
-            tried["split-merge"] = tried.get("split-merge", 0) + proposals
-            tried["split-merge hits"] = tried.get("split-merge hits", 0) + accepted
+        state.tuning.note_trials("split-merge", accepted, proposals)

@@ -1,9 +1,10 @@
 """A first state."""
 
 import math
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mixing_distributions import MixingDistribution
 from mixing_distributions.checking.first_use import outside_support
@@ -12,17 +13,19 @@ from mixing_distributions.contract.evaluation import broken
 from mixing_distributions.updates.parameters import first_parameters, update_parameters
 from mixing_distributions.updates.tuning import Tuning
 
-from ..partitions.base import Prior
+from ..partitions.base import PartitionPrior
 from .defaults import default_moves
 from .gibbs import seat_newcomers
 from .state import Configuration, State
 from .sweep import log_predictive
 
+Start: TypeAlias = int | ArrayLike | None  # a number of clusters, or each point's label
+
 _PILOT_POINTS, _PILOT_ITERATIONS = 1000, 150
 
 
 def first_state(
-    kernel: MixingDistribution, x: Array, prior: Prior, initial_clusters: Any, rng: Rng
+    kernel: MixingDistribution, x: Array, prior: PartitionPrior, initial_clusters: Start, rng: Rng
 ) -> State:
     """Start from the user's labels or count, or else from more clusters than are likely needed.
 
@@ -47,7 +50,7 @@ def first_state(
     return state
 
 
-def _labels(x: Array, wanted: Any, rng: Rng) -> Array:
+def _labels(x: Array, wanted: Start, rng: Rng) -> Array:
     n = len(x)
     if isinstance(wanted, int | np.integer) and not isinstance(wanted, bool):
         if not 1 <= wanted <= n:
@@ -79,7 +82,7 @@ def _around_seeds(x: Array, k: int, rng: Rng) -> Array:
     return labels
 
 
-def _from_pilot(kernel: MixingDistribution, x: Array, prior: Prior, rng: Rng) -> State:
+def _from_pilot(kernel: MixingDistribution, x: Array, prior: PartitionPrior, rng: Rng) -> State:
     rows = rng.choice(len(x), _PILOT_POINTS, replace=False)
     try:
         pilot = first_state(kernel, x[rows], prior, None, rng)

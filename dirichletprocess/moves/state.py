@@ -1,9 +1,11 @@
 """The state of a sampler, which is all that a move sees."""
 
+import dataclasses
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mixing_distributions import MixingDistribution
 from mixing_distributions.common.arrays import Array, Rng, Theta, as_theta, take
@@ -11,7 +13,7 @@ from mixing_distributions.contract.snapshots import snapshot
 from mixing_distributions.updates.tallies import TallySet
 from mixing_distributions.updates.tuning import Tuning
 
-from ..storage.savable import Savable
+from ..partitions.base import PartitionPrior
 
 T = TypeVar("T")
 
@@ -21,11 +23,11 @@ class Configuration(NamedTuple):
 
     labels: Array
     counts: Array
-    theta: Any  # None while the parameters are integrated out
-    prior: Any
+    theta: Theta | None  # None while the parameters are integrated out
+    prior: PartitionPrior
 
 
-class State(Savable):
+class State:
     """What a move reads, and replaces through `assign`. Its arrays must not be written to.
 
     Attributes
@@ -45,7 +47,7 @@ class State(Savable):
         self.kernel, self.data, self.current = kernel, data, current
         self.tuning, self.rng = tuning, rng
         self.just_drawn: Theta | None = None  # the last theta that was drawn on demand
-        self._frozen: Any = None
+        self._frozen: MixingDistribution | None = None
         self._cache: dict[str, Any] = {}
 
     @property
@@ -59,7 +61,7 @@ class State(Savable):
         return self.current.counts
 
     @property
-    def prior(self) -> Any:
+    def prior(self) -> PartitionPrior:
         """The prior on partitions.
 
         A point joins cluster k with weight `counts[k] + prior.offset`, and opens a cluster beside
@@ -80,7 +82,7 @@ class State(Savable):
             self.current, self.just_drawn = Configuration(labels, counts, theta, prior), theta
         return theta
 
-    def assign(self, labels: Any, theta: Theta | None = None) -> None:
+    def assign(self, labels: ArrayLike, theta: Theta | None = None) -> None:
         """Replace the labels and parameters. Clusters with no points are dropped.
 
         Parameters
@@ -105,7 +107,7 @@ class State(Savable):
         labels, counts, _, prior = self.current
         self.current = Configuration(labels, counts, theta, prior)
 
-    def set_prior(self, prior: Any) -> None:
+    def set_prior(self, prior: PartitionPrior) -> None:
         labels, counts, theta, _ = self.current
         self.current = Configuration(labels, counts, theta, prior)
 
@@ -134,15 +136,7 @@ class State(Savable):
         state._frozen = self._frozen
         return state
 
-    def __getstate__(self) -> dict[str, Any]:
-        own = {
-            "kernel": self.kernel,
-            "data": self.data,
-            "tuning": vars(self.tuning) | {"adapting": False},
-        }
-        return own | self.current._asdict() | {"rng": self.rng}
-
-    def __setstate__(self, saved: dict[str, Any]) -> None:
-        current = Configuration(*(saved[name] for name in Configuration._fields))
-        tuning = Tuning(**saved["tuning"])
-        State.__init__(self, saved["kernel"], saved["data"], current, tuning, saved["rng"])
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        """A copy starts with no cache, whose addresses hold in this process alone."""
+        tuning = dataclasses.replace(self.tuning, adapting=False)
+        return State, (self.kernel, self.data, self.current, tuning, self.rng)

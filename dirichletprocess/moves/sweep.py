@@ -20,7 +20,7 @@ from mixing_distributions.common.arrays import (
 from mixing_distributions.common.compiled import inlined, jit, pointer
 from mixing_distributions.contract.evaluation import paired, prior_draws
 
-from ..partitions.base import Seating
+from ..partitions.base import Seating, SeatingArrays
 from .state import Configuration
 from .tables import exponentiate, log_table, no_weight, raise_top
 
@@ -81,11 +81,13 @@ class Sweep:
             new = self.predictive[None, rows]
         table, top = np.empty((m + len(seating.sizes), len(x))), np.empty(len(x))
         _fill(new, log_table(kernel, x, self.theta), top, table)
+        keep_lone = self.predictive is None
         for still_to_come in range(passes - 1, -1, -1):
             uniforms, i, forced = rng.random(len(x)), 0, -1
             while i < len(x):
-                arguments = (labels, groups, *seating.arrays(), m, self.predictive is None)
-                i, outcome = _seat(i, forced, table, uniforms, arguments)
+                i, outcome = _seat(
+                    i, forced, table, uniforms, labels, groups, seating.arrays(), m, keep_lone
+                )
                 forced = -1
                 if outcome == _OUT_OF_RANGE:
                     forced = self._choose_in_logs(rows.start + i, new[:, i], table[:, i])
@@ -128,16 +130,22 @@ def _fill(new: Array, old: Array, top: Array, table: Array) -> None:
 
 
 @inlined
-def _set_weights(weights: Array, arguments: tuple) -> int:
+def _set_weights(weights: Array, seating: SeatingArrays, m: int) -> int:
     """Each group's prior weight on each row of the table. Returns the number of clusters."""
-    _, _, counts, sizes, share, scale, opening, pool, _, k, m, _ = arguments
+    counts, sizes, share, scale, k = (
+        seating.counts,
+        seating.sizes,
+        seating.share,
+        seating.scale,
+        seating.k,
+    )
     t = 0
     for c in range(k):
         t += 1 if sizes[c] else 0
     for g in range(len(scale)):
         of_group = pointer(weights, g * (m + k))
         for j in range(m):
-            of_group[j] = scale[g] * (opening[t] + pool[0]) / m
+            of_group[j] = scale[g] * (seating.opening[t] + seating.pool[0]) / m
         for c in range(k):
             of_group[m + c] = counts[g, c] + scale[g] * share[c] if sizes[c] else 0.0
     return t
@@ -169,17 +177,27 @@ def _walk(weights: Array, column: Array, stride: int, size: int, skip: int, left
 
 @jit
 def _seat(
-    start: int, forced: int, table: Array, uniforms: Array, arguments: tuple
+    start: int,
+    forced: int,
+    table: Array,
+    uniforms: Array,
+    labels: Array,
+    groups: Array,
+    seating: SeatingArrays,
+    m: int,
+    keep_lone: bool,
 ) -> tuple[int, int]:
     """Seat points from `start` on, and return where and why that stopped.
 
-    If a point's total weight is out of range, its prior weights are left in its column of the
-    table, for Python to make the choice and call again with it as `forced`.
+    The first `m` rows of the table are candidates for a new cluster. If a point's total weight is
+    out of range, its prior weights are left in its column of the table, for Python to make the
+    choice and call again with it as `forced`.
     """
-    labels, groups, counts, sizes, share, scale, opening, pool, pooled, k, m, keep_lone = arguments
-    size, n = m + k, len(labels)
+    counts, sizes, share, scale = seating.counts, seating.sizes, seating.share, seating.scale
+    opening, pool, pooled = seating.opening, seating.pool, seating.pooled
+    size, n = m + seating.k, len(labels)
     all_weights = np.empty(len(scale) * size)
-    t = _set_weights(all_weights, arguments)
+    t = _set_weights(all_weights, seating, m)
     for i in range(start, n):
         g, home = groups[i] if pooled else 0, labels[i]
         weights, alone = pointer(all_weights, g * size), home >= 0 and sizes[home] == 1
@@ -222,7 +240,7 @@ def _seat(
         sizes[choice] += 1
         weights[m + choice] = counts[g, choice] + scale[g] * share[choice]
         if alone:
-            t = _set_weights(all_weights, arguments)
+            t = _set_weights(all_weights, seating, m)
     return n, _DONE
 
 

@@ -2,20 +2,35 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, Self, TypeAlias
+from typing import Any, NamedTuple, Protocol, Self, TypeAlias
 
 import numpy as np
 from scipy.special import gammaln
 
-from mixing_distributions.common.arrays import Array, Rng
+from mixing_distributions.common.arrays import Array, Numbers, Rng
 from mixing_distributions.common.compiled import jit
 
-from ..storage.savable import Savable
+from .concentration import GammaPrior
 
 # Given a negligible mass and a greatest number of atoms, the weights of the atoms with no points.
 Tail: TypeAlias = Callable[[float, float], Array]
 
+_NO_GROUPS, _ONE, _ZERO = np.zeros(0, np.int64), np.ones(1), np.zeros(1)
+
 NEW_GROUP = -1  # in place of a position: a group of which nothing has been seen
+
+
+class SeatingArrays(NamedTuple):
+    """What the compiled sweep reads and updates; `Seating` says what each means."""
+
+    counts: Array
+    sizes: Array
+    share: Array
+    scale: Array
+    opening: Array
+    pool: Array
+    pooled: bool
+    k: int
 
 
 class Seating:
@@ -31,7 +46,7 @@ class Seating:
     counts: Array
     share: Array
 
-    def __init__(self, prior: "Prior", sizes: Array, n: int) -> None:
+    def __init__(self, prior: "PartitionPrior", sizes: Array, n: int) -> None:
         self.prior, self.n, self.k = prior, n, len(sizes)
         room = self.k + 4
         self.sizes = np.zeros(room, np.int64)
@@ -46,8 +61,8 @@ class Seating:
     def openings(self, size: int) -> Array:
         return self.prior.opening(self.n, size)
 
-    def arrays(self) -> tuple[Any, ...]:
-        return (
+    def arrays(self) -> SeatingArrays:
+        return SeatingArrays(
             self.counts,
             self.sizes,
             self.share,
@@ -74,30 +89,41 @@ class Seating:
     def new_share(self, rng: Rng) -> float:
         return self.prior.offset
 
-    def close(self, labels: Array, kept: Array, rng: Rng) -> "Prior":
+    def close(self, labels: Array, kept: Array, rng: Rng) -> "PartitionPrior":
         """The prior after the sweep, given the final labels and the clusters that they refer to."""
         return self.prior
 
 
-_NO_GROUPS, _ONE, _ZERO = np.zeros(0, np.int64), np.ones(1), np.zeros(1)
+class PartitionPrior(Protocol):
+    """Weights on clusters. `counts` is the number of points in each; `group` is a position.
 
+    A prior subclasses this, and keeps the defaults that suit it.
+    """
 
-class Prior(Savable):
-    """Weights on clusters. `counts` is the number of points in each; `group` is a position."""
-
-    offset = 0.0
-    alpha: Any = None
-    alpha_prior: Any = None
+    offset: float = 0.0
+    alpha: Any = None  # a number, an array with one for each group, or None
+    alpha_prior: GammaPrior | None = None
     most_clusters: float = math.inf
+    groups: Array = _NO_GROUPS  # each point's group
+    has_new_groups: bool = False  # whether `group` may be `NEW_GROUP`
+    has_ordered_sticks: bool = False  # whether `stick_order` is defined
 
-    def replace(self, **changes: Any) -> Self:
+    def replace(self, **changes: object) -> Self:
         new = object.__new__(type(self))
         new.__dict__ = self.__dict__ | changes
         return new
 
-    def values(self) -> dict[str, Any]:
+    def values(self) -> dict[str, Numbers]:
         """The parameters that the chain shows."""
         return {"alpha": self.alpha}
+
+    def hyperpriors(self) -> dict[str, str]:
+        """In words, the prior of each of `values` that is learned."""
+        return {"alpha": str(self.alpha_prior)} if self.alpha_prior else {}
+
+    def stick_order(self, counts: Array, rng: Rng) -> list[int]:
+        """The cluster at each position among Beta(1, alpha) sticks; -1 marks an empty one."""
+        raise ValueError("This prior has no ordered sticks.")
 
     def with_new_alpha(self, counts: Array, rng: Rng) -> Self:
         """The prior after a Gibbs step on its concentration."""
@@ -114,16 +140,16 @@ class Prior(Savable):
         """For any number of further points, beside those that `counts` covers."""
         return self.seating(counts, int(counts.sum()) + 1)
 
-    def predictive_weights(self, counts: Array, group: Any = None) -> tuple[Array, float]:
+    def predictive_weights(self, counts: Array, group: int | None = None) -> tuple[Array, float]:
         """The probabilities that one more point joins each cluster, and that it opens a new one."""
         raise NotImplementedError
 
-    def draw_weights(self, counts: Array, rng: Rng, group: Any = None) -> tuple[Array, Tail]:
+    def draw_weights(self, counts: Array, rng: Rng, group: int | None = None) -> tuple[Array, Tail]:
         """A draw of the clusters' weights in the mixing measure, and a way to draw the others."""
         raise NotImplementedError
 
 
-class ExchangeablePrior(Prior):
+class ExchangeablePrior(PartitionPrior):
     """A prior of Gibbs type: p(partition) = V(n, t) prod_k (1 + offset)(2 + offset)...
 
     The product for cluster k has n_k - 1 factors, so a point joins it with weight n_k + offset.
@@ -133,7 +159,7 @@ class ExchangeablePrior(Prior):
         """log V(n, t), with a learned concentration integrated out."""
         raise NotImplementedError
 
-    def predictive_weights(self, counts: Array, group: Any = None) -> tuple[Array, float]:
+    def predictive_weights(self, counts: Array, group: int | None = None) -> tuple[Array, float]:
         n, t = int(counts.sum()), len(counts)
         new = float(self.opening(n + 1, t + 1)[t])
         total = n + t * self.offset + new

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy.special import gammainc, logsumexp
@@ -10,13 +10,11 @@ from scipy.special import gammainc, logsumexp
 from mixing_distributions.common import arguments
 from mixing_distributions.common.arrays import Array, Rng
 
-from ..storage.savable import Savable
-
 SMALLEST = 1e-300  # a concentration that underflowed to zero would never leave it
 
 
 @dataclass(frozen=True)
-class GammaPrior(Savable):
+class GammaPrior:
     """A Gamma prior on a concentration, which is then learned. Its mean is `shape / rate`."""
 
     shape: float
@@ -28,7 +26,12 @@ class GammaPrior(Savable):
             object.__setattr__(self, name, arguments.positive(f"GammaPrior {name}", value))
 
 
-def split_concentration(name: str, value: Any, above: float = 0.0) -> tuple[float, Any]:
+Concentration: TypeAlias = float | GammaPrior
+
+
+def split_concentration(
+    name: str, value: object, above: float = 0.0
+) -> tuple[float, GammaPrior | None]:
     """A starting value, and the prior if there is one, from a number or a `GammaPrior`."""
     if isinstance(value, GammaPrior):
         return value.shape / value.rate, value
@@ -40,7 +43,7 @@ def split_concentration(name: str, value: Any, above: float = 0.0) -> tuple[floa
     return float(value), None
 
 
-def escobar_west(prior: GammaPrior, alpha: Any, k: Any, n: Any, rng: Rng) -> Any:
+def escobar_west(prior: GammaPrior, alpha: Any, k: int | Array, n: int | Array, rng: Rng) -> Any:
     """A Gibbs step on alpha, given `k` clusters among `n` points. Arrays are taken item by item.
 
     Escobar and West (1995), equation 13.

@@ -1,13 +1,13 @@
 """The prior on partitions of a mixture of finite mixtures (Miller and Harrison, 2018)."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 from scipy.special import gammaln, logsumexp
 
-from mixing_distributions.common.arrays import Array, Rng
+from mixing_distributions.common.arrays import Array, Numbers, Rng
 
 from .base import ExchangeablePrior, Seating, Tail, dirichlet
 
@@ -17,16 +17,15 @@ _LONGEST = 100_000  # the prior on K is tabulated this far, or until it underflo
 class FinitePrior(ExchangeablePrior):
     """K ~ `log_pmf`, and weights ~ Dirichlet(gamma, ..., gamma)."""
 
-    def __init__(self, components: Any, gamma: float) -> None:
-        self.offset = gamma
-        self.log_pmf = _tabulate(components)
+    def __init__(self, log_pmf: Array, gamma: float) -> None:
+        self.offset, self.log_pmf = gamma, log_pmf
         self.most_clusters = len(self.log_pmf) - 1
-        self._series: dict[Any, Array] = {}
+        self._series: dict[int | tuple[int, int], Array] = {}
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_series": {}}
 
-    def values(self) -> dict[str, Any]:
+    def values(self) -> dict[str, Numbers]:
         return {"gamma": self.offset}
 
     def _terms(self, n: int, t: int) -> Array:
@@ -77,7 +76,7 @@ class FinitePrior(ExchangeablePrior):
         """The weight of a new cluster falls with each point seated, unless K is drawn first."""
         return _GivenComponents(self, counts, self._draw_components(counts, rng))
 
-    def draw_weights(self, counts: Array, rng: Rng, group: Any = None) -> tuple[Array, Tail]:
+    def draw_weights(self, counts: Array, rng: Rng, group: int | None = None) -> tuple[Array, Tail]:
         k, t = self._draw_components(counts, rng), len(counts)
         weights = dirichlet(np.append(counts, np.zeros(k - t)) + self.offset, rng)
         return weights[:t], lambda negligible, most: weights[t:]
@@ -92,7 +91,7 @@ class _GivenComponents(Seating):
         return self.prior.offset * np.maximum(self.components - np.arange(size), 0.0)
 
 
-def _tabulate(components: Any) -> Array:
+def tabulate_components(components: Any) -> Array:
     """log P(K = k) at index k, given K >= 1."""
     with np.errstate(all="ignore"):
         p = _probabilities(components)
@@ -136,7 +135,7 @@ def _probabilities(components: Any) -> Array:
     return p
 
 
-def _one_at_a_time(pmf: Any) -> Array:
+def _one_at_a_time(pmf: Callable[[int], float]) -> Array:
     values: list[float] = []
     for k in range(1, _LONGEST + 1):
         try:

@@ -1,30 +1,33 @@
 """The hierarchical Dirichlet process, by the direct assignment of Teh et al. (2006, 5.3)."""
 
-from typing import Any, Self
+from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
 
-from mixing_distributions.common.arrays import Array, Rng
+from mixing_distributions.common.arrays import Array, Numbers, Rng
 from mixing_distributions.common.compiled import jit
 
-from .base import NEW_GROUP, Prior, Seating, Tail, dirichlet, stick_tail
-from .concentration import SMALLEST, escobar_west, split_concentration
+from .base import NEW_GROUP, PartitionPrior, Seating, Tail, dirichlet, stick_tail
+from .concentration import SMALLEST, Concentration, escobar_west, split_concentration
 
 
-class FranchisePrior(Prior):
+class FranchisePrior(PartitionPrior):
     """G_j ~ DP(alpha_j, G0) and G0 ~ DP(gamma, H), with G0's weights kept and each G_j's not.
 
     `beta` holds G0's weight on each cluster and, last, on all other atoms. `group_counts` is
     clusters by groups. Of the table counts, only their two margins are needed.
     """
 
-    groups: Array
+    has_new_groups = True
     beta: Array
     group_counts: Array
     tables_by_cluster: Array
     tables_by_group: Array
 
-    def __init__(self, alpha: Any, gamma: Any, n_groups: int) -> None:
+    def __init__(
+        self, alpha: Concentration | Sequence[float], gamma: Concentration, n_groups: int
+    ) -> None:
         each = list(alpha) if isinstance(alpha, list | tuple | np.ndarray) else [alpha] * n_groups
         starts, priors = zip(*(split_concentration("alpha", value) for value in each))
         if len(each) != n_groups or len(set(priors)) > 1:
@@ -32,8 +35,13 @@ class FranchisePrior(Prior):
         self.alpha, self.alpha_prior = np.array(starts), priors[0]
         self.gamma, self.gamma_prior = split_concentration("gamma", gamma)
 
-    def values(self) -> dict[str, Any]:
+    def values(self) -> dict[str, Numbers]:
         return {"alpha": self.alpha, "gamma": self.gamma}
+
+    def hyperpriors(self) -> dict[str, str]:
+        return super().hyperpriors() | (
+            {"gamma": str(self.gamma_prior)} if self.gamma_prior else {}
+        )
 
     def seated(self, groups: Array, labels: Array, beta: Array, rng: Rng) -> Self:
         """The prior for new labels: table counts given `beta`, and then `beta` given those."""
@@ -65,13 +73,13 @@ class FranchisePrior(Prior):
     def seating(self, counts: Array, n: int) -> Seating:
         return _FranchiseSeating(self, counts, n)
 
-    def predictive_weights(self, counts: Array, group: Any = None) -> tuple[Array, float]:
+    def predictive_weights(self, counts: Array, group: int | None = None) -> tuple[Array, float]:
         weights = self.beta
         if group not in (None, NEW_GROUP):
             weights = self.alpha[group] * weights + np.append(self.group_counts[:, group], 0)
         return weights[:-1] / weights.sum(), float(weights[-1] / weights.sum())
 
-    def draw_weights(self, counts: Array, rng: Rng, group: Any = None) -> tuple[Array, Tail]:
+    def draw_weights(self, counts: Array, rng: Rng, group: int | None = None) -> tuple[Array, Tail]:
         """With no `counts`, a draw from the prior; with no `group`, a draw of G0."""
         beta = self.beta if len(counts) else np.ones(1)
         global_tail = stick_tail(beta[-1], self.gamma, 0.0, rng)
@@ -111,7 +119,7 @@ class _FranchiseSeating(Seating):
         self.pool[0] = left + SMALLEST
         return float(taken)
 
-    def close(self, labels: Array, kept: Array, rng: Rng) -> Prior:
+    def close(self, labels: Array, kept: Array, rng: Rng) -> PartitionPrior:
         return self.prior.seated(self.groups, labels, self.share[kept], rng)
 
 

@@ -1,23 +1,23 @@
 """The Pitman-Yor prior on partitions, of which the Dirichlet process is the case discount = 0."""
 
 import math
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from scipy.special import gammaln, logsumexp
 
-from mixing_distributions.common.arrays import Array, Rng
+from mixing_distributions.common.arrays import Array, Numbers, Rng
 
 from .base import ExchangeablePrior, Tail, dirichlet, stick_tail
-from .concentration import SMALLEST, escobar_west, quadrature, split_concentration
+from .concentration import SMALLEST, Concentration, escobar_west, quadrature, split_concentration
 
 
 class PitmanYorPrior(ExchangeablePrior):
-    def __init__(self, alpha: Any, discount: float) -> None:
+    def __init__(self, alpha: Concentration, discount: float) -> None:
         self.discount, self.offset = discount, -discount
         self.alpha, self.alpha_prior = split_concentration("alpha", alpha, above=-discount)
 
-    def values(self) -> dict[str, Any]:
+    def values(self) -> dict[str, Numbers]:
         return {"alpha": self.alpha, "discount": self.discount}
 
     def opening(self, n: int, size: int) -> Array:
@@ -44,17 +44,19 @@ class PitmanYorPrior(ExchangeablePrior):
             terms = terms + np.log(alpha + self.discount * opened)
         return values[t]
 
-    def draw_weights(self, counts: Array, rng: Rng, group: Any = None) -> tuple[Array, Tail]:
+    def draw_weights(self, counts: Array, rng: Rng, group: int | None = None) -> tuple[Array, Tail]:
         rest = self.alpha + self.discount * len(counts)
         weights = dirichlet(np.append(counts - self.discount, rest), rng)
         return weights[:-1], stick_tail(weights[-1], rest, self.discount, rng)
 
 
 class DirichletPrior(PitmanYorPrior):
-    def __init__(self, alpha: Any) -> None:
+    has_ordered_sticks = True
+
+    def __init__(self, alpha: Concentration) -> None:
         super().__init__(alpha, 0.0)
 
-    def values(self) -> dict[str, Any]:
+    def values(self) -> dict[str, Numbers]:
         return {"alpha": self.alpha}
 
     def opening(self, n: int, size: int) -> Array:

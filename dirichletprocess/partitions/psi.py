@@ -5,34 +5,45 @@ to as many whose weights vary. Empty slots are exchangeable, so only occupied on
 """
 
 import math
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from scipy.special import betaln, gammaln
 
-from mixing_distributions.common.arrays import Array, Rng
+from mixing_distributions.common import arguments
+from mixing_distributions.common.arrays import Array, Numbers, Rng
 
-from .base import Prior, Tail, dirichlet
-from .concentration import split_concentration
+from .base import PartitionPrior, Tail, dirichlet
+from .concentration import Concentration, split_concentration
 
 _SWAPS = 5
+_MOST_SLOTS = 10_000
 
 
-class PsiPrior(Prior):
+class PsiPrior(PartitionPrior):
     """`varying` says which set each cluster is in, and `group_counts` is clusters by samples."""
 
-    groups: Array
     varying: Array
     group_counts: Array
 
-    def __init__(self, alpha: Any, rho_prior: tuple[float, float] | None, slots: int) -> None:
+    def __init__(
+        self, alpha: Concentration, rho_prior: tuple[float, float] | None, slots: int
+    ) -> None:
         self.alpha, self.alpha_prior = split_concentration("alpha", alpha)
-        self.rho_prior, self.slots = rho_prior, slots
+        self.rho_prior, self.slots = rho_prior, arguments.count("truncation", slots)
+        if slots > _MOST_SLOTS:
+            raise ValueError(
+                f"truncation must be at most {_MOST_SLOTS:,}, not {slots:,}: every point is "
+                "compared with every component. The fit warns if a smaller one fills up."
+            )
         self.rho = 0.5 if rho_prior else 1.0
         self.most_clusters = 2 * slots if rho_prior else slots
 
-    def values(self) -> dict[str, Any]:
+    def values(self) -> dict[str, Numbers]:
         return {"alpha": self.alpha, "rho": self.rho}
+
+    def hyperpriors(self) -> dict[str, str]:
+        return super().hyperpriors() | ({"rho": f"Beta{self.rho_prior}"} if self.rho_prior else {})
 
     def is_full(self) -> bool:
         return max(self.varying.sum(), (~self.varying).sum()) == self.slots
@@ -99,12 +110,12 @@ class PsiPrior(Prior):
             value += betaln(self.rho_prior[0] + totals[0], self.rho_prior[1] + totals[1:].sum())
         return float(value)
 
-    def _sample_shares(self, group: Any) -> Array:
+    def _sample_shares(self, group: int | None) -> Array:
         """One sample, or with no `group` all of them in proportion to their sizes."""
         sizes = self.group_counts.sum(axis=0)
         return sizes / sizes.sum() if group is None else np.arange(len(sizes)) == group
 
-    def predictive_weights(self, counts: Array, group: Any = None) -> tuple[Array, float]:
+    def predictive_weights(self, counts: Array, group: int | None = None) -> tuple[Array, float]:
         pseudo, varying = self.alpha / self.slots, self.varying
         shared = self.rho * (counts + pseudo) / (counts[~varying].sum() + self.alpha)
         by_sample = (self.group_counts + pseudo) / (
@@ -115,7 +126,7 @@ class PsiPrior(Prior):
         )
         return weights, max(1 - float(weights.sum()), 0.0)
 
-    def draw_weights(self, counts: Array, rng: Rng, group: Any = None) -> tuple[Array, Tail]:
+    def draw_weights(self, counts: Array, rng: Rng, group: int | None = None) -> tuple[Array, Tail]:
         k = len(counts)
         each, _ = self.draw_all_weights(self.group_counts[:k], self.varying[:k], rng)
         weights = self._sample_shares(group) @ each

@@ -1,19 +1,26 @@
 """Axes, colours and labels."""
 
 import math
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 from matplotlib import pyplot
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.ticker import MaxNLocator
+from matplotlib.typing import ColorType
 
 from mixing_distributions.common.arrays import Array
+
+from ..results.mixtures import PosteriorFrame
+
+Panels: TypeAlias = Axes | Sequence[Axes] | Array | None  # where to draw; None makes a new figure
 
 DATA, FIT = "0.82", "C0"
 
 
-def one(ax: Any) -> Axes:
+def one(ax: Panels) -> Axes:
     if ax is None:
         return pyplot.subplots(figsize=(6.4, 4.2), layout="constrained")[1]
     if not isinstance(ax, Axes):
@@ -57,7 +64,7 @@ def legend(ax: Axes, **options: Any) -> None:
         entry.set_parse_math(False)
 
 
-def whole_numbers(axis: Any) -> None:
+def whole_numbers(axis: Axis) -> None:
     axis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
 
 
@@ -74,3 +81,11 @@ def thinned(n: int, most: int = 5000) -> Array:
 
 def dot_size(n: int) -> float:
     return float(np.clip(4000 / n, 2, 22))
+
+
+def band(
+    ax: Axes, frame: PosteriorFrame, level: float, colour: ColorType, label: str | None = None
+) -> None:
+    ax.plot(frame.x, frame.mean, color=colour, label=label or "posterior mean")
+    name = None if label else f"{level:.0%} credible band"
+    ax.fill_between(frame.x, frame.lower, frame.upper, color=colour, alpha=0.25, lw=0, label=name)

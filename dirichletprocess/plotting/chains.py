@@ -1,22 +1,22 @@
 """Pictures of the chain."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 from scipy import stats
 
 from mixing_distributions.common.arrays import Array
 
-from ..posterior import diagnostics
-from ..posterior.chain import Draw, spread_out
-from ..posterior.export import stacked_traces
+from ..results import clusters, diagnostics
+from ..results.chain import Draw, spread_out
+from ..results.export import stacked_traces
+from ..results.posterior import Posterior
 from . import canvas
+from .canvas import Panels
 
 
-def plot_traces(chains: list[list[Draw]], ax: Any) -> Array:
+def plot_traces(chains: list[list[Draw]], ax: Panels) -> Array:
     traces = list(diagnostics.components(stacked_traces(chains), axes=2).items())
-    traces = traces[: np.size(ax) if np.ndim(ax) else 8]
+    traces = traces[: 8 if ax is None or isinstance(ax, Axes) else np.asarray(ax).size]
     axes = canvas.several(ax, len(traces), 1, (6.6, 1.4), sharex=True)
     for panel, (name, values) in zip(axes, traces):
         panel.plot(values.T, linewidth=0.6, alpha=1.0 if len(chains) == 1 else 0.7)
@@ -25,7 +25,8 @@ def plot_traces(chains: list[list[Draw]], ax: Any) -> Array:
     return axes
 
 
-def plot_alpha(draws: list[Draw], groups: list[Any], ax: Any) -> Axes:
+def plot_alpha(posterior: Posterior, ax: Panels) -> Axes:
+    draws = posterior.recorded()
     prior = draws[0].prior.alpha_prior
     if prior is None:
         raise ValueError("This model has no alpha that is learned under a dp.GammaPrior.")
@@ -35,7 +36,7 @@ def plot_alpha(draws: list[Draw], groups: list[Any], ax: Any) -> Axes:
     if alpha.shape[1] == 1:
         ax.hist(alpha, grid[::6].tolist(), density=True, alpha=0.5, label="posterior")
     else:
-        for name, values in zip(groups[:6], alpha.T):
+        for name, values in zip(posterior.group_names().names[:6], alpha.T):
             ax.hist(
                 values, grid[::6].tolist(), density=True, histtype="step", label=f"group {name}"
             )
@@ -45,7 +46,7 @@ def plot_alpha(draws: list[Draw], groups: list[Any], ax: Any) -> Axes:
     return ax
 
 
-def plot_n_clusters(p: Array, ax: Any) -> Axes:
+def plot_n_clusters(p: Array, ax: Panels) -> Axes:
     ax = canvas.one(ax)
     ax.bar(np.flatnonzero(p), p[p > 0])
     canvas.whole_numbers(ax.xaxis)
@@ -53,10 +54,10 @@ def plot_n_clusters(p: Array, ax: Any) -> Axes:
     return ax
 
 
-def plot_similarity(model: Any, ax: Any) -> Axes:
-    labels = model.partition()
+def plot_similarity(posterior: Posterior, ax: Panels) -> Axes:
+    labels = clusters.partition(posterior)
     rows = canvas.thinned(len(labels), 1000)
-    matrix, labels = model.similarity_matrix(rows=rows), labels[rows]
+    matrix, labels = clusters.similarity(posterior, rows), labels[rows]
     typicality = (matrix * (labels[:, None] == labels)).sum(axis=1)
     order, ax = np.lexsort((-typicality, labels)), canvas.one(ax)
     image = ax.imshow(
@@ -67,9 +68,11 @@ def plot_similarity(model: Any, ax: Any) -> Axes:
     return ax
 
 
-def plot_partition_posterior(models: list[Any], starts: list[int], alpha: Any, ax: Any) -> Axes:
-    thinned = [model._with_draws(spread_out(model._labelled(), 300)) for model in models]
-    values = [model.log_partition_posterior(alpha) for model in thinned]
+def plot_partition_posterior(
+    chains: list[Posterior], starts: list[int], alpha: float | None, ax: Panels
+) -> Axes:
+    thinned = [one.with_draws(spread_out(one.labelled(), 300)) for one in chains]
+    values = [clusters.log_partition_posterior(one, alpha) for one in thinned]
     ax = canvas.one(ax)
     ax.boxplot(values, showfliers=False, medianprops={"color": canvas.FIT})
     ax.set_xticks(np.arange(1, len(starts) + 1), list(map(str, starts)))

@@ -10,10 +10,12 @@ from matplotlib.patches import Circle
 
 from mixing_distributions.common.arrays import Array
 
+from ..results.posterior import Posterior
 from . import canvas
+from .canvas import Panels
 
 
-def plot_restaurant(labels: Array, chances: Array, ax: Any) -> Axes:
+def plot_restaurant(labels: Array, chances: Array, ax: Panels) -> Axes:
     ax, across = canvas.one(ax), min(len(chances), max(4, math.ceil(len(chances) ** 0.5)))
     for table, chance in enumerate(chances):
         x, y, seated = (
@@ -36,7 +38,7 @@ def plot_restaurant(labels: Array, chances: Array, ax: Any) -> Axes:
     return ax
 
 
-def plot_sticks(weights: Array, ax: Any) -> Axes:
+def plot_sticks(weights: Array, ax: Panels) -> Axes:
     ax, weights = canvas.one(ax), weights[:10]
     starts, breaks = weights.cumsum() - weights, np.arange(1, len(weights) + 1)
     ax.barh(breaks, 1 - starts, 0.6, starts, color=canvas.DATA)
@@ -46,7 +48,9 @@ def plot_sticks(weights: Array, ax: Any) -> Axes:
     return ax
 
 
-def plot_alpha_effect(draws: dict[float, list[tuple[Array, Array]]], base: Any, ax: Any) -> Array:
+def plot_alpha_effect(
+    draws: dict[float, list[tuple[Array, Array]]], base: Any, ax: Panels
+) -> Array:
     axes = canvas.several(ax, len(draws), 4, (2.9, 2.8), sharey=True)
     grid = np.linspace(base.ppf(0.002), base.ppf(0.998), 400)
     for panel, (alpha, measures) in zip(axes, draws.items()):
@@ -62,10 +66,10 @@ def plot_alpha_effect(draws: dict[float, list[tuple[Array, Array]]], base: Any, 
     return axes
 
 
-def animate(model: Any, states: list[Array], ax: Any) -> FuncAnimation:
-    ax, x = canvas.one(ax), model._state.data
-    dots = ax.scatter(*x.T, canvas.dot_size(len(x)), linewidths=0)
-    canvas.label(ax, *model._column_names())
+def animate(posterior: Posterior, states: list[Array], ax: Panels) -> FuncAnimation:
+    ax, x = canvas.one(ax), posterior.x
+    dots = ax.scatter(x[:, 0], x[:, 1], canvas.dot_size(len(x)), linewidths=0)
+    canvas.label(ax, *posterior.layout.column_names())
 
     def show(step: int) -> list[Any]:
         dots.set_color(canvas.colours(states[step]))  # type: ignore[arg-type]

@@ -1,1 +1,1 @@
-"""The saved format: arrays and JSON in one file, with no pickle."""
+"""The saved format, which docs/saving.md sets out. It knows the models; they do not know it."""

@@ -6,21 +6,20 @@ import os
 import secrets
 import zipfile
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import BinaryIO
 
 from numpy.lib import format as npy
 
+from mixing_distributions.common import arguments
 from mixing_distributions.common.arrays import Array
 
-from . import tree
+from ..models.saving import PathLike
+from .values import Json
 
-FORMAT, VERSION = "dirichletprocess", 1
-PathLike: TypeAlias = str | os.PathLike[str]
+FORMAT = "dirichletprocess"
 
 
-def check_savable(value: Any, path: PathLike) -> None:
-    """Raise now whatever `write` would be sure to raise later."""
-    tree.encode(value, [])
+def check_target(path: PathLike) -> None:
     folder = Path(path).parent
     if Path(path).is_dir():
         raise IsADirectoryError(f"Cannot save to {path}: it is a folder.")
@@ -30,12 +29,10 @@ def check_savable(value: Any, path: PathLike) -> None:
         raise PermissionError(f"Cannot save to {path}: the folder {folder} is not writable.")
 
 
-def write(value: Any, path: PathLike) -> None:
+def write(path: PathLike, version: int, content: Json, arrays: list[Array]) -> None:
     """Write beside the target and rename, so that the target is always a whole file."""
-    check_savable(None, path)
-    arrays: list[Array] = []
-    content = tree.encode(value, arrays)
-    header = {"format": FORMAT, "version": VERSION, "arrays": len(arrays), "content": content}
+    check_target(path)
+    header = {"format": FORMAT, "version": version, "arrays": len(arrays), "content": content}
     target = Path(path).resolve()
     partial = target.with_name(f".{secrets.token_hex(8)}.partial")
     try:
@@ -52,28 +49,24 @@ def write(value: Any, path: PathLike) -> None:
         partial.unlink(missing_ok=True)
 
 
-class _NewerError(ValueError):
-    pass
+class NewerError(ValueError):
+    """A file comes from a later release."""
 
 
-def read(path: PathLike) -> Any:
-    with open(path, "rb") as file:
-        try:
-            with zipfile.ZipFile(file) as archive:
-                _check_members(archive, os.fstat(file.fileno()).st_size)
-                header = _header(archive, path)
-                arrays = [_array(archive, f"{number}.npy") for number in range(header["arrays"])]
-            return tree.decode(header["content"], arrays)
-        except (tree.UnknownClassError, _NewerError):
-            raise
-        except Exception as error:  # a damaged file can fail in any of the readers above
-            raise damaged(path, error) from error
-
-
-def damaged(path: PathLike, reason: object) -> ValueError:
-    return ValueError(
-        f"{path} is not a dirichletprocess file, or is truncated or damaged ({reason})."
-    )
+def read(file: BinaryIO, newest: int) -> tuple[int, Json, list[Array]]:
+    """The format version, the content, and the arrays that it refers to."""
+    with zipfile.ZipFile(file) as archive:
+        _check_members(archive, os.fstat(file.fileno()).st_size)
+        header = json.loads(archive.read("header.json"))
+        if header["format"] != FORMAT:
+            raise ValueError(f"its format is {header['format']!r}")
+        if arguments.count("version", header["version"]) > newest:
+            raise NewerError(
+                f"has format version {header['version']}, which is newer than the version "
+                f"{newest} that this release reads. Upgrade dirichletprocess."
+            )
+        arrays = [_array(archive, f"{number}.npy") for number in range(header["arrays"])]
+    return header["version"], header["content"], arrays
 
 
 def _check_members(archive: zipfile.ZipFile, size: int) -> None:
@@ -81,18 +74,6 @@ def _check_members(archive: zipfile.ZipFile, size: int) -> None:
     claimed = sum(member.file_size for member in archive.infolist())
     if claimed > size:
         raise ValueError(f"it claims to hold {claimed:,} bytes, but has {size:,}")
-
-
-def _header(archive: zipfile.ZipFile, path: PathLike) -> dict[str, Any]:
-    header = json.loads(archive.read("header.json"))
-    if header["format"] != FORMAT:
-        raise ValueError(f"its format is {header['format']!r}")
-    if header["version"] > VERSION:
-        raise _NewerError(
-            f"{path} has format version {header['version']}, which is newer than the version "
-            f"{VERSION} that this release reads. Upgrade dirichletprocess."
-        )
-    return header
 
 
 def _array(archive: zipfile.ZipFile, name: str) -> Array:

@@ -1,17 +1,15 @@
-"""Turn a long list of like objects into a few arrays, and back."""
+"""Turn a long list of like values into a few arrays, and back."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from mixing_distributions import MixingDistribution
-
-from .savable import Savable, rebuild
+from .records import Record
 
 
 def pack(items: Sequence[Any]) -> dict[str, Any]:
-    """A tree of arrays that holds `items`. An object that recurs is held once."""
+    """A tree of arrays that holds `items`. A value that recurs is held once."""
     if not items:
         return {"each": []}
     first = items[0]
@@ -35,30 +33,38 @@ def pack(items: Sequence[Any]) -> dict[str, Any]:
     elif alike and type(first) is list and first:
         if all(len(item) == len(first) for item in items):
             return {"positions": [pack(column) for column in zip(*items)]}
-    elif alike and isinstance(first, MixingDistribution | Savable):
-        return {"class": type(first), "attributes": pack([vars(item) for item in items])}
+    elif alike and isinstance(first, Record) and len({(r.kind, r.user_class) for r in items}) == 1:
+        fields = pack([item.fields for item in items])
+        return {"kind": first.kind, "class": first.user_class, "records": fields}
     return {"each": list(items)}
 
 
-def unpack(packed: dict[str, Any], n: int) -> list[Any]:
-    """The `n` items that `pack` was given."""
+def unpack(
+    packed: dict[str, Any], n: int, parts: Callable[..., list[Any]] | None = None
+) -> list[Any]:
+    """The `n` items that `pack` was given. `parts` unpacks what they are made of."""
+    parts = parts or unpack
     if "same" in packed:
         return [packed["same"]] * n
     if "numbers" in packed:
         items = packed["numbers"].tolist()
     elif "distinct" in packed:
-        distinct = unpack(packed["distinct"], min(int(packed["index"].max()) + 1, n))
+        if packed["index"].min() < 0:
+            raise ValueError("a field of the chain has a negative index")
+        distinct = parts(packed["distinct"], min(int(packed["index"].max()) + 1, n))
         items = [distinct[i] for i in packed["index"].tolist()]
     elif "joined" in packed:
         joined, ends = packed["joined"], packed["lengths"].cumsum().tolist()
+        if packed["lengths"].min() < 0 or ends[-1] != len(joined):
+            raise ValueError("the lengths of a field of the chain do not add up")
         items = [joined[start:end] for start, end in zip([0, *ends], ends)]
     elif "fields" in packed:
-        columns = [unpack(field, n) for field in packed["fields"].values()]
+        columns = [parts(field, n) for field in packed["fields"].values()]
         items = [dict(zip(packed["fields"], values)) for values in zip(*columns)]
     elif "positions" in packed:
-        items = [list(values) for values in zip(*(unpack(p, n) for p in packed["positions"]))]
-    elif "class" in packed:
-        items = [rebuild(packed["class"], state) for state in unpack(packed["attributes"], n)]
+        items = [list(values) for values in zip(*(parts(p, n) for p in packed["positions"]))]
+    elif "records" in packed:
+        items = [Record(packed["kind"], f, packed["class"]) for f in parts(packed["records"], n)]
     else:
         items = packed["each"]
     if len(items) != n:

@@ -1,8 +1,14 @@
-"""The one place that imports numba. Without it, every loop runs as the Python that it is."""
+"""The one place that imports numba. Without it, every loop runs as the Python that it is.
+
+Four shortcuts reach below numba's documented surface. Each has a plain fallback, which the
+variable DIRICHLETPROCESS_WITHOUT selects by name; give it a NUMBA_CACHE_DIR of its own.
+`python benchmarks/shortcuts.py` measures what each saves, and one that saves under 15% must go.
+"""
 
 import ctypes
 import functools
 import math
+import os
 from collections.abc import Callable
 from typing import Any, TypeAlias, TypeVar, cast
 
@@ -15,6 +21,10 @@ try:
     ENABLED = not numba.config.DISABLE_JIT  # type: ignore[attr-defined]
 except ImportError:
     ENABLED = False
+
+_WITHOUT = set(os.environ.get("DIRICHLETPROCESS_WITHOUT", "").split(","))
+_POINTERS = ENABLED and "pointers" not in _WITHOUT
+CALLS_BY_ADDRESS = _POINTERS and "addresses" not in _WITHOUT
 
 Stream: TypeAlias = np.random.Generator | tuple[int, ...]  # see `stream`
 F = TypeVar("F", bound=Callable[..., Any])
@@ -36,7 +46,8 @@ def inlined(function: F) -> F:
     """Let compiled loops call a function, which stays plain Python for Python callers."""
     if ENABLED:
         # These allocate nothing, so they can skip the reference counting of their arguments.
-        extending.register_jitable(error_model="numpy", _nrt=False, forceinline=True)(function)
+        options = {"_nrt": False} if _POINTERS else {}
+        extending.register_jitable(error_model="numpy", forceinline=True, **options)(function)
     return function
 
 
@@ -107,7 +118,7 @@ def bounded_exp(x: float) -> float:
 
 
 def _compile_bounded_exp() -> None:
-    """The C library's exp keeps a loop from being vectorised. This one is good to 1e-15."""
+    """Shortcut "exp": the C library's keeps a loop from being vectorised. This is good to 1e-15."""
 
     @extending.overload(bounded_exp, jit_options={"fastmath": {"contract"}, "forceinline": True})
     def implementation(x: float) -> Any:
@@ -128,6 +139,7 @@ def _compile_bounded_exp() -> None:
 
 
 def _numpy_samplers() -> tuple[Any, ...]:
+    """Shortcut "samplers": the addresses of two of NumPy's, from the library that holds them."""
     try:
         library = ctypes.CDLL(np.random._generator.__file__)  # type: ignore[attr-defined]
         found = library.random_standard_normal, library.random_standard_gamma
@@ -152,8 +164,8 @@ def _compile_samplers() -> None:
         return by_address if isinstance(source, types.BaseTuple) else standard_gamma
 
 
-def _compile_indirect_calls() -> None:
-    from llvmlite import ir
+def _compile_pointer() -> None:
+    """Shortcut "pointers": a slice costs a reference count, and a test for negative indices."""
 
     @extending.type_callable(pointer)
     def pointer_type(context: Any) -> Any:
@@ -163,6 +175,11 @@ def _compile_indirect_calls() -> None:
     def lower_pointer(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         array = context.make_array(signature.args[0])(context, builder, values[0])
         return builder.gep(array.data, [values[1]])
+
+
+def _compile_indirect_calls() -> None:
+    """Shortcut "addresses": without it, the collapsed moves run as Python."""
+    from llvmlite import ir
 
     def register(caller: Any, returns: Any, machine_type: Any) -> None:
         extending.type_callable(caller)(lambda context: lambda function, arguments: returns)
@@ -179,8 +196,10 @@ def _compile_indirect_calls() -> None:
 
 
 _EXP_SERIES = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
-_SAMPLERS = _numpy_samplers() if ENABLED else ()
+_SAMPLERS = _numpy_samplers() if CALLS_BY_ADDRESS and "samplers" not in _WITHOUT else ()
 if ENABLED:
-    _compile_indirect_calls()
     _compile_samplers()
-    _compile_bounded_exp()
+    _compile_pointer() if _POINTERS else inlined(pointer)
+    _compile_bounded_exp() if "exp" not in _WITHOUT else inlined(bounded_exp)
+if CALLS_BY_ADDRESS:
+    _compile_indirect_calls()

@@ -20,22 +20,21 @@ class Registry(Generic[T]):
         self.by_path: dict[str, type[T]] = {}
 
     def add(self, cls: type[T]) -> None:
-        if is_built_in(cls):
-            self.built_in[cls.__name__] = cls
-        else:
+        """Note a class as it is defined. Ours are listed only when `offer` is called for them."""
+        if not is_built_in(cls):
             self.by_name[cls.__name__] = self.by_path[self.key(cls)] = cls
 
+    def offer(self, cls: type[T]) -> None:
+        self.built_in[cls.__name__] = cls
+
     def public(self) -> dict[str, type[T]]:
-        ours = {name: cls for name, cls in self.built_in.items() if not name.startswith("_")}
-        return self.by_name | ours
+        return self.by_name | self.built_in
 
     @staticmethod
     def key(cls: type) -> str:
-        """The name under which a class is saved."""
-        return cls.__name__ if is_built_in(cls) else f"{cls.__module__}:{cls.__name__}"
+        """The name under which a user's class is saved."""
+        return f"{cls.__module__}:{cls.__name__}"
 
     def find(self, key: str) -> type[T] | None:
         """The class saved under `key`. A user's class may since have moved to another module."""
-        if ":" not in key:
-            return self.built_in.get(key)
         return self.by_path.get(key) or self.by_name.get(key.partition(":")[2])

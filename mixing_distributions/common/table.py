@@ -15,7 +15,7 @@ from .arrays import Array
 # An array, a list, a dict of columns, or a pandas, polars or Arrow object.
 Data: TypeAlias = Union[ArrayLike, Sequence[object], Mapping[str, object], "Table"]
 
-_LARGEST = 1e150  # the square of a larger number overflows
+LARGEST = 1e150  # the square of a larger number overflows
 
 
 class Column(NamedTuple):
@@ -40,8 +40,8 @@ class Column(NamedTuple):
             x = np.array(self.values, dtype=float)
         else:
             x = np.array([self._number(row) for row in range(len(self.values))], dtype=float)
-        if not np.abs(x).max() <= _LARGEST:
-            bad = np.abs(x) > _LARGEST if allow_missing else ~(np.abs(x) <= _LARGEST)
+        if not np.abs(x).max() <= LARGEST:
+            bad = np.abs(x) > LARGEST if allow_missing else ~(np.abs(x) <= LARGEST)
             if bad.any():
                 row = int(bad.argmax())
                 raise ValueError(f"{self.at(row)} is {_describe(x[row])}")
@@ -80,6 +80,13 @@ class Column(NamedTuple):
         return float(value)  # type: ignore[arg-type]
 
 
+class Columns(NamedTuple):
+    """What a table's columns are called, if anything, and how many there are."""
+
+    names: tuple[str, ...] | None
+    width: int
+
+
 @dataclass(frozen=True)
 class Table:
     """Columns of one length. This is what `MixingDistribution.encode` receives."""
@@ -94,6 +101,10 @@ class Table:
         if self.columns[0].name is None:
             return None
         return tuple(str(column.name) for column in self.columns)
+
+    @property
+    def heading(self) -> Columns:
+        return Columns(self.names, len(self.columns))
 
     def position(self, key: object) -> int:
         """Where the column with this name or index is."""
@@ -116,7 +127,7 @@ class Table:
             for row in range(len(self)):  # report the first bad row, whichever its column
                 for column in self.columns:
                     value = column._number(row)
-                    if abs(value) > _LARGEST or (value != value and not allow_missing):
+                    if abs(value) > LARGEST or (value != value and not allow_missing):
                         raise ValueError(f"{column.at(row)} is {_describe(value)}") from None
             raise
 

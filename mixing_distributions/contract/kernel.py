@@ -249,6 +249,16 @@ class MixingDistribution:
         """The clusters as one group sees them, for a kernel whose clusters differ by group."""
         return theta
 
+    def _internals(self) -> dict[str, Any]:
+        """What a file holds beside the public attributes. The keys are part of the format."""
+        return {}
+
+    def _set_internals(self, saved: dict[str, Any]) -> None:
+        """Undo `_internals`."""
+
+    def _check_loaded(self, width: int | None) -> None:
+        """Raise a ValueError unless the internals suit the attributes, and rows this wide."""
+
     def _example(self, rng: Rng) -> Data | None:
         """Data on which `check_kernel` can run when it is given none."""
         return None
@@ -322,6 +332,18 @@ def parameter_label(
 
 def seen_by(kernel: MixingDistribution, theta: Theta, group: int | None) -> Theta:
     return kernel._seen_by(theta, group)
+
+
+def internals(kernel: MixingDistribution) -> dict[str, Any]:
+    return kernel._internals()
+
+
+def set_internals(kernel: MixingDistribution, saved: dict[str, Any]) -> None:
+    kernel._set_internals(saved)
+
+
+def check_loaded(kernel: MixingDistribution, width: int | None) -> None:
+    kernel._check_loaded(width)
 
 
 def example_data(kernel: MixingDistribution, rng: Rng) -> Data | None:

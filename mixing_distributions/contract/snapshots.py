@@ -78,3 +78,11 @@ def merge_names(parts: list[dict[str, Any]]) -> dict[str, Any]:
         for j, part in enumerate(parts)
         for name, value in part.items()
     }
+
+
+def set_attributes(instance: Any, attributes: dict[str, object]) -> None:
+    """Fill an instance that was made without `__init__`, as unpickling does."""
+    if hasattr(instance, "__setstate__"):
+        instance.__setstate__(attributes)
+    else:
+        vars(instance).update(attributes)

@@ -8,13 +8,13 @@ from numpy.typing import ArrayLike
 from scipy.special import betainc, betaln, gammaln
 
 from ..common import arguments
-from ..common.arrays import Array, Rng, Theta
+from ..common.arrays import Array, Numbers, Rng, Theta
 from ..contract.tally import Tally
-from .conjugate import _Conjugate
+from .conjugate import Conjugate
 from .densities import TINY, is_count
 
 
-class Binomial(_Conjugate):
+class Binomial(Conjugate):
     """Rows of (successes, trials). `theta` holds `p`, shape `(K,)`, and p ~ Beta(a0, b0).
 
     `sample` takes its numbers of trials from the data that the model was made with.
@@ -27,7 +27,7 @@ class Binomial(_Conjugate):
     supports = {"p": (0.0, 1.0)}
     n_columns = 2
     data_kind = "trials"
-    _trials: Any = 1.0
+    _trials: Numbers = 1.0
 
     def __init__(self, a0: float = 1.0, b0: float = 1.0) -> None:
         self.a0 = arguments.positive("a0", arguments.default(a0, 1.0))
@@ -86,6 +86,17 @@ class Binomial(_Conjugate):
 
     def _example(self, rng: Rng) -> Array:
         return np.column_stack([rng.binomial(8, 0.4, 20), np.full(20, 8)])
+
+    def _internals(self) -> dict[str, Any]:
+        return {"trials": self._trials}
+
+    def _set_internals(self, saved: dict[str, Any]) -> None:
+        self._trials = saved["trials"]
+
+    def _check_loaded(self, width: int | None) -> None:
+        trials = np.atleast_1d(arguments.real("trials", self._trials, 1))
+        if width == 2 and not (is_count(trials).all() and trials.max() < 2**62):
+            raise ValueError("the numbers of trials are not counts")
 
 
 def log_choose(n: Array, y: Array) -> Array:

@@ -15,11 +15,11 @@ from ..common.compiled import Stream, jit, pointer, standard_gamma, stream
 from ..common.table import Column, Table, stack
 from ..contract.tally import Tally, fold
 from . import hyperparameters as hyper
-from .conjugate import _Conjugate
+from .conjugate import Conjugate
 from .densities import TINY
 
 
-class Categorical(_Conjugate):
+class Categorical(Conjugate):
     """Independent categorical columns of text, integers or pandas categories.
 
     `theta` holds `probabilities`, of shape `(K, L)` for one column and `(K, d, L)` for several,
@@ -79,7 +79,8 @@ class Categorical(_Conjugate):
         x = np.asarray(x, dtype=float)
         return x[..., None] if len(self.levels) == 1 else x
 
-    def _probabilities(self, theta: Theta) -> Array:
+    def by_column(self, theta: Theta) -> Array:
+        """The probabilities with an axis for the columns, even if there is only one."""
         p = np.asarray(theta["probabilities"])
         return p[..., None, :] if len(self.levels) == 1 else p
 
@@ -106,7 +107,7 @@ class Categorical(_Conjugate):
         return self._log_column_marginals(x, labels, k).sum(axis=1)
 
     def _log_column_likelihoods(self, x: ArrayLike, theta: Theta) -> Array:
-        x, p = self._points(x), self._probabilities(theta)
+        x, p = self._points(x), self.by_column(theta)
         starts = np.arange(0, p.size, p.shape[-1]).reshape(p.shape[:-1])
         with np.errstate(divide="ignore"):
             logs = np.log(p.take(starts + np.fmax(x, 0).astype(np.int64)))
@@ -117,11 +118,11 @@ class Categorical(_Conjugate):
 
     def log_likelihood_table(self, x: Array, theta: Theta) -> Array:
         with np.errstate(divide="ignore"):
-            by_level = np.log(self._probabilities(theta).transpose(1, 2, 0), order="C")
+            by_level = np.log(self.by_column(theta).transpose(1, 2, 0), order="C")
         return _look_up(self._rows(x), by_level).T
 
     def log_likelihood_totals(self, x: Array, labels: Array, theta: Theta) -> Array:
-        p = self._probabilities(theta)
+        p = self.by_column(theta)
         counts = _count(self._rows(x), labels, len(p), p.shape[2])
         with np.errstate(divide="ignore"):
             return (counts * np.log(np.where(counts > 0, p, 1.0))).sum(axis=(1, 2))
@@ -132,21 +133,21 @@ class Categorical(_Conjugate):
 
     def log_prior_density(self, theta: Theta) -> Array:
         used, c = self._used(), self.concentration
-        p = np.where(used, self._probabilities(theta), 1.0)
+        p = np.where(used, self.by_column(theta), 1.0)
         constant = gammaln(c * used.sum(axis=1)).sum() - used.sum() * gammaln(c)
         density = constant + (c - 1) * np.log(np.where(p > 0, p, 1.0)).sum(axis=(-1, -2))
         return np.where((p > 0).all(axis=(-1, -2)), density, -np.inf)
 
     def mh_proposal(self, theta: Theta, step: Array, rng: Rng) -> tuple[Theta, Array]:
         """A walk on the log odds, for a subclass that is no longer conjugate."""
-        p, used = self._probabilities(theta), self._used()
+        p, used = self.by_column(theta), self._used()
         noise = np.clip(step[:, None, None] * rng.standard_normal(p.shape), -30, 30)
         proposal = self._theta(p * np.exp(noise))
-        ratio = np.where(used, self._probabilities(proposal), 1.0) / np.where(used, p, 1.0)
+        ratio = np.where(used, self.by_column(proposal), 1.0) / np.where(used, p, 1.0)
         return proposal, np.log(ratio).sum(axis=(1, 2))
 
     def sample(self, theta: Theta, rng: Rng) -> Array:
-        below = self._probabilities(theta).cumsum(axis=-1)
+        below = self.by_column(theta).cumsum(axis=-1)
         x = (below < below[..., -1:] * rng.random((*below.shape[:-1], 1))).sum(axis=-1)
         return (x[..., 0] if len(self.levels) == 1 else x).astype(float)
 

@@ -7,7 +7,7 @@ from ..common.arrays import Array, Rng, Theta
 from ..contract.kernel import MixingDistribution
 
 
-class _Conjugate(MixingDistribution):
+class Conjugate(MixingDistribution):
     """A family says how data update its hyperparameters, and how to draw given those."""
 
     def _update(self, x: Array, labels: Array, k: int) -> tuple[Array, ...]:

@@ -10,7 +10,7 @@ from ..common.compiled import stream
 from ..contract.tally import Tally
 from . import hyperparameters as hyper
 from . import normal_inverse_gamma as nig
-from .conjugate import _Conjugate
+from .conjugate import Conjugate
 from .densities import LOG_2PI, log_inverse_gamma, log_normal
 
 VARIANCE_SHARE = 0.1  # a cluster's typical variance, as a share of the data's; see docs/kernels.md
@@ -20,7 +20,7 @@ def _flat(values: ArrayLike) -> Array:
     return np.asarray(values, float).ravel()
 
 
-class _IndependentGaussians(_Conjugate):
+class _IndependentGaussians(Conjugate):
     """The mathematics of both kernels, done column by column on arrays of shape `(..., d)`."""
 
     supports = {"mean": "real", "variance": "positive"}

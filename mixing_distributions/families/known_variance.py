@@ -14,7 +14,7 @@ from ..contract.observations import observations
 from ..contract.tally import Tally, fold
 from . import hyperparameters as hyper
 from . import matrices
-from .conjugate import _Conjugate
+from .conjugate import Conjugate
 from .densities import LOG_2PI, log_normal
 from .gaussian import VARIANCE_SHARE
 from .normal_inverse_gamma import moments
@@ -37,7 +37,7 @@ def _basis(variance: bytes, variance0: bytes, d: int) -> _Basis:
     return _Basis(whitener.T @ axes, (root @ axes).T, spread, -np.log(np.diag(root)).sum())
 
 
-class GaussianKnownVariance(_Conjugate):
+class GaussianKnownVariance(Conjugate):
     """A Gaussian of known variance. `mean` is `(K,)` or `(K, d)`, and mean ~ N(mu0, variance0).
 
     Parameters

@@ -14,13 +14,13 @@ from ..contract.kernel import MixingDistribution
 from ..contract.tally import Tally, fold
 from . import hyperparameters as hyper
 from . import matrices
-from .conjugate import _Conjugate
+from .conjugate import Conjugate
 from .gaussian import VARIANCE_SHARE
 from .matrices import floats
 from .normal_inverse_gamma import log_gamma_half_step
 
 
-class _FullCovariance(MixingDistribution):
+class FullCovariance(MixingDistribution):
     """The likelihood N(mean, covariance), whatever the base measure."""
 
     supports = {"mean": "real", "covariance": "positive_definite"}
@@ -69,7 +69,7 @@ class _FullCovariance(MixingDistribution):
         return rng.standard_normal((20, hyper.dimension(*vars(self).values())))
 
 
-class MultivariateGaussian(_FullCovariance, _Conjugate):
+class MultivariateGaussian(FullCovariance, Conjugate):
     """A Gaussian with full covariance. `mean` is `(K, d)` and `covariance` is `(K, d, d)`.
 
     covariance ~ InvWishart(nu0, scale0), and mean ~ N(mu0, covariance / kappa0).

@@ -237,3 +237,21 @@ class Product(MixingDistribution):
             }
         named = all(isinstance(key, str) for key in columns)
         return {str(key): columns[key] for key in (columns if named else sorted(columns, key=str))}
+
+    def _internals(self) -> dict[str, Any]:
+        return {"positions": self._positions, "parameters": self._keys}
+
+    def _set_internals(self, saved: dict[str, Any]) -> None:
+        self._positions, self._keys = saved["positions"], saved["parameters"]
+
+    def _check_loaded(self, width: int | None) -> None:
+        if width is None:
+            return
+        used = [j for where in self._positions for j in where]
+        lengths = {*map(len, (self.parts, self.columns, self._positions, self._keys))}
+        if len(lengths) > 1 or sorted(used) != list(range(width)) or {*map(type, used)} != {int}:
+            raise ValueError("the parts of a product do not cover its columns")
+        if not all(
+            isinstance(name, str) for keys in self._keys for name in [*keys, *keys.values()]
+        ):
+            raise ValueError("the parameters of a product are not named")

@@ -9,11 +9,11 @@ from ..common import arguments
 from ..common.arrays import Array, Rng, Theta
 from ..contract.tally import Tally
 from . import hyperparameters as hyper
-from .conjugate import _Conjugate
+from .conjugate import Conjugate
 from .densities import gamma_draw, is_count, log_gamma
 
 
-class _Rate(_Conjugate):
+class _Rate(Conjugate):
     """An observation is some events in some exposure: its likelihood is h rate^e exp(-rate t)."""
 
     supports = {"rate": "positive"}

@@ -12,7 +12,7 @@ from ..contract.kernel import MixingDistribution
 from . import hyperparameters as hyper
 from . import matrices
 from .densities import gamma_draw, inverse_gamma_scale_draw, log_inverse_gamma, log_normal
-from .multivariate import _FullCovariance
+from .multivariate import FullCovariance
 from .normal_inverse_gamma import moments
 
 
@@ -115,7 +115,7 @@ class SemiConjugateGaussian(MixingDistribution):
         return rng.standard_normal(20)
 
 
-class SemiConjugateMultivariateGaussian(_FullCovariance):
+class SemiConjugateMultivariateGaussian(FullCovariance):
     """mean ~ N(mu0, covariance0) and, independently, covariance ~ InvWishart(nu0, scale0).
 
     `mean` is `(K, d)` and `covariance` is `(K, d, d)`. The defaults are those of Miller and

@@ -25,7 +25,7 @@ class TallySet:
     def __init__(self, kernel: MixingDistribution, x: Array) -> None:
         native = kernel.provides("tally")
         tallies = kernel.tally(x) if native else [_membership_tally(kernel, x)]
-        self.compiled = native and compiled.ENABLED
+        self.compiled = native and compiled.CALLS_BY_ADDRESS
         lines, row, column = [], 0, 0
         for tally in tallies:
             functions: Any = tally[2:]

@@ -15,11 +15,18 @@ class Tuning:
     scales: dict[str, Array] = field(default_factory=dict)
     accepted: dict[str, int] = field(default_factory=dict)
     proposed: dict[str, int] = field(default_factory=dict)
+    trials: dict[str, tuple[int, int]] = field(default_factory=dict)  # hits, tries while adapting
 
     def count(self, name: str, accepted: int, proposed: int = 1) -> None:
         """Add to the acceptance rate reported under `name`."""
         self.accepted[name] = self.accepted.get(name, 0) + int(accepted)
         self.proposed[name] = self.proposed.get(name, 0) + int(proposed)
+
+    def note_trials(self, name: str, accepted: int, proposed: int) -> None:
+        """Keep the warm-up's count for a move that sets its own frequency by it."""
+        if self.adapting:
+            hits, tries = self.trials.get(name, (0, 0))
+            self.trials[name] = hits + accepted, tries + proposed
 
     def rates(self) -> dict[str, float]:
         return {name: self.accepted[name] / n for name, n in self.proposed.items() if n}

@@ -1,0 +1,133 @@
+"""Profile regression: a Dirichlet process mixture with a product kernel."""
+
+from collections.abc import Sequence
+from typing import Any, Self, cast
+
+import numpy as np
+
+from mixing_distributions import Categorical, DiagonalGaussian, Product
+from mixing_distributions.common.arrays import Array, Seed
+from mixing_distributions.common.table import Data, Table, read_table
+from mixing_distributions.contract.kernel import MixingDistribution, leaves
+from mixing_distributions.families.responses import Response
+from mixing_distributions.families.selection import Selected
+
+from ..inputs.design import Design, categorical_columns
+from ..inputs.layout import Layout
+from ..moves.defaults import Moves
+from ..moves.gibbs import Gibbs
+from ..moves.split_merge import SplitMerge
+from ..moves.start import Start
+from ..partitions.concentration import GammaPrior
+from ..results import profiles
+from .single import DirichletProcess
+from .special_results import ProfileResults
+
+
+class ProfileRegression(DirichletProcess, ProfileResults):
+    """Cluster subjects by their covariates and their response together.
+
+    Within a cluster the covariates are independent, and the response follows a generalised linear
+    model with the cluster's own intercept. Methods that take new points, such as `predict` and
+    `density`, take covariates alone.
+
+    Parameters
+    ----------
+    covariates : array or table of shape (n,) or (n, d)
+        Missing values are integrated out.
+    response : array of shape (n,), optional
+    response_model : "bernoulli", "binomial", "poisson", "normal" or "categorical"
+    fixed_effects : array or table of shape (n,) or (n, p), optional
+        Numbers whose coefficients all clusters share. Centre and scale them to suit the priors.
+    trials, offset : number or array of shape (n,), optional
+        The trials of a binomial response; the log exposure of a Poisson one.
+    covariate_types : "categorical", "continuous", or a list or dict of those, optional
+        By default text, pandas categories, and whole numbers with at most 10 distinct values are
+        categorical.
+    variable_selection : bool
+        Learn how much each covariate drives the clustering; see `covariate_relevance`.
+    concentration : float
+        Of the Dirichlet prior on the probabilities of categories.
+    effect_prior, fixed_effect_prior : (degrees of freedom, scale)
+        Student t priors. For a normal response they are in units of its standard deviation.
+    alpha, moves, initial_clusters, rng
+        As for `DirichletProcess`.
+    """
+
+    def __init__(
+        self,
+        covariates: Data,
+        response: Data | None = None,
+        *,
+        response_model: str | None = "bernoulli",
+        fixed_effects: Data | None = None,
+        trials: Data | None = None,
+        offset: Data | None = None,
+        covariate_types: Any = None,
+        variable_selection: bool = False,
+        concentration: float = 1.0,
+        effect_prior: tuple[float, float] = (7.0, 2.5),
+        fixed_effect_prior: tuple[float, float] = (7.0, 2.5),
+        alpha: float | GammaPrior = GammaPrior(2, 1),
+        moves: Moves | None = None,
+        initial_clusters: Start = None,
+        rng: Seed = None,
+    ) -> None:
+        table = read_table(covariates, "covariates")
+        d, categorical = len(table.columns), np.array(categorical_columns(table, covariate_types))
+        kinds: list[tuple[Categorical | DiagonalGaussian, Array]] = [
+            (Categorical(concentration), categorical),
+            (DiagonalGaussian(), ~categorical),
+        ]
+        parts: list[tuple[MixingDistribution, Sequence[int]]] = [
+            (Selected(kernel) if variable_selection else kernel, np.flatnonzero(chosen).tolist())
+            for kernel, chosen in kinds
+            if chosen.any()
+        ]
+        design = None
+        if response is not None:
+            design = Design.of(str(response_model), response, fixed_effects)
+            of_response = design.kernel(effect_prior, fixed_effect_prior)
+            parts.append((of_response, range(d, d + 2 + design.fixed_width)))
+            moves = [Gibbs(auxiliary=1), SplitMerge(proposals=0.02)] if moves is None else moves
+        joined = _joined(design, table, parts[-1][0], response, fixed_effects, trials, offset)
+        super().__init__(
+            joined,
+            Product(parts),
+            alpha=alpha,
+            moves=moves,
+            initial_clusters=initial_clusters,
+            rng=rng,
+        )
+        self._known.layout = Layout(joined.heading, covariates=table.heading, design=design)
+
+    def change_observations(
+        self,
+        data: Data,
+        response: Data | None = None,
+        *,
+        fixed_effects: Data | None = None,
+        trials: Data | None = None,
+        offset: Data | None = None,
+    ) -> Self:
+        """As for `DirichletProcess`, where `data` are the covariates."""
+        table = read_table(data, "covariates").like(*profiles.covariates(self._known))
+        design, kernel = self._known.layout.design, leaves(self.kernel)[-1]
+        joined = _joined(design, table, kernel, response, fixed_effects, trials, offset)
+        # The columns are matched already, so they go on without names.
+        return super().change_observations(Table([c._replace(name=None) for c in joined.columns]))
+
+
+def _joined(
+    design: Design | None,
+    covariates: Table,
+    kernel: MixingDistribution,
+    response: Data | None,
+    *others: Data | None,
+) -> Table:
+    if design is None:
+        if any(value is not None for value in (response, *others)):
+            raise ValueError("fixed_effects, trials and offset need a model with a response.")
+        return covariates
+    block = design.observed(cast(Response, kernel), len(covariates), cast(Data, response), *others)
+    return design.beside(covariates, block)

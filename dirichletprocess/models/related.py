@@ -1,0 +1,191 @@
+"""The model of related samples."""
+
+import warnings
+from typing import Self, cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mixing_distributions import MultivariateGaussian
+from mixing_distributions.checking.first_use import encode_supported
+from mixing_distributions.common import arguments
+from mixing_distributions.common.arrays import Array, Rng, Seed
+from mixing_distributions.common.table import Data
+from mixing_distributions.contract.kernel import MixingDistribution
+from mixing_distributions.families.perturbed import PerturbedGaussian
+
+from ..inputs.groups import By, GroupName, Groups, read_groups
+from ..moves.blocked import BlockedGibbs
+from ..moves.start import Start, first_state
+from ..moves.state import Configuration, State
+from ..moves.tables import draw_rows
+from ..partitions.base import PartitionPrior
+from ..partitions.concentration import GammaPrior
+from ..partitions.pitman_yor import DirichletPrior
+from ..partitions.psi import PsiPrior
+from ..results import densities, mixtures
+from ..results.chain import Draw
+from ..results.losses import by_size
+from .grouped import GroupedModel, grouped_layout
+from .special_results import RelatedResults
+
+
+class RelatedMixtures(GroupedModel, RelatedResults):
+    """Gaussian mixtures of related samples, whose clusters may differ in weight and in location.
+
+    This is the model of Soriano and Ma (2019). All its hyperparameters are learned, whatever
+    `update_prior` says. In results, `group` picks a sample; no group means all samples together,
+    with their shifts removed.
+
+    Parameters
+    ----------
+    samples : list or dict of arrays, each of shape (n_j,) or (n_j, p)
+        Or one table, with `by`.
+    psi_stick_breaking : bool
+        If False, all samples have the same weights, and rho is 1.
+    kernel_perturbation : bool
+        If False, no cluster shifts, and phi is 0.
+    truncation : int
+        Components with shared weights; as many again have varying weights.
+    alpha : float or GammaPrior
+    rho_prior, phi_prior : (a, b)
+        Beta priors on the weight that is shared, and on the share of clusters that shift.
+    epsilon_range : (low, high)
+        The uniform prior on a shift's covariance, as a multiple of its cluster's.
+    k0_prior : (shape, rate)
+    m2, s2 : arrays of shape (p,) and (p, p), default: the data's mean, and 100 covariances
+    nu1, nu2 : float, default: p + 2
+    psi2 : array of shape (p, p), default: such that a cluster's expected covariance is the data's
+    by, initial_clusters, rng
+        As for `HierarchicalDirichletProcess`.
+    """
+
+    def __init__(
+        self,
+        samples: Groups,
+        *,
+        psi_stick_breaking: bool = True,
+        kernel_perturbation: bool = True,
+        truncation: int = 40,
+        alpha: float | GammaPrior = GammaPrior(1, 1),
+        rho_prior: tuple[float, float] = (0.5, 0.5),
+        phi_prior: tuple[float, float] = (0.5, 0.5),
+        epsilon_range: tuple[float, float] = (0.0, 1.0),
+        k0_prior: tuple[float, float] = (2.0, 2.0),
+        m2: ArrayLike | None = None,
+        s2: ArrayLike | None = None,
+        nu1: float | None = None,
+        nu2: float | None = None,
+        psi2: ArrayLike | None = None,
+        by: By = None,
+        initial_clusters: Start = None,
+        rng: Seed = None,
+    ) -> None:
+        _, table, members = found = read_groups(samples, by)
+        kernel = PerturbedGaussian(
+            m2=m2,
+            s2=s2,
+            psi2=psi2,
+            nu1=nu1,
+            nu2=nu2,
+            k0_prior=k0_prior,
+            epsilon_range=epsilon_range,
+            phi_prior=phi_prior if kernel_perturbation else None,
+        )
+        x = encode_supported(kernel, table)
+        kernel.set_defaults(x)
+        shapes = arguments.pair("rho_prior", rho_prior) if psi_stick_breaking else None
+        prior = PsiPrior(alpha, shapes, truncation)
+        prior, layout = prior.replace(groups=members), grouped_layout(found, by)
+        self._begin(layout, kernel, x, prior, [BlockedGibbs()], initial_clusters, rng)
+
+    @property
+    def _kernel(self) -> PerturbedGaussian:
+        return cast(PerturbedGaussian, self.kernel)
+
+    @property
+    def _prior(self) -> PsiPrior:
+        return cast(PsiPrior, self._state.prior)
+
+    @property
+    def _samples(self) -> int:
+        return self._prior.group_counts.shape[1]
+
+    @property
+    def rho(self) -> float:
+        """The current total weight of the clusters whose weights are the same in all samples."""
+        return self._prior.rho
+
+    @property
+    def epsilon(self) -> float:
+        """The current covariance of a shift, as a multiple of its cluster's."""
+        return self._kernel.epsilon
+
+    @property
+    def phi(self) -> float:
+        """The current probability that a cluster shifts between samples."""
+        return self._kernel.phi
+
+    def cluster_parameter_update(self) -> Self:
+        """Resample each cluster's covariance, centroid and shifts, and whether it has any."""
+        state, shape = self._state, (self.n_clusters, self._samples)
+        state.set_theta(self._kernel.clusters_update(state.data, self._cells(), *shape, state.rng))
+        return self
+
+    def log_likelihood(self) -> float:
+        """The log likelihood of each point under its own cluster, summed, in the current state."""
+        theta, samples = self._state.theta, self._samples
+        cells = {
+            "mean": (theta["mean"][:, None] + theta["shift"]).reshape(-1, theta["mean"].shape[1]),
+            "covariance": theta["covariance"].repeat(samples, axis=0),
+        }
+        return float(
+            self.kernel.log_likelihood_totals(self._state.data, self._cells(), cells).sum()
+        )
+
+    def cluster_label_predict(self, x: Data, *, group: GroupName = None) -> Array:
+        """One draw of labels for new points, shape `(m,)`. Those from `n_clusters` on are new."""
+        measure = densities.posterior_measure(self._known, None, self._position(group))
+        points = self._known.points(x)
+        logs = mixtures.log_density(measure.kernel, points, measure.theta)
+        logs += np.log(np.maximum(measure.weights, 1e-300))[:, None]
+        return draw_rows(measure.kernel, logs, self._known.rng)
+
+    def _first_state(
+        self, kernel: MixingDistribution, x: Array, prior: PartitionPrior, start: Start, rng: Rng
+    ) -> State:
+        assert isinstance(kernel, PerturbedGaussian) and isinstance(prior, PsiPrior)
+        plain = MultivariateGaussian()
+        plain.set_defaults(x)
+        pooled = first_state(plain, x, DirichletPrior(1.0), start, rng)
+        if start is not None and len(pooled.counts) > prior.most_clusters:
+            raise ValueError(f"initial_clusters must not exceed {prior.most_clusters} components.")
+        labels = np.minimum(by_size(pooled.labels), int(prior.most_clusters) - 1)
+        counts, samples = np.bincount(labels), int(prior.groups.max()) + 1
+        varying = np.arange(len(counts)) % (2 if prior.rho_prior else 1) == 1
+        prior = prior.seated(labels, varying).with_swaps(rng)[0]
+        theta = kernel.clusters_update(
+            x, labels * samples + prior.groups, len(counts), samples, rng
+        )
+        return State(kernel, x, Configuration(labels, counts, theta, prior), pooled.tuning, rng)
+
+    def _regrouped(self, x: Array, groups: Array) -> Configuration:
+        state = self._state
+        moved = state.with_data(x, state.current._replace(prior=state.prior.replace(groups=groups)))
+        BlockedGibbs()(moved, state.rng)
+        return moved.current
+
+    def _iterate(self, update_prior: bool) -> None:
+        super()._iterate(True)
+
+    def _review(self, draws: list[Draw]) -> None:
+        full = np.mean([cast(PsiPrior, draw.prior).is_full() for draw in draws])
+        if full > 0.05:
+            warnings.warn(
+                f"The truncation filled up in {full:.0%} of the draws, so the fit may lack "
+                f"clusters. Raise truncation above {self._prior.slots}.",
+                stacklevel=3,
+            )
+
+    def _cells(self) -> Array:
+        return self._state.labels * self._samples + self.groups

@@ -1,0 +1,243 @@
+"""The results and plots of every model, and of `Chains`. The mathematics is in `..results`."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mixing_distributions.common.arrays import Array, Theta, read_only
+from mixing_distributions.common.table import Data
+from mixing_distributions.contract.kernel import MixingDistribution
+
+from ..inputs.groups import GroupName
+from ..moves.base import MoveLike
+from ..results import clusters, densities
+from ..results.chain import Chain
+from ..results.mixtures import PosteriorFrame
+from ..results.posterior import Posterior
+from ..results.text import ResultTable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from ..plotting.canvas import Panels
+
+
+class Results:
+    """Points `x` have shape `(m,)` or `(m, d)`. In a grouped model, `group` picks the group.
+
+    Every plot takes Matplotlib axes, or makes its own, and returns them.
+    """
+
+    @property
+    def _posterior(self) -> Posterior:
+        raise NotImplementedError
+
+    # What was fitted
+
+    @property
+    def data(self) -> Array:
+        """The observations, `(n,)` or `(n, d)`, read-only. Rows are in the order given."""
+        return read_only(self.kernel.decode(self._posterior.x))
+
+    @property
+    def kernel(self) -> MixingDistribution:
+        """The model's own copy of the kernel, with every hyperparameter filled in."""
+        return self._posterior.kernel
+
+    @property
+    def chain(self) -> Chain:
+        """The recorded draws."""
+        return self._posterior.chain
+
+    @property
+    def moves(self) -> list[MoveLike]:
+        """The moves that `cluster_component_update` makes."""
+        return list(self._posterior.moves)
+
+    @property
+    def acceptance_rates(self) -> dict[str, float]:
+        """The share of proposals accepted since the warm-up, for each kind of step."""
+        return self._posterior.state.tuning.rates()
+
+    # The distribution of the data
+
+    def density(self, x: Data, *, group: GroupName = None) -> Array:
+        """The posterior mean density at `x`, shape `(m,)`, with the new-cluster term."""
+        return np.exp(self.log_density(x, group=group))
+
+    def log_density(self, x: Data, *, group: GroupName = None) -> Array:
+        """The log of `density`, shape `(m,)`. On held-out points, it scores the model."""
+        return densities.log_density(self._posterior, x, self._position(group))
+
+    def survival(self, x: Data, *, group: GroupName = None) -> Array:
+        """The posterior mean of P(X > x), shape `(m,)`. `posterior_frame` gives its band."""
+        return densities.survival(self._posterior, x, self._position(group))
+
+    def posterior_frame(
+        self, x: Data, level: float = 0.9, *, kind: str = "density", group: GroupName = None
+    ) -> PosteriorFrame:
+        """The posterior mean of a function, with a pointwise credible band.
+
+        Parameters
+        ----------
+        x : array of shape (m,) or (m, d)
+        level : float
+        kind : "density", "survival" or "cdf"
+        group : optional
+
+        Returns
+        -------
+        PosteriorFrame
+            With `x`, `mean`, `lower` and `upper`. The band comes from one draw of the mixing
+            measure for each of up to 2,000 states along the chain.
+        """
+        return densities.frame(self._posterior, x, level, kind, self._position(group))
+
+    def sample(self, n: int = 1, *, group: GroupName = None) -> Array:
+        """`n` independent draws from the posterior predictive, shape `(n,)` or `(n, d)`."""
+        return densities.sample(self._posterior, n, self._position(group))
+
+    def posterior_clusters(
+        self, index: int | None = None, *, group: GroupName = None
+    ) -> tuple[Array, Theta]:
+        """A draw of the mixing measure, given the current state or draw `index` of the chain.
+
+        Returns
+        -------
+        weights : ndarray, shape (M,)
+            The state's own clusters come first. Sticks are broken until 1e-8 is left, or 10,000
+            times, after which equal atoms share the rest.
+        theta : dict of ndarray, each of shape (M, ...)
+        """
+        return densities.posterior_measure(self._posterior, index, self._position(group))[1:3]
+
+    def posterior_function(
+        self, index: int | None = None, *, group: GroupName = None
+    ) -> Callable[[Data], Array]:
+        """The density of one `posterior_clusters` draw, as a function of `x`."""
+        measure = densities.posterior_measure(self._posterior, index, self._position(group))
+        return densities.density_function(self._posterior, measure)
+
+    def prior_clusters(self, *, group: GroupName = None) -> tuple[Array, Theta]:
+        """As `posterior_clusters`, but from the prior, at the current hyperparameters."""
+        return densities.prior_measure(self._posterior, self._position(group))[1:3]
+
+    def prior_function(self, *, group: GroupName = None) -> Callable[[Data], Array]:
+        """The density of one `prior_clusters` draw, as a function of `x`."""
+        measure = densities.prior_measure(self._posterior, self._position(group))
+        return densities.density_function(self._posterior, measure)
+
+    # The partition
+
+    def n_clusters_posterior(self) -> Array:
+        """The posterior of the number of clusters: `p[k]` is the probability of k."""
+        return clusters.n_clusters(self._posterior)
+
+    def similarity_matrix(self, *, rows: ArrayLike | None = None) -> Array:
+        """The posterior probability that each two points share a cluster, shape `(n, n)`.
+
+        Parameters
+        ----------
+        rows : array of int, optional
+            Only these points, for data too large for the whole matrix.
+        """
+        return clusters.similarity(self._posterior, rows)
+
+    def partition(self, loss: str = "vi") -> Array:
+        """One label for each point, shape `(n,)`, that stands for the whole chain.
+
+        Clusters are numbered from the largest.
+
+        Parameters
+        ----------
+        loss : "vi", "binder" or "map"
+            Search for the least expected variation of information, or Binder's loss; or take the
+            draw with the highest `log_partition_posterior`.
+        """
+        return clusters.partition(self._posterior, loss)
+
+    def log_partition_posterior(self, alpha: float | None = None) -> Array:
+        """log p(partition) + log p(data | partition) for each draw, shape `(draws,)`.
+
+        It is exact for conjugate kernels, and a Laplace approximation for the others. A chain whose
+        values lie below another's is stuck in a worse mode. The data are the present ones.
+
+        Parameters
+        ----------
+        alpha : float, optional
+            The concentration to assume. By default the model's; a learned one is integrated out.
+        """
+        return clusters.log_partition_posterior(self._posterior, alpha)
+
+    def cluster_summary(self, level: float = 0.9) -> ResultTable:
+        """The parameters of each cluster of `partition()`, with credible intervals.
+
+        In each draw, a cluster's value is the average over its points of their own parameters.
+
+        Returns
+        -------
+        ResultTable
+            Columns `cluster`, `size`, `parameter`, `mean`, `lower` and `upper`.
+        """
+        return clusters.cluster_summary(self._posterior, level)
+
+    def predict_proba(self, x: Data, *, group: GroupName = None) -> Array:
+        """The probability that each new point belongs to each cluster of `partition()`, `(m, C)`.
+
+        It is conditional on the point not opening a new cluster, so rows sum to 1.
+        """
+        return clusters.predict_proba(self._posterior, x, self._position(group))
+
+    def predict(self, x: Data, *, group: GroupName = None) -> Array:
+        """The likeliest cluster of `partition()` for each new point, shape `(m,)`."""
+        return self.predict_proba(x, group=group).argmax(axis=1)
+
+    # Plots, which load Matplotlib only when one is asked for
+
+    def plot(self, ax: "Panels" = None, *, level: float = 0.9) -> Any:
+        """The data and the fit.
+
+        One column gives a density with its credible band, or bars for counts. Two give a scatter
+        by cluster with density contours. More give a grid of pairs, for which `ax` is an array. A
+        profile regression gives its `profiles`, with a panel for each variable.
+        """
+        from ..plotting import fits
+
+        return fits.plot(self._posterior, ax, level, None)
+
+    def plot_survival(
+        self, ax: "Axes | None" = None, *, level: float = 0.9, **style: Any
+    ) -> "Axes":
+        """The survival curve with its band, and Kaplan-Meier. `style` takes `color` and `label`."""
+        from ..plotting import survival
+
+        group = self._position(style.pop("group", None))
+        return survival.plot_survival(self._posterior, ax, level, group, **style)
+
+    def plot_alpha(self, ax: "Axes | None" = None) -> "Axes":
+        """The posterior of a learned concentration, against its prior; of at most six groups."""
+        from ..plotting import chains
+
+        return chains.plot_alpha(self._posterior, ax)
+
+    def plot_n_clusters(self, ax: "Axes | None" = None) -> "Axes":
+        """The posterior of the number of clusters."""
+        from ..plotting import chains
+
+        return chains.plot_n_clusters(self.n_clusters_posterior(), ax)
+
+    def plot_similarity(self, ax: "Axes | None" = None) -> "Axes":
+        """The similarity matrix, ordered by `partition()`. It shows at most 1,000 points."""
+        from ..plotting import chains
+
+        return chains.plot_similarity(self._posterior, ax)
+
+    def _position(self, group: GroupName) -> int | None:
+        return self._posterior.position(group)
+
+
+def posterior_of(fitted: Results) -> Posterior:
+    """What a model or `Chains` holds."""
+    return fitted._posterior

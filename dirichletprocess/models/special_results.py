@@ -1,0 +1,169 @@
+"""The results that only some models have. `Chains` has them all, and its model decides."""
+
+from typing import TYPE_CHECKING, Any
+
+from mixing_distributions.common import arguments
+from mixing_distributions.common.arrays import Array, read_only
+from mixing_distributions.common.table import Data
+
+from ..inputs.groups import By, GroupName, Groups
+from ..partitions.base import ExchangeablePrior
+from ..partitions.pitman_yor import PitmanYorPrior
+from ..results import clusters, profiles, related
+from ..results.text import ResultTable
+from .results import Results
+
+if TYPE_CHECKING:
+    from ..plotting.canvas import Panels
+
+
+class SingleSampleResults(Results):
+    def n_clusters_prior(self, n: int | None = None) -> Array:
+        """The prior of the number of clusters among `n` points: `p[k]` is the probability of k.
+
+        By default `n` is the size of the data. A learned concentration is integrated out.
+        """
+        n = len(self._posterior.x) if n is None else arguments.count("n", n)
+        prior = self._posterior.prior_as(ExchangeablePrior, "n_clusters_prior")
+        return prior.n_clusters_distribution(n)
+
+
+class PitmanYorResults(Results):
+    @property
+    def discount(self) -> float:
+        """The discount, which is fixed."""
+        return self._posterior.prior_as(PitmanYorPrior, "discount").discount
+
+
+class FiniteResults(Results):
+    def components_posterior(self) -> Array:
+        """The posterior of K, which counts empty components too: `p[k]` is the probability of k."""
+        return clusters.n_components(self._posterior)
+
+
+class GroupResults(Results):
+    @property
+    def group_names(self) -> list[GroupName]:
+        """The groups' names, in order. Those of a list are 0, 1, ..."""
+        return list(self._posterior.group_names().names)
+
+    @property
+    def groups(self) -> Array:
+        """The position of each point's group, shape `(n,)`."""
+        self._posterior.group_names()
+        return read_only(self._posterior.state.prior.groups)
+
+    def group_weights(self) -> Array:
+        """Each group's posterior mean weight on each cluster of `partition()`, shape `(J, C)`.
+
+        The weights are conditional on not opening a new cluster, so rows sum to 1.
+        """
+        return clusters.group_weights(self._posterior)
+
+    def plot(self, ax: "Panels" = None, *, level: float = 0.9, group: GroupName = None) -> Any:
+        """The data and the fit: a panel for each of the first 12 groups, or for `group` alone."""
+        from ..plotting import fits
+
+        return fits.plot(self._posterior, ax, level, self._position(group))
+
+
+class RelatedResults(Results):
+    def agreement(self) -> float:
+        """E[rho (1 - phi)]. It nears 1 when the samples have one distribution."""
+        return related.agreement(self._posterior)
+
+    def calibrate(self) -> list[Array]:
+        """The samples with their clusters' posterior mean shifts removed, each in its own shape."""
+        return self._posterior.by_group(related.calibrated(self._posterior))
+
+    def weight_differs(self) -> list[Array]:
+        """For each sample, `(n_j,)`: the probability that each point's cluster varies in weight."""
+        return self._posterior.by_group(related.weight_differs(self._posterior))
+
+    def location_differs(self) -> list[Array]:
+        """For each sample, `(n_j,)`: the probability that each point's cluster shifts."""
+        return self._posterior.by_group(related.location_differs(self._posterior))
+
+    def score(self, samples: Groups, *, by: By = None) -> Array:
+        """The mean log density of held-out points of each sample, shape `(J,)`."""
+        return related.score(self._posterior, samples, by)
+
+    def plot_differences(
+        self, ax: "Panels" = None, *, columns: tuple[int | str, int | str] = (0, 1)
+    ) -> Array:
+        """The points in two panels, coloured by `weight_differs` and by `location_differs`."""
+        from ..plotting import differences
+
+        return differences.plot_differences(self._posterior, ax, columns)
+
+    def plot_calibration(
+        self, ax: "Panels" = None, *, columns: tuple[int | str, int | str] = (0, 1)
+    ) -> Array:
+        """The samples in two panels, before and after `calibrate`."""
+        from ..plotting import differences
+
+        return differences.plot_calibration(self._posterior, ax, columns)
+
+
+class ProfileResults(Results):
+    @property
+    def response_levels(self) -> list[str | float]:
+        """The levels of a categorical response. The first is the baseline."""
+        return list(profiles.design_of(self._posterior).levels)
+
+    def predict_response(
+        self,
+        covariates: Data,
+        fixed_effects: Data | None = None,
+        *,
+        trials: Data | None = None,
+        offset: Data | None = None,
+        level: float | None = None,
+    ) -> Any:
+        """The posterior mean response of new subjects, averaged over the clusters they might join.
+
+        A Poisson prediction is conditional on joining an existing cluster, since a new cluster's
+        mean under the t prior is infinite.
+
+        Parameters
+        ----------
+        covariates : array or table of shape (m,) or (m, d)
+        fixed_effects : array or table of shape (m,) or (m, p)
+            Needed if the model has them.
+        trials, offset : optional
+            By default one trial, which gives a probability, and an offset of 0, which gives a rate.
+        level : float, optional
+            Also give a credible interval for the mean.
+
+        Returns
+        -------
+        ndarray, or with `level` a PosteriorFrame
+            Of shape `(m,)`; for a categorical response `(m, R)`, in the order of `response_levels`.
+        """
+        design, x = profiles.design_of(self._posterior), self._posterior.points(covariates)
+        block = design.unobserved(len(x), fixed_effects, trials, offset)
+        return profiles.predict_response(self._posterior, x, block, level)
+
+    def fixed_effect_summary(self, level: float = 0.9) -> ResultTable:
+        """Columns `name`, `mean`, `lower` and `upper`, with a row for each fixed effect.
+
+        A categorical response has a row for each fixed effect and level but the baseline.
+        """
+        return profiles.fixed_effects(self._posterior, level)
+
+    def covariate_relevance(self, level: float = 0.9) -> ResultTable:
+        """How much each covariate drives the clustering, from 0 to 1, with `variable_selection`.
+
+        Columns `name`, `mean`, `lower` and `upper`, with a row for each covariate in order. It is
+        the probability that a cluster has its own distribution for that covariate.
+        """
+        return profiles.relevance(self._posterior, level)
+
+    def profiles(self, level: float = 0.9) -> ResultTable:
+        """The risk and the covariate profile of each cluster of `partition()`.
+
+        Columns `cluster`, `size`, `variable`, `level`, `mean`, `lower` and `upper`. The risk is the
+        mean response, for one trial or no offset, with fixed effects at their means. A categorical
+        covariate has each level's probability, and a continuous one its mean.
+        """
+        return profiles.cluster_profiles(self._posterior, level)

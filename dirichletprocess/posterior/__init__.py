@@ -1,1 +1,0 @@
-"""The chain, and what is computed from it."""

@@ -1,0 +1,140 @@
+"""The recorded states of a sampler."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mixing_distributions import MixingDistribution
+from mixing_distributions.common.arrays import Array, Numbers, Theta, read_only
+from mixing_distributions.contract.snapshots import numeric_attributes
+
+from ..partitions.base import PartitionPrior
+
+
+class Draw(NamedTuple):
+    """One recorded state. Nothing in it is ever written to, so draws can share their parts."""
+
+    labels: Array | None  # None if they were not kept
+    counts: Array
+    theta: Theta
+    prior: PartitionPrior
+    kernel: MixingDistribution
+    log_likelihood: float
+    units: int  # goes up whenever the observations are replaced by other units
+
+
+class Chain:
+    """The draws that a model has recorded. Every field has one entry for each draw.
+
+    Other parameters of the model, such as `gamma`, `discount`, `rho`, `epsilon` or `phi`, are
+    attributes too.
+    """
+
+    def __init__(self, draws: list[Draw] | None = None) -> None:
+        self._draws = [] if draws is None else draws
+        self._stacked: dict[str, Any] = {}
+
+    def __len__(self) -> int:
+        return len(self._draws)
+
+    def __repr__(self) -> str:
+        return f"<Chain of {len(self)} draws>"
+
+    @property
+    def alpha(self) -> Array:
+        """The concentration: `(draws,)`, or `(draws, groups)`. NaN if the prior has none."""
+        return self._column("alpha", lambda draw: draw.prior.values().get("alpha", np.nan))
+
+    @property
+    def n_clusters(self) -> Array:
+        """The number of clusters that hold points, `(draws,)`."""
+        return self._column("n_clusters", lambda draw: len(draw.counts), int)
+
+    @property
+    def log_likelihood(self) -> Array:
+        """The log likelihood of each point under its own cluster, summed, `(draws,)`."""
+        return self._column("log_likelihood", lambda draw: draw.log_likelihood)
+
+    @property
+    def labels(self) -> Array:
+        """Each point's cluster, `(draws, n)`, in the smallest integer type that holds them.
+
+        The numbering changes from draw to draw. If no labels were kept, `n` is 0. Where only some
+        were, or the number of points changed, -1 fills the gaps.
+        """
+        kept = [draw.labels for draw in self._draws]
+        lengths = {0 if labels is None else len(labels) for labels in kept}
+        if len(lengths) == 1 and kept[0] is not None:
+            return np.array(kept)
+        dtype = np.min_scalar_type(-max(self.n_clusters.max(initial=0), 1))
+        table = np.full((len(kept), max(lengths, default=0)), -1, dtype)
+        for row, labels in zip(table, kept):
+            if labels is not None:
+                row[: len(labels)] = labels
+        return table
+
+    @property
+    def weights(self) -> list[Array]:
+        """For each draw, the share of the points in each cluster, `(K,)`."""
+        return self._list("weights", lambda draw: read_only(draw.counts / draw.counts.sum()))
+
+    @property
+    def cluster_parameters(self) -> list[Theta]:
+        """For each draw, `theta`: a dict of arrays of shape `(K, ...)`."""
+        return self._list("theta", lambda draw: {k: read_only(v) for k, v in draw.theta.items()})
+
+    @property
+    def prior_parameters(self) -> list[dict[str, Numbers]]:
+        """For each draw, the kernel's hyperparameters by name."""
+        return self._list("prior_parameters", lambda draw: _shown(draw.kernel, shared=False))
+
+    @property
+    def shared_parameters(self) -> list[dict[str, Numbers]]:
+        """For each draw, the parameters that all clusters share, by name."""
+        return self._list("shared_parameters", lambda draw: _shown(draw.kernel, shared=True))
+
+    def __getattr__(self, name: str) -> Array:
+        if not name.startswith("_"):
+            if not self._draws and name in ("gamma", "discount", "rho", "epsilon", "phi"):
+                return np.zeros(0)
+            if self._draws and name in scalars(self._draws[0]):
+                return self._column(name, lambda draw: scalars(draw)[name])
+        raise AttributeError(f"The chain has no field {name!r}.")
+
+    def _list(self, name: str, read: Callable[[Draw], Any]) -> list[Any]:
+        """A field of every draw. Draws are only ever appended, so each is read once."""
+        values = self._stacked.setdefault(name, [])
+        values.extend(map(read, self._draws[len(values) :]))
+        return values.copy()
+
+    def _column(self, name: str, read: Callable[[Draw], Numbers], dtype: type = float) -> Array:
+        values = self._stacked.get(name, ())
+        if len(values) < len(self._draws):
+            more: Array = np.array([read(draw) for draw in self._draws[len(values) :]], dtype)
+            values = self._stacked[name] = np.concatenate([values, more]) if len(values) else more
+        return np.array(values, dtype)
+
+
+def labels_of(draw: Draw) -> Array:
+    """Of a draw that is known to have kept them."""
+    assert draw.labels is not None
+    return draw.labels
+
+
+def scalars(draw: Draw) -> dict[str, Numbers]:
+    """The parameters of a draw that belong to no cluster."""
+    of_kernel = numeric_attributes(draw.kernel, False) | numeric_attributes(draw.kernel, True)
+    return of_kernel | draw.prior.values()
+
+
+def spread_out(draws: list[Draw], most: int) -> list[Draw]:
+    """At most `most` of the draws, evenly spaced."""
+    if len(draws) <= most:
+        return draws
+    return [draws[i] for i in np.linspace(0, len(draws) - 1, most).round().astype(int)]
+
+
+def _shown(kernel: MixingDistribution, shared: bool) -> dict[str, Numbers]:
+    values = numeric_attributes(kernel, shared)
+    return {k: read_only(v) if isinstance(v, np.ndarray) else v for k, v in values.items()}

@@ -1,0 +1,119 @@
+"""Results about the distribution of the data. A `group` here is a position."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from mixing_distributions.common import arguments
+from mixing_distributions.common.arrays import Array, Rng
+from mixing_distributions.common.table import Data, read_table
+from mixing_distributions.contract.kernel import seen_by
+from mixing_distributions.contract.observations import observations
+
+from . import mixtures
+from .chain import Draw, spread_out
+from .mixtures import Mixture, PosteriorFrame
+from .posterior import Posterior
+
+_BAND_DRAWS = 2000
+
+
+def log_density(posterior: Posterior, x: Data, group: int | None) -> Array:
+    return log_mean_density(posterior, predictives(posterior, group), posterior.points(x))
+
+
+def survival(posterior: Posterior, x: Data, group: int | None) -> Array:
+    return 1 - _mean_cdf(posterior, _cdf_points(posterior, x), group)
+
+
+def frame(
+    posterior: Posterior, x: Data, level: float, kind: str, group: int | None
+) -> PosteriorFrame:
+    if kind not in ("density", "survival", "cdf"):
+        raise ValueError(f"kind must be 'density', 'survival' or 'cdf', not {kind!r}.")
+    mixtures.interval(np.zeros(1), level)
+    kernel, rng = posterior.kernel, posterior.fixed_rng()
+    draws = spread_out(posterior.recorded(), _BAND_DRAWS)
+    measures = [measure(draw, group, rng, 1e-4, 100) for draw in draws]
+    if kind == "density":
+        points = posterior.points(x)
+        inside, limits = np.asarray(kernel.in_support(points)), np.zeros((2, len(points)))
+        limits[:, inside] = mixtures.band(measures, points[inside], mixtures.density, level)
+        mean = np.exp(log_mean_density(posterior, predictives(posterior, group), points))
+        return PosteriorFrame(kernel.decode(observations(kernel).outcome(points)), mean, *limits)
+    points = _cdf_points(posterior, x)
+    mean = _mean_cdf(posterior, points, group)
+    lower, upper = np.clip(mixtures.band(measures, points, mixtures.cdf, level), 0, 1)
+    if kind == "survival":
+        mean, lower, upper = 1 - mean, 1 - upper, 1 - lower
+    return PosteriorFrame(points, mean, lower, upper)
+
+
+def sample(posterior: Posterior, n: int, group: int | None) -> Array:
+    if posterior.layout.design is not None:
+        raise ValueError("A model with a response cannot be sampled. See predict_response.")
+    posterior.kernel.require("sample", "sample()")
+    each, n = predictives(posterior, group), arguments.count("n", n)
+    return posterior.kernel.decode(mixtures.sample(each, n, posterior.rng))
+
+
+def predictive(draw: Draw, group: int | None) -> Mixture:
+    """The distribution of one more point's cluster, given a draw."""
+    weights, new = draw.prior.predictive_weights(draw.counts, group)
+    return Mixture(draw.kernel, weights, seen_by(draw.kernel, draw.theta, group), new)
+
+
+def predictives(posterior: Posterior, group: int | None) -> list[Mixture]:
+    return [predictive(draw, group) for draw in posterior.recorded()]
+
+
+def measure(
+    draw: Draw, group: int | None, rng: Rng, negligible: float = 1e-8, most: int = 10_000
+) -> Mixture:
+    """A draw of the mixing measure, given a draw of the chain."""
+    weights = draw.prior.draw_weights(draw.counts, rng, group)
+    theta = seen_by(draw.kernel, draw.theta, group) if len(draw.counts) else None
+    return mixtures.with_tail(draw.kernel, theta, weights, rng, negligible, most)
+
+
+def posterior_measure(posterior: Posterior, index: int | None, group: int | None) -> Mixture:
+    if index is None:
+        return measure(posterior.current(), group, posterior.rng)
+    draws = posterior.recorded()
+    if not -len(draws) <= index < len(draws):
+        raise IndexError(f"index is {index}, but the chain has {len(draws)} draws.")
+    return measure(draws[index], group, posterior.rng)
+
+
+def prior_measure(posterior: Posterior, group: int | None) -> Mixture:
+    empty = posterior.current()._replace(counts=np.zeros(0, np.int64))
+    return measure(empty, group, posterior.rng)
+
+
+def density_function(posterior: Posterior, mixture: Mixture) -> Callable[[Data], Array]:
+    return lambda x: np.exp(log_mean_density(posterior, [mixture], posterior.points(x)))
+
+
+def log_mean_density(posterior: Posterior, each: list[Mixture], points: Array) -> Array:
+    inside = np.asarray(posterior.kernel.in_support(points))
+    values = np.full(len(points), -np.inf)
+    if inside.any():
+        values[inside] = mixtures.log_mean_density(each, points[inside], posterior.fixed_rng())
+    return values
+
+
+def _mean_cdf(posterior: Posterior, points: Array, group: int | None) -> Array:
+    each = predictives(posterior, group)
+    return np.clip(mixtures.mean_curve(each, points, mixtures.cdf, posterior.fixed_rng()), 0, 1)
+
+
+def _cdf_points(posterior: Posterior, x: Any) -> Array:
+    """Plain times, for a kernel that may read more than a time from each row."""
+    posterior.kernel.require("cdf", "a survival or distribution curve")
+    rows = observations(posterior.kernel)
+    if rows.plain_cdf and np.ndim(x) <= 1:
+        table = read_table([x] if np.isscalar(x) else x, "x")
+        if len(table.columns) == 1:
+            return table.numbers()
+    return rows.outcome(posterior.points(x))

@@ -1,0 +1,157 @@
+"""All that a model knows, which is all that a result may read."""
+
+import copy
+import dataclasses
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+from mixing_distributions.checking.first_use import encode_supported
+from mixing_distributions.common.arrays import Array, Rng, by_cluster
+from mixing_distributions.common.table import Data
+from mixing_distributions.contract.kernel import MixingDistribution
+
+from ..inputs.groups import GroupName, GroupNames
+from ..inputs.layout import Layout
+from ..moves.base import MoveLike
+from ..moves.state import State
+from ..partitions.base import NEW_GROUP
+from .chain import Chain, Draw, spread_out
+
+# The cells of the table of draws by points that a summary reads, unless that is under 100 draws.
+_CELLS = 10**7
+
+P = TypeVar("P")
+
+
+@dataclass(eq=False)
+class Posterior:
+    """A model holds one and advances it. `Chains` holds one with the draws of all its models.
+
+    Attributes
+    ----------
+    title : str
+        What messages call the model.
+    seed, rng
+        Results have randomness of their own, so that looking at them never changes the chain.
+    units : int
+        Goes up whenever the observations are replaced by other units.
+    """
+
+    title: str
+    state: State
+    moves: list[MoveLike]
+    layout: Layout
+    seed: int
+    rng: Rng
+    draws: list[Draw] = field(default_factory=list)
+    units: int = 0
+
+    def __post_init__(self) -> None:
+        self.chain = Chain(self.draws)
+        self.fitting = False  # whether `fit` is at work on it
+        self._remembered: dict[str, tuple[Draw, Draw, Any]] = {}
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return Posterior, tuple(getattr(self, f.name) for f in dataclasses.fields(self))
+
+    def __deepcopy__(self, memo: dict[int, object]) -> "Posterior":
+        """Draws are never written to, so a copy shares them."""
+        state, moves, rng = copy.deepcopy((self.state, self.moves, self.rng), memo)
+        return dataclasses.replace(self, state=state, moves=moves, rng=rng, draws=self.draws.copy())
+
+    def with_draws(self, draws: list[Draw]) -> "Posterior":
+        """The same state, with another chain."""
+        return dataclasses.replace(self, draws=draws)
+
+    # The data
+
+    @property
+    def kernel(self) -> MixingDistribution:
+        return self.state.kernel
+
+    @property
+    def x(self) -> Array:
+        """The observations, as the kernel takes them."""
+        return self.state.data
+
+    def points(self, x: Data) -> Array:
+        """New points, as the kernel takes them."""
+        return self.kernel.encode(self.layout.new_points(x, self.kernel))
+
+    def supported_points(self, x: Data) -> Array:
+        """As `points`, but one that the kernel cannot produce is an error."""
+        return encode_supported(self.kernel, self.layout.new_points(x, self.kernel))
+
+    def group_names(self) -> GroupNames:
+        if self.layout.groups is None:
+            raise AttributeError(f"A {self.title} has no groups.")
+        return self.layout.groups
+
+    def position(self, group: GroupName) -> int | None:
+        """Of a group that the user named."""
+        if group is None:
+            return None
+        if self.layout.groups is None:
+            raise ValueError(f"A {self.title} has no groups, but group={group!r}.")
+        position = self.layout.groups.position(group)
+        if position == NEW_GROUP and not self.state.prior.has_new_groups:
+            raise ValueError(f"{self.title} gives results for its own samples, not for a new one.")
+        return position
+
+    def rows(self, group: int | None) -> Array:
+        """Which points are in a group. With none, or a new one, all of them."""
+        every = np.arange(len(self.x))
+        return every if group in (None, NEW_GROUP) else every[self.state.prior.groups == group]
+
+    def by_group(self, values: Array) -> list[Array]:
+        """Values for all points, divided among the groups."""
+        return by_cluster(values, self.state.prior.groups, len(self.group_names().names))
+
+    def prior_as(self, kind: Callable[..., P], result: str) -> P:
+        """The prior, for a result that only one kind of model has."""
+        if not isinstance(self.state.prior, cast(type, kind)):
+            raise AttributeError(f"A {self.title} has no {result}.")
+        return cast(P, self.state.prior)
+
+    # The draws
+
+    def current(self) -> Draw:
+        state = self.state
+        kernel = state.frozen_kernel()
+        return Draw(state.labels, state.counts, state.theta, state.prior, kernel, 0.0, self.units)
+
+    def recorded(self) -> list[Draw]:
+        if not self.draws:
+            raise ValueError("The chain is empty. Call fit(), or record() after stepping by hand.")
+        return self.draws
+
+    def has_labels(self, draw: Draw) -> bool:
+        return draw.labels is not None and draw.units == self.units
+
+    def labelled(self) -> list[Draw]:
+        """The draws that kept labels for the present observations."""
+        draws = list(filter(self.has_labels, self.recorded()))
+        if not draws:
+            raise ValueError(
+                "The chain holds no labels for the present observations. "
+                "Call fit() with keep_labels=True."
+            )
+        return draws
+
+    def thinned(self) -> list[Draw]:
+        """As many `labelled` draws as a summary can afford to read."""
+        return spread_out(self.labelled(), min(max(_CELLS // len(self.x), 100), 2000))
+
+    def remembered(self, name: str, compute: Callable[[], P]) -> P:
+        """A function of the `labelled` draws, kept until they change."""
+        draws, found = self.labelled(), self._remembered.get(name)
+        if found is None or found[0] is not draws[0] or found[1] is not draws[-1]:
+            found = self._remembered[name] = draws[0], draws[-1], compute()
+        return found[2]
+
+    def fixed_rng(self) -> Rng:
+        """The same stream at every call, for results that should not change when asked twice."""
+        return np.random.default_rng([self.seed, 2])

@@ -1,0 +1,98 @@
+"""A model and its posterior, in words."""
+
+import numpy as np
+
+from ..partitions.psi import PsiPrior
+from . import clusters, diagnostics, profiles, related, text
+from .posterior import Posterior
+
+
+def extent(posterior: Posterior) -> str:
+    groups, points = posterior.layout.groups, f"{len(posterior.x):,} points"
+    return f"{len(groups.names)} groups, {points}" if groups else points
+
+
+def heading(posterior: Posterior) -> list[str]:
+    prior, learned = posterior.state.prior, posterior.state.prior.hyperpriors()
+    settings = [
+        f"{name} ~ {learned[name]}" if name in learned else f"{name} = {np.round(value, 4)}"
+        for name, value in prior.values().items()
+    ]
+    moves = [getattr(move, "__name__", None) or repr(move) for move in posterior.moves]
+    return [
+        *(_regression_lines(posterior) if posterior.layout.covariates else _data_lines(posterior)),
+        f"  prior   {', '.join(settings)}",
+        f"  moves   {', '.join(moves)}",
+        "",
+    ]
+
+
+def posterior_lines(posterior: Posterior) -> list[str]:
+    chain = posterior.chain
+    if not len(chain):
+        return ["Posterior: no draws yet. Call fit()."]
+    # In a profile regression, fixed effects and relevance have tables of their own.
+    traces, regression = diagnostics.label_free(posterior.draws), posterior.layout.covariates
+    traces = {k: v for k, v in traces.items() if (v.ndim == 1 if regression else v[0].size <= 8)}
+    traces, p = diagnostics.components(traces), clusters.n_clusters(posterior)
+    likeliest = [k for k in np.sort(np.argsort(-p, kind="stable")[:6]) if p[k] >= 0.005]
+    rows = {
+        "clusters": text.describe(traces.pop("n_clusters").astype(float)),
+        "": "  ".join(f"P({k}) = {p[k]:.2f}" for k in likeliest),
+    }
+    del traces["largest_share"]
+    rows |= {name: text.describe(values) for name, values in traces.items()}
+    if len(chain) >= 20 and np.ptp(chain.n_clusters):
+        size = diagnostics.effective_size(chain.n_clusters[None])
+        rows["effective draws"] = f"{size:.0f}, of the number of clusters"
+    if rates := posterior.state.tuning.rates():
+        rows["acceptance rate"] = ", ".join(f"{name} {rate:.0%}" for name, rate in rates.items())
+    width = max(map(len, rows))
+    lines = [f"Posterior, over {len(chain):,} draws"]
+    lines += [f"  {name:{width}}  {value}" for name, value in rows.items()]
+    if isinstance(posterior.state.prior, PsiPrior):
+        lines += [f"  agreement, E[rho (1 - phi)]: {related.agreement(posterior):.3f}"]
+    return lines + (_regression_tables(posterior) if regression else [])
+
+
+def state_lines(posterior: Posterior) -> list[str]:
+    sizes = np.sort(posterior.state.counts)[::-1].tolist()
+    shown = ", ".join(map(str, sizes[:12])) + (", ..." if len(sizes) > 12 else "")
+    return [
+        "Current state (one draw, not an estimate)",
+        f"  {len(sizes)} clusters of sizes {shown}",
+    ]
+
+
+def _data_lines(posterior: Posterior) -> list[str]:
+    layout, names = posterior.layout, posterior.layout.column_names()
+    columns = ", ".join(names[:8]) + (f", ... ({len(names)} columns)" if len(names) > 8 else "")
+    lines = [
+        f"{posterior.title} on {extent(posterior)}"
+        + (f" of {columns}" if layout.columns.names else "")
+    ]
+    if layout.groups:
+        lines += [f"  groups  {', '.join(map(str, layout.groups.names)):.200}"]
+    return [*lines, f"  kernel  {posterior.kernel!r}"]
+
+
+def _regression_lines(posterior: Posterior) -> list[str]:
+    design = posterior.layout.design
+    names = posterior.layout.column_names()[: profiles.covariates(posterior).width]
+    response = f", {design.name} as {design.model}" if design else ""
+    return [
+        f"ProfileRegression on {extent(posterior)}{response}",
+        f"  on      {', '.join(names):.200}",
+    ]
+
+
+def _regression_tables(posterior: Posterior) -> list[str]:
+    fixed, lines = profiles.fixed_columns(posterior), []
+    if fixed.size:
+        lines += ["", "Fixed effects, with 90% intervals"]
+        lines += profiles.fixed_effects(posterior, 0.9).lines()
+        if (np.abs(fixed.mean(axis=0)) > 2 * fixed.std(axis=0)).any():
+            lines += ["  Some are far from centred, so the prior on cluster effects shrinks them."]
+    if profiles.selects_variables(posterior):
+        lines += ["", "Relevance of each covariate", *profiles.relevance(posterior, 0.9).lines()]
+    return lines

@@ -1,0 +1,288 @@
+"""What must hold of a loaded model. Compiled loops trust their indices, so this comes first."""
+
+import math
+from typing import cast
+
+import numpy as np
+
+import mixing_distributions as md
+from mixing_distributions.common import arguments
+from mixing_distributions.common.arrays import Array, Theta, join
+from mixing_distributions.common.registry import is_built_in
+from mixing_distributions.common.table import LARGEST, Columns
+from mixing_distributions.contract.coordinates import Coordinates
+from mixing_distributions.contract.evaluation import prior_draws
+from mixing_distributions.contract.kernel import MixingDistribution, factors, leaves, seen_by
+from mixing_distributions.families.densities import is_count
+from mixing_distributions.families.perturbed import PerturbedGaussian
+from mixing_distributions.families.responses import RESPONSES, Response
+from mixing_distributions.families.selection import Selected
+
+from ..inputs.design import Design
+from ..inputs.groups import GroupNames
+from ..inputs.layout import Layout
+from ..models.chains import Chains
+from ..models.grouped import GroupedModel
+from ..models.model import Model, take_apart
+from ..models.profile import ProfileRegression
+from ..models.results import posterior_of
+from ..moves.base import Move
+from ..moves.blocked import BlockedGibbs
+from ..moves.gibbs import Gibbs
+from ..moves.state import State
+from ..partitions.psi import PsiPrior
+from ..results.chain import Draw, spread_out
+from ..results.posterior import Posterior
+from . import kernel_checks, kinds, prior_checks
+from .requirements import is_array, is_counts, require
+
+
+def check(loaded: object) -> None:
+    """Raise an error unless this is a valid model, or valid chains of one."""
+    if not isinstance(loaded, Chains):
+        return _check_model(loaded)
+    require(len(loaded.starts) == len(loaded.models), "a start for each chain")
+    for model, start in zip(loaded.models, loaded.starts):
+        arguments.count("start", start)
+        _check_model(model)
+    each = list(map(posterior_of, loaded.models))
+    require(
+        len({(p.title, p.x.shape[1:], repr(p.layout)) for p in each}) == 1, "chains of one model"
+    )
+
+
+def _check_model(model: object) -> None:
+    require(isinstance(model, Model), "a model")
+    known, warm_up, _ = take_apart(cast(Model, model))
+    state, layout = known.state, known.layout
+    for number in (known.seed, known.units, *warm_up):
+        arguments.count("a counter", number, least=0)
+    require(warm_up.left <= warm_up.length, "a warm-up")
+    require({type(state.rng), type(known.rng)} == {np.random.Generator}, "random streams")
+    _check_layout(layout, cast(Model, model))
+    kind = cast(tuple[str, str], kinds.kind_of(type(model)))[0]
+    require(type(state.prior) is kinds.PRIORS[kinds.MODELS[kind][1]], "its model's prior")
+
+    width = _check_data(state.kernel, known.x, layout)
+    n, like = len(known.x), _example_cluster(state, layout)
+    require(is_counts(state.labels, (n,)), "a label for each point")
+    theta = state.current.theta
+    current = Draw(
+        state.labels, state.counts, theta or {}, state.prior, state.kernel, 0.0, known.units
+    )
+    draws, kernels = [current, *known.draws], {id(state.kernel)}
+    for draw in draws:
+        _check_draw(draw, n, known)
+        if id(draw.kernel) not in kernels:
+            require(_structure(draw.kernel) == _structure(state.kernel), "one kernel throughout")
+            kernels.add(id(draw.kernel))
+            kernel_checks.check_kernel(draw.kernel, width)
+    _check_parameters(draws if theta is not None else draws[1:], state.kernel, like)
+    require(theta is not None or state.kernel.provides("posterior_draw"), "parameters")
+    _check_moves(known)
+    _check_likelihood(known)
+    _check_tuning(state, like)
+
+
+def _classes(kernel: object) -> list[type]:
+    require(isinstance(kernel, MixingDistribution), "a kernel")
+    return [type(kernel), *map(type, leaves(cast(MixingDistribution, kernel)))]
+
+
+def _structure(kernel: MixingDistribution) -> object:
+    return _classes(kernel), [(f.columns, f.keys, _structure(f.kernel)) for f in factors(kernel)]
+
+
+def _is_ours(kernel: MixingDistribution) -> bool:
+    return all(map(is_built_in, _classes(kernel)))
+
+
+def _check_layout(layout: Layout, model: Model) -> None:
+    design, groups, covariates = layout.design, layout.groups, layout.covariates
+    fixed = Columns(design.fixed_names, design.fixed_width) if design else None
+    for names, width in filter(None, [layout.columns, covariates, fixed]):
+        arguments.count("width", width, least=0)
+        named = type(names) is tuple and len(names) == width and {*map(type, names)} == {str}
+        require(names is None or named, "a name for each column")
+    require((groups is not None) == isinstance(model, GroupedModel), "its model's groups")
+    require((covariates is not None) == isinstance(model, ProfileRegression), "its covariates")
+    if groups is not None:
+        require(
+            type(groups.names) is list and len(set(groups.names)) == len(groups.names), "groups"
+        )
+        require(isinstance(groups.by, str | None), "the column of its groups")
+    if covariates is not None:
+        after = 2 + design.fixed_width if design else 0
+        require(covariates.width + after == layout.columns.width, "the columns of a regression")
+        last = leaves(model.kernel)[-1]
+        require(isinstance(last, Response) == (design is not None), "its response")
+    if design is not None:
+        require(covariates and type(last) is RESPONSES[design.model], "its response's kernel")
+        require(isinstance(design.name, str) and type(design.levels) is tuple, "a response")
+        levels = cast(Response, last).beta.shape[1] + 1 if design.model == "categorical" else 0
+        require(len(set(design.levels)) == len(design.levels) == levels, "its response's levels")
+
+
+def _check_data(kernel: MixingDistribution, x: Array, layout: Layout) -> int:
+    """Also checks the kernel, and returns the width of a row."""
+    require(isinstance(x, np.ndarray) and x.ndim and x.size and x.dtype.isnative, "data")
+    width, ours = x.size // len(x), _is_ours(kernel)
+    if ours or not kernel.provides("encode"):
+        shape = (len(x),) if layout.columns.width == 1 else (len(x), layout.columns.width)
+        require(x.shape == shape and x.dtype == float, "data in the model's columns")
+    kernel_checks.check_kernel(kernel, width)
+    if ours and isinstance(kernel, md.Product):
+        names = layout.columns.names or ()
+        for factor, keys in zip(factors(kernel), kernel.columns):
+            stated = tuple(
+                names.index(key) if isinstance(key, str) else key % width for key in keys
+            )
+            require(factor.columns == stated, "a product whose parts have their own columns")
+    if x.dtype == float:
+        _check_values(kernel, x, layout, in_product=False)
+    return width
+
+
+def _check_values(kernel: MixingDistribution, x: Array, layout: Layout, in_product: bool) -> None:
+    kernel = kernel.kernel if isinstance(kernel, Selected) else kernel
+    if isinstance(kernel, md.Product) and factors(kernel):
+        for factor in factors(kernel):
+            _check_values(factor.kernel, factor.rows(x), layout, in_product=True)
+        return
+    if isinstance(kernel, md.Categorical):
+        sizes = [len(levels) for levels in kernel.levels]
+        codes = x.reshape(len(x), len(sizes))
+        require((np.isnan(codes) | (is_count(codes) & (codes < sizes))).all(), "known levels")
+    elif not kernel.provides("encode") or is_built_in(type(kernel)):
+        may_be_missing = (
+            in_product and kernel.integrates_missing and not isinstance(kernel, Response)
+        )
+        require(((np.abs(x) <= LARGEST) | (np.isnan(x) & may_be_missing)).all(), "finite data")
+    if isinstance(kernel, Response):
+        levels = len(cast(Design, layout.design).levels)
+        coded = not levels or (is_count(x[:, 0]) & (x[:, 0] < levels)).all()
+        require(coded and kernel.allows(x[:, 0], x[:, 1]).all(), "possible responses")
+    if is_built_in(type(kernel)):
+        require(kernel.in_support(x).all(), "data in the kernel's support")
+
+
+def _example_cluster(state: State, layout: Layout) -> Theta | None:
+    """Parameters as the kernel makes them, if it can be asked."""
+    kernel, rng = state.kernel, np.random.default_rng(0)
+    require(isinstance(kernel, PerturbedGaussian) == isinstance(state.prior, PsiPrior), "a kernel")
+    if isinstance(kernel, PerturbedGaussian):
+        return kernel.clusters_draw(1, len(cast(GroupNames, layout.groups).names), rng)
+    if _is_ours(kernel):
+        return prior_draws(kernel, 1, rng)
+    try:
+        return prior_draws(kernel.copy(), 1, rng)
+    except Exception:  # a user's method may need something that is not defined yet
+        return None
+
+
+def _check_draw(draw: Draw, n: int, known: Posterior) -> None:
+    counts, labels, k = draw.counts, draw.labels, len(draw.counts)
+    require(k and is_counts(counts, (k,), least=1) and counts.max() < 2**40, "cluster sizes")
+    require(arguments.count("units", draw.units, least=0) <= known.units, "draws in order")
+    require(draw.units < known.units or counts.sum() == n, "clusters of all the points")
+    require(type(draw.log_likelihood) is float and draw.log_likelihood < math.inf, "a likelihood")
+    if labels is not None:
+        require(is_array(labels, "iu", (counts.sum(),)) and labels.max() < k, "labels")
+        require(np.array_equal(np.bincount(labels), counts), "labels that agree with the sizes")
+    require(type(draw.prior) is type(known.state.prior), "one prior along the chain")
+    prior_checks.check_prior(draw, len(known.layout.groups.names) if known.layout.groups else 0)
+
+
+def _check_parameters(draws: list[Draw], kernel: MixingDistribution, like: Theta | None) -> None:
+    if not draws:
+        return
+    like, ours = like or draws[0].theta, _is_ours(kernel)
+    require(like, "parameters")
+    for draw in draws:
+        require(draw.theta.keys() == like.keys(), "the kernel's parameters")
+        for name, value in draw.theta.items():
+            shape, kind = (len(draw.counts), *like[name].shape[1:]), like[name].dtype.kind
+            require(is_array(value, kind if ours else "fiub", shape), f"{name!r} of each cluster")
+    theta = join([draw.theta for draw in draws])
+    for name, value in theta.items():
+        require((np.isfinite(value) if ours else value == value).all(), f"finite {name!r}")
+    for leaf, part in [(f.kernel, f.parameters(theta)) for f in factors(kernel)] or [
+        (kernel, theta)
+    ]:
+        leaf = leaf.kernel if isinstance(leaf, Selected) else leaf
+        if is_built_in(type(leaf)):
+            _check_ranges(leaf, part)
+
+
+def _check_ranges(kernel: MixingDistribution, theta: Theta) -> None:
+    supports = (
+        {"probabilities": "simplex"} if isinstance(kernel, md.Categorical) else kernel.supports
+    )
+    for name, support in supports.items():
+        value = theta[name]
+        if support == "positive_definite":
+            spread = np.sqrt(np.diagonal(value, axis1=1, axis2=2))
+            correlation = value / (spread[:, :, None] * spread[:, None, :])
+            holds = np.allclose(correlation, correlation.swapaxes(1, 2))
+            holds = holds and np.linalg.eigvalsh(correlation).min() > -1e-6
+        elif support == "simplex":
+            holds = value.min() >= 0 and np.allclose(value.sum(axis=-1), 1)
+        else:  # an upper bound may be learned, and so differ from draw to draw
+            holds = support == "real" or value.min() > 0
+        require(holds, f"{name!r} in its range")
+
+
+def _check_likelihood(known: Posterior) -> None:
+    """Last of all, since it runs the kernel. Nothing else checks what a user's kernel holds."""
+    state, theta = known.state, known.state.current.theta
+    some = spread_out([draw for draw in known.draws if draw.units == known.units], 100)
+    try:
+        kernel, totals = state.kernel.copy(), np.zeros(1)
+        if theta is not None:
+            theta = seen_by(kernel, theta, None)
+            totals = kernel.log_likelihood_totals(state.data, state.labels, theta)
+        earlier = [d.kernel.copy().log_likelihood_table(known.x[:1], d.theta).max() for d in some]
+    except Exception:
+        if _is_ours(state.kernel):
+            raise
+        return  # a user's method may need something that is not defined yet
+    possible = np.isfinite(totals).all() and np.all(np.less(earlier, np.inf))
+    require(possible, "clusters that can have produced their points")
+
+
+def _check_moves(known: Posterior) -> None:
+    moves, state = known.moves, known.state
+    require(type(moves) is list and moves and all(isinstance(m, Move) for m in moves), "moves")
+    require(Move not in map(type, moves), "moves")
+    if known.layout.groups:
+        only = BlockedGibbs if isinstance(state.prior, PsiPrior) else Gibbs
+        require(list(map(type, moves)) == [only], "its model's move")
+    for move in moves:
+        if is_built_in(type(move)):
+            repeats = [value for value in vars(move).values() if isinstance(value, int | float)]
+            require(max(repeats, default=0) <= kernel_checks.MOST_REPEATS, "moves of finite length")
+            require(known.layout.groups or type(move) is not BlockedGibbs, "its model's moves")
+            if _is_ours(state.kernel):
+                cast(Move, move).check(state)
+
+
+def _check_tuning(state: State, like: Theta | None) -> None:
+    tuning = state.tuning
+    pairs = [number for hits, tries in tuning.trials.values() for number in (hits, tries)]
+    for counts in (
+        tuning.rounds.values(),
+        tuning.accepted.values(),
+        tuning.proposed.values(),
+        pairs,
+    ):
+        require(all(type(n) is int and 0 <= n < 2**62 for n in counts), "counts of proposals")
+    require(tuning.accepted.keys() == tuning.proposed.keys(), "counts of proposals")
+    require(all(abs(step) <= 50 for step in tuning.log_steps.values()), "step sizes")
+    for prefix, scale in tuning.scales.items():
+        require(is_array(scale, "f", (len(scale),)) and (scale > 0).all(), "scales for its steps")
+        require(scale.max() < math.inf, "scales for its steps")
+        kernel, theta = state.kernel, like
+        for j in prefix.split(".")[:-1]:  # the path to a part of a product
+            factor = factors(kernel)[int(j)]
+            kernel, theta = factor.kernel, theta and factor.parameters(theta)
+        require(not theta or len(scale) == Coordinates(kernel.supports, theta).width, "scales")

@@ -1,0 +1,57 @@
+"""Save and load."""
+
+from typing import Any
+
+import numpy as np
+
+from mixing_distributions.common.arrays import Array
+
+from ..models import saving
+from ..models.saving import PathLike, Store
+from . import archive, checks, schema, values, version_1
+from .archive import NewerError
+from .records import UnknownClassError
+
+VERSION = 2
+
+
+def load(path: PathLike) -> Any:
+    """Open a file written by `save`, or by `fit(checkpoint=...)`. No code in the file is run.
+
+    Returns
+    -------
+    A model, or the result of `fit_chains`. A model goes on with the draws that it would have made.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, foreign or too new, or needs a class that is not defined yet.
+    """
+    with open(path, "rb") as file:
+        try:
+            version, content, arrays = archive.read(file, VERSION)
+            read = version_1.migrate if version == 1 else values.decode
+            loaded = schema.Reader().read(read(content, arrays))
+            with np.errstate(all="ignore"):
+                checks.check(loaded)
+        except (UnknownClassError, NewerError) as error:
+            raise type(error)(f"{path} {error}") from None
+        except Exception as error:  # a damaged file can fail in any of the readers above
+            raise ValueError(
+                f"{path} is not a dirichletprocess file, or is truncated or damaged ({error})."
+            ) from error
+    return loaded
+
+
+def _write(value: object, path: PathLike) -> None:
+    arrays: list[Array] = []
+    content = values.encode(schema.Writer().write(value), arrays)
+    archive.write(path, VERSION, content, arrays)
+
+
+def _check_savable(value: object, path: PathLike) -> None:
+    values.encode(schema.Writer().write(value), [])
+    archive.check_target(path)
+
+
+saving.use(Store(_check_savable, _write))

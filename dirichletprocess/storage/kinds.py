@@ -1,0 +1,124 @@
+"""The kinds of record in the format, and the class that stands for each today.
+
+The names in these tables never change. A class may be renamed freely.
+"""
+
+from typing import Any
+
+import mixing_distributions as md
+from mixing_distributions.common.registry import Registry
+from mixing_distributions.contract import kernel as contract
+from mixing_distributions.contract.kernel import MixingDistribution
+from mixing_distributions.families.perturbed import PerturbedGaussian
+from mixing_distributions.families.responses import RESPONSES
+from mixing_distributions.families.selection import Selected
+
+from ..models import model as models
+from ..models.chains import Chains
+from ..models.hierarchical import HierarchicalDirichletProcess
+from ..models.model import Model
+from ..models.profile import ProfileRegression
+from ..models.related import RelatedMixtures
+from ..models.single import DirichletProcess, MixtureOfFiniteMixtures, PitmanYorProcess
+from ..moves import base as moves
+from ..moves.base import Move
+from ..moves.blocked import BlockedGibbs
+from ..moves.collapsed import CollapsedGibbs
+from ..moves.gibbs import Gibbs
+from ..moves.slice import Slice
+from ..moves.split_merge import SplitMerge
+from ..partitions.base import PartitionPrior
+from ..partitions.concentration import GammaPrior
+from ..partitions.finite import FinitePrior
+from ..partitions.franchise import FranchisePrior
+from ..partitions.pitman_yor import DirichletPrior, PitmanYorPrior
+from ..partitions.psi import PsiPrior
+from .records import Record, find_class
+
+KERNELS: dict[str, type[MixingDistribution]] = {
+    "kernel": MixingDistribution,
+    "kernel/gaussian": md.Gaussian,
+    "kernel/diagonal gaussian": md.DiagonalGaussian,
+    "kernel/multivariate gaussian": md.MultivariateGaussian,
+    "kernel/gaussian of known variance": md.GaussianKnownVariance,
+    "kernel/semi-conjugate gaussian": md.SemiConjugateGaussian,
+    "kernel/semi-conjugate multivariate gaussian": md.SemiConjugateMultivariateGaussian,
+    "kernel/perturbed gaussian": PerturbedGaussian,
+    "kernel/poisson": md.Poisson,
+    "kernel/exponential": md.Exponential,
+    "kernel/binomial": md.Binomial,
+    "kernel/categorical": md.Categorical,
+    "kernel/beta": md.Beta,
+    "kernel/bounded beta": md.BoundedBeta,
+    "kernel/gamma": md.Gamma,
+    "kernel/weibull": md.Weibull,
+    "kernel/censored weibull": md.CensoredWeibull,
+    "kernel/product": md.Product,
+    "kernel/variable selection": Selected,
+    **{f"kernel/{name} response": cls for name, cls in RESPONSES.items()},
+}
+
+MOVES: dict[str, type[Move]] = {
+    "move": Move,
+    "move/gibbs": Gibbs,
+    "move/collapsed gibbs": CollapsedGibbs,
+    "move/split-merge": SplitMerge,
+    "move/slice": Slice,
+    "move/blocked gibbs": BlockedGibbs,
+}
+
+PRIORS: dict[str, type[PartitionPrior]] = {
+    "prior/dirichlet": DirichletPrior,
+    "prior/pitman-yor": PitmanYorPrior,
+    "prior/finite": FinitePrior,
+    "prior/franchise": FranchisePrior,
+    "prior/psi": PsiPrior,
+}
+
+# Each with the kind of its prior.
+MODELS: dict[str, tuple[type[Model], str]] = {
+    "model/dirichlet process": (DirichletProcess, "prior/dirichlet"),
+    "model/pitman-yor process": (PitmanYorProcess, "prior/pitman-yor"),
+    "model/mixture of finite mixtures": (MixtureOfFiniteMixtures, "prior/finite"),
+    "model/hierarchical dirichlet process": (HierarchicalDirichletProcess, "prior/franchise"),
+    "model/related mixtures": (RelatedMixtures, "prior/psi"),
+    "model/profile regression": (ProfileRegression, "prior/dirichlet"),
+}
+
+CLASSES: dict[str, type] = {
+    **KERNELS,
+    **MOVES,
+    **PRIORS,
+    **{kind: cls for kind, (cls, _) in MODELS.items()},
+    "chains": Chains,
+    "gamma prior": GammaPrior,
+}
+
+# Users' subclasses, by the first word of the kind.
+REGISTRIES: dict[str, Registry[Any]] = {
+    "kernel": contract.KERNELS,
+    "move": moves.MOVES,
+    "model": models.MODELS,
+}
+
+_KINDS = {cls: kind for kind, cls in CLASSES.items()}
+
+
+def family(kind: str) -> str:
+    return kind.partition("/")[0]
+
+
+def kind_of(cls: type) -> tuple[str, str | None] | None:
+    """The kind of a class, or of its nearest ancestor that has one, and then its own name too."""
+    kind = next((_KINDS[base] for base in cls.__mro__ if base in _KINDS), None)
+    if kind is None:
+        return None
+    return kind, None if cls in _KINDS or family(kind) not in REGISTRIES else Registry.key(cls)
+
+
+def class_of(record: Record) -> type:
+    if record.kind not in CLASSES:
+        raise ValueError(f"it names the unknown kind {record.kind!r}")
+    if record.user_class is None:
+        return CLASSES[record.kind]
+    return find_class(REGISTRIES[family(record.kind)], record.user_class)

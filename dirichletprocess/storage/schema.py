@@ -1,0 +1,299 @@
+"""Format 2: the fields of each kind of record, written from the objects and read back into them.
+
+Every key here is part of the format. A later release may add one, and gives it a default in
+`Reader`; it may not rename or remove one.
+"""
+
+import inspect
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from mixing_distributions.common import arguments
+from mixing_distributions.common.registry import is_built_in
+from mixing_distributions.common.table import Columns
+from mixing_distributions.contract.kernel import MixingDistribution, internals, set_internals
+from mixing_distributions.contract.snapshots import set_attributes
+from mixing_distributions.updates.tuning import Tuning
+
+from ..inputs.design import Design
+from ..inputs.groups import GroupNames
+from ..inputs.layout import Layout
+from ..models.model import Model, WarmUp, put_together, take_apart
+from ..moves.base import Move
+from ..moves.state import Configuration, State
+from ..partitions.base import PartitionPrior
+from ..partitions.finite import FinitePrior
+from ..partitions.franchise import FranchisePrior
+from ..partitions.pitman_yor import DirichletPrior
+from ..partitions.psi import PsiPrior
+from ..results.chain import Draw
+from ..results.posterior import Posterior
+from . import kinds
+from .records import Record, Series, mapped
+
+Fields: TypeAlias = dict[str, Any]
+
+
+class Writer:
+    """Objects to records. What recurs along a chain becomes one record."""
+
+    def __init__(self) -> None:
+        self.done: dict[int, tuple[object, object]] = {}
+
+    def write(self, value: object) -> object:
+        if value is None or isinstance(value, int | float | str | np.ndarray):
+            return value
+        if id(value) not in self.done:
+            self.done[id(value)] = value, self._convert(value)
+        return self.done[id(value)][1]
+
+    def _convert(self, value: Any) -> object:
+        if type(value) in (list, tuple, dict):
+            return mapped(value, self.write)
+        if isinstance(value, Series):
+            return Series([self.write(item) for item in value.items])
+        found = kinds.kind_of(value if isinstance(value, type) else type(value))
+        if found is None:
+            return value
+        kind, user_class = found
+        if isinstance(value, type):
+            return Record("class", {"of": Record(kind, {}, user_class)})
+        return Record(kind, mapped(_WRITERS[kinds.family(kind)](value), self.write), user_class)
+
+
+class Reader:
+    """Records to objects, which `checks` must then see before anything uses them."""
+
+    def __init__(self) -> None:
+        self.done: dict[int, tuple[object, object]] = {}
+
+    def read(self, value: object) -> Any:
+        if not isinstance(value, list | tuple | dict | Series | Record):
+            return value
+        if id(value) not in self.done:
+            self.done[id(value)] = value, self._convert(value)
+        return self.done[id(value)][1]
+
+    def _convert(self, value: Any) -> object:
+        if isinstance(value, Series):
+            return [self.read(item) for item in value.items]
+        if not isinstance(value, Record):
+            return mapped(value, self.read)
+        if value.kind == "class":
+            return kinds.class_of(value.fields["of"])
+        cls = kinds.class_of(value)
+        return _READERS[kinds.family(value.kind)](cls, mapped(value.fields, self.read))
+
+
+# Kernels and moves: their public attributes are their arguments, which never change.
+
+
+def _kernel_fields(kernel: MixingDistribution) -> Fields:
+    private, attributes = internals(kernel), kernel.__getstate__() or {}
+    if private and isinstance(attributes, dict):
+        blank = object.__new__(type(kernel))
+        set_internals(blank, private)
+        attributes = {name: v for name, v in attributes.items() if name not in vars(blank)}
+    return {"attributes": attributes, "internals": private}
+
+
+def _kernel(cls: type[MixingDistribution], fields: Fields) -> MixingDistribution:
+    kernel, attributes = object.__new__(cls), fields["attributes"]
+    set_internals(kernel, fields["internals"])
+    set_attributes(kernel, attributes | vars(kernel) if type(attributes) is dict else attributes)
+    return kernel
+
+
+def _move(cls: type[Move], fields: Fields) -> Move:
+    if is_built_in(cls):  # its constructor checks what it takes
+        names = inspect.signature(cls).parameters
+        cls(**{name: fields["attributes"][name] for name in names})
+    move = object.__new__(cls)
+    set_attributes(move, fields["attributes"])
+    return move
+
+
+# Priors on partitions
+
+
+def _prior_fields(prior: PartitionPrior) -> Fields:
+    if isinstance(prior, FinitePrior):
+        return {"log_pmf": prior.log_pmf, "gamma": prior.offset}
+    fields = {"alpha": prior.alpha, "alpha_prior": prior.alpha_prior}
+    if isinstance(prior, FranchisePrior):
+        return fields | {
+            "gamma": prior.gamma,
+            "gamma_prior": prior.gamma_prior,
+            "groups": prior.groups,
+            "group_counts": prior.group_counts,
+            "weights": prior.beta,
+            "tables_by_cluster": prior.tables_by_cluster,
+            "tables_by_group": prior.tables_by_group,
+        }
+    if isinstance(prior, PsiPrior):
+        return fields | {
+            "rho": prior.rho,
+            "rho_prior": prior.rho_prior,
+            "truncation": prior.slots,
+            "groups": prior.groups,
+            "group_counts": prior.group_counts,
+            "varying": prior.varying,
+        }
+    return fields | prior.values()
+
+
+def _prior(cls: type, fields: Fields) -> PartitionPrior:
+    if cls is FinitePrior:
+        return FinitePrior(fields["log_pmf"], float(arguments.positive("gamma", fields["gamma"])))
+    alpha = fields["alpha"]
+    prior: PartitionPrior
+    if cls is FranchisePrior:
+        prior = FranchisePrior(alpha, fields["gamma"], len(alpha)).replace(
+            gamma_prior=fields["gamma_prior"],
+            groups=fields["groups"],
+            group_counts=fields["group_counts"],
+            beta=fields["weights"],
+            tables_by_cluster=fields["tables_by_cluster"],
+            tables_by_group=fields["tables_by_group"],
+        )
+    elif cls is PsiPrior:
+        shapes = arguments.pair("rho_prior", fields["rho_prior"])
+        prior = PsiPrior(alpha, shapes, fields["truncation"]).replace(
+            rho=fields["rho"],
+            groups=fields["groups"],
+            group_counts=fields["group_counts"],
+            varying=fields["varying"],
+        )
+    else:
+        prior = cls(alpha) if cls is DirichletPrior else cls(alpha, fields["discount"])
+    return prior.replace(alpha_prior=fields["alpha_prior"])
+
+
+# Models
+
+
+def _model_fields(model: Model) -> Fields:
+    known, warm_up, attributes = take_apart(model)
+    state, tuning = known.state, known.state.tuning
+    return {
+        "data": state.data,
+        "layout": _layout_fields(known.layout),
+        "kernel": state.kernel,
+        "moves": known.moves,
+        "state": {
+            "labels": state.labels,
+            "counts": state.counts,
+            "parameters": state.current.theta,
+            "prior": state.prior,
+            "units": known.units,
+        },
+        "tuning": {
+            "warm_up": warm_up.length,
+            "warm_up_left": warm_up.left,
+            "log_steps": tuning.log_steps,
+            "adaptations": tuning.rounds,
+            "scales": tuning.scales,
+            "trials": tuning.trials,
+            "accepted": tuning.accepted,
+            "proposed": tuning.proposed,
+        },
+        "chain": _chain_fields(known.draws),
+        "random": {"sampler": state.rng, "results": known.rng, "seed": known.seed},
+        "attributes": attributes,
+    }
+
+
+def _model(cls: type[Model], fields: Fields) -> Model:
+    now, tuned, random = fields["state"], fields["tuning"], fields["random"]
+    tuning = Tuning(
+        log_steps=tuned["log_steps"],
+        rounds=tuned["adaptations"],
+        scales=tuned["scales"],
+        trials=tuned["trials"],
+        accepted=tuned["accepted"],
+        proposed=tuned["proposed"],
+    )
+    current = Configuration(now["labels"], now["counts"], now["parameters"], now["prior"])
+    known = Posterior(
+        title=cls.__name__,
+        state=State(fields["kernel"], fields["data"], current, tuning, random["sampler"]),
+        moves=fields["moves"],
+        layout=_layout(fields["layout"]),
+        seed=random["seed"],
+        rng=random["results"],
+        draws=_draws(fields["chain"]),
+        units=now["units"],
+    )
+    warm_up = WarmUp(tuned["warm_up"], tuned["warm_up_left"])
+    return put_together(cls, known, warm_up, fields["attributes"])
+
+
+def _layout_fields(layout: Layout) -> Fields:
+    groups, covariates, design = layout.groups, layout.covariates, layout.design
+    return {
+        "columns": {"names": layout.columns.names, "width": layout.columns.width},
+        "groups": groups and {"names": groups.names, "by": groups.by},
+        "covariates": covariates and {"names": covariates.names, "width": covariates.width},
+        "response": design
+        and {
+            "model": design.model,
+            "name": design.name,
+            "levels": design.levels,
+            "fixed_effects": {"names": design.fixed_names, "width": design.fixed_width},
+        },
+    }
+
+
+def _layout(fields: Fields) -> Layout:
+    def columns(saved: Fields) -> Columns:
+        return Columns(saved["names"], saved["width"])
+
+    groups, covariates, response = fields["groups"], fields["covariates"], fields["response"]
+    design = None
+    if response is not None:
+        fixed = columns(response["fixed_effects"])
+        design = Design(response["model"], response["name"], response["levels"], *fixed)
+    return Layout(
+        columns(fields["columns"]),
+        None if groups is None else GroupNames(groups["names"], groups["by"]),
+        None if covariates is None else columns(covariates),
+        design,
+    )
+
+
+def _chain_fields(draws: list[Draw]) -> Fields:
+    return {
+        "log_likelihood": np.array([draw.log_likelihood for draw in draws], dtype=float),
+        "labels": Series([draw.labels for draw in draws]),
+        "counts": Series([draw.counts for draw in draws]),
+        "parameters": Series([draw.theta for draw in draws]),
+        "prior": Series([draw.prior for draw in draws]),
+        "kernel": Series([draw.kernel for draw in draws]),
+        "units": Series([draw.units for draw in draws]),
+    }
+
+
+def _draws(fields: Fields) -> list[Draw]:
+    columns = [fields[name] for name in ("labels", "counts", "parameters", "prior", "kernel")]
+    columns += [fields["log_likelihood"].tolist(), fields["units"]]
+    return [Draw(*row) for row in zip(*columns, strict=True)]
+
+
+_WRITERS: dict[str, Callable[[Any], Fields]] = {
+    "kernel": _kernel_fields,
+    "move": lambda move: {"attributes": move.__getstate__() or {}},
+    "prior": _prior_fields,
+    "model": _model_fields,
+    "chains": lambda chains: {"models": chains.models, "starts": chains.starts},
+    "gamma prior": lambda prior: {"shape": prior.shape, "rate": prior.rate},
+}
+_READERS: dict[str, Callable[[Any, Fields], object]] = {
+    "kernel": _kernel,
+    "move": _move,
+    "prior": _prior,
+    "model": _model,
+    "chains": lambda cls, fields: cls(fields["models"], fields["starts"]),
+    "gamma prior": lambda cls, fields: cls(fields["shape"], fields["rate"]),
+}
