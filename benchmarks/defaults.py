@@ -1,108 +1,77 @@
-"""Held-out log density of the default priors and their rivals: python benchmarks/defaults.py"""
+"""Held-out density and clustering, beside the rivals: python benchmarks/defaults.py"""
 
 import common  # isort: skip
+import warnings
+
+import joblib
 import numpy as np
 import peers
+import suite
 from scipy import stats
+from simulated import adjusted_rand
 
 import dirichletprocess as dp
 import mixing_distributions as md
 
-FOLDS = 5
+# Each method gives the labels of `train`, or None, and the log density of `test`.
 
 
-def columns(data, *names):
-    x = np.column_stack([data[name] for name in names or data.dtype.names]).astype(float)
-    return x[np.random.default_rng(0).permutation(len(x))[:600]].squeeze()
+def defaults(train, test, kernel=None):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        model = dp.DirichletProcess(train, kernel, rng=0).fit(1000 if len(train) < 10**5 else 200)
+    return model.partition(), model.log_density(test)
 
 
-def mixture(make):
-    def score(train, test):
-        return dp.DirichletProcess(train, make(train), rng=0).fit(1500).log_density(test)
-
-    return score
-
-
-def gaussian(kappa0, a0, share):
-    return mixture(lambda x: md.Gaussian(kappa0=kappa0, a0=a0, b0=a0 * share * x.var()))
+def fixed_guess(train, test):
+    """Nothing is learned: clusters are expected to have a tenth of each column's variance."""
+    d, v = train.shape[1], train.var(axis=0)
+    if 1 < d <= 50:
+        return defaults(train, test, md.MultivariateGaussian(None, 0.1, d + 3, (d + 3) * v / 10))
+    return defaults(train, test, md.DiagonalGaussian(None, 0.1, 2, v / 5))
 
 
-def multivariate(kappa0, extra, share):
-    def make(x):
-        nu0 = x.shape[1] + extra
-        return md.MultivariateGaussian(kappa0=kappa0, nu0=nu0, scale0=nu0 * share * x.var(axis=0))
-
-    return mixture(make)
+def variational(train, test):
+    model = peers.variational(train, min(12, len(train) // 2), max_iter=500)
+    return model.predict(train), model.score_samples(test)
 
 
-def compare(data, rivals):
-    """Mean held-out log density a point, on standardised data."""
-    rivals = {"default": mixture(lambda x: None)} | rivals
-    rivals["scipy.stats.gaussian_kde"] = lambda a, b: stats.gaussian_kde(a.T).logpdf(b.T)
-    if peers.variational(np.arange(9.0), 1):
-        rivals["BayesianGaussianMixture"] = lambda a, b: peers.variational(
-            a, 10, max_iter=1000
-        ).score_samples(b.reshape(len(b), -1))
-    print(f"  {'':34}" + "".join(f"{name:>12}" for name in [*data, "mean"]))
-    for name, score in rivals.items():
-        means = []
-        for x in data.values():
-            x, fold = (x - x.mean(axis=0)) / x.std(axis=0), np.arange(len(x)) % FOLDS
-            means.append(
-                np.concatenate([score(x[fold != f], x[fold == f]) for f in range(FOLDS)]).mean()
-            )
-        print(
-            f"  {name:34}" + "".join(f"{value:12.3f}" for value in [*means, np.mean(means)]),
-            flush=True,
-        )
+def kde(train, test):
+    if len(train) <= train.shape[1]:
+        return None, np.full(len(test), np.nan)
+    return None, stats.gaussian_kde(train.T).logpdf(test.T)
 
 
-def one_dimension():
-    """Gaussian(kappa0, a0, b0 / a0 as a share of the variance)"""
-    d = dp.datasets
-    rats = columns(d.rats())
-    data = {
-        "waiting": columns(d.faithful(), "waiting"),
-        "eruptions": columns(d.faithful(), "eruptions"),
-        "galaxies": columns(d.galaxies()),
-        "coal": columns(d.coal()),
-        "rats": rats[:, 0] / rats[:, 1],
-        "remission": columns(d.remission(), "weeks"),
-        "birthweight": columns(d.birthweight(), "bwt"),
-    }
-    grid = [
-        (1, 1, 1),
-        (0.1, 2, 0.3),
-        (0.1, 2, 0.05),
-        (0.01, 2, 0.1),
-        (0.3, 2, 0.1),
-        (0.1, 1, 0.1),
-        (0.1, 4, 0.1),
-    ]
-    compare(data, {str(values): gaussian(*values) for values in grid})
+METHODS = {"defaults": defaults, "fixed guess": fixed_guess, "mclust": peers.mclust}
+METHODS |= {"scikit-learn": variational, "KDE": kde}
 
 
-def several_dimensions():
-    """MultivariateGaussian(kappa0, nu0 - d, scale0 / nu0 as a share of each variance)"""
-    d = dp.datasets
-    data = {
-        "faithful": columns(d.faithful()),
-        "birthweight": columns(d.birthweight(), "age", "lwt", "bwt"),
-        "GvHD pos.": columns(d.gvhd_positive()),
-        "GvHD con.": columns(d.gvhd_control()),
-    }
-    grid = [
-        (1, 1, 1),
-        (0.1, 3, 0.3),
-        (0.1, 3, 0.2),
-        (0.1, 3, 0.05),
-        (0.01, 3, 0.1),
-        (0.3, 3, 0.1),
-        (0.1, 1, 0.1),
-        (0.1, 8, 0.1),
-    ]
-    compare(data, {str(values): multivariate(*values) for values in grid})
+def score(method, runs):
+    """Mean log density of a held-out point, in units of each column's deviation; adjusted Rand."""
+    densities, agreements = [], []
+    for train, test, truth in runs:
+        labels, logs = method(train, np.vstack([test, train[:2]]))
+        densities += list(logs[:-2] + np.log(train.std(axis=0)).sum())
+        if truth is not None and labels is not None:
+            agreements.append(adjusted_rand(labels, truth))
+    return np.mean(densities), np.mean(agreements) if agreements else np.nan
+
+
+def compare():
+    """held-out log density a point, and adjusted Rand"""
+    methods, sets = dict(METHODS), suite.tables() | suite.simulations()
+    if not peers.has_r("mclust"):
+        peers.missing("mclust", "apt-get install r-cran-mclust")
+        del methods["mclust"]
+    jobs = [joblib.delayed(score)(m, runs) for runs in sets.values() for m in methods.values()]
+    scores = np.reshape(joblib.Parallel(-1)(jobs), (len(sets), len(methods), 2))
+    means = np.ma.masked_invalid(scores).mean(axis=0).filled(np.nan)
+    means[np.isnan(scores[:, :, 0]).any(axis=0), 0] = np.nan
+    print(f"| data | {' | '.join(methods)} |\n{'| --- ' * (len(methods) + 1)}|")
+    for name, row in [*zip(sets, scores), ("mean", means)]:
+        cells = [f"{a:.2f}" * (a == a) + f" ({b:.2f})" * (b == b) for a, b in row.tolist()]
+        print(f"| {name} | {' | '.join(cells)} |")
 
 
 if __name__ == "__main__":
-    common.main(__doc__, one_dimension, several_dimensions)
+    common.main(__doc__, compare)

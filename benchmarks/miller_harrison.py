@@ -55,7 +55,8 @@ def bivariate():
             np.array([[4, 4], [7, 4], [6, 2]])[z]
             + (roots[z] @ rng.normal(size=(2500, 2, 1)))[..., 0]
         )
-        kernel = md.SemiConjugateMultivariateGaussian()
+        spread = np.cov(x.T)
+        kernel = md.SemiConjugateMultivariateGaussian(x.mean(axis=0), spread, 2, 2 * spread)
         models = [
             dp.MixtureOfFiniteMixtures(x, kernel, rng=rng),
             dp.DirichletProcess(x, kernel, alpha=dp.GammaPrior(1, 1), rng=rng),

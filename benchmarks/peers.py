@@ -22,8 +22,7 @@ def missing(name, remedy):
 
 
 def bayesm(x):
-    probe = ["Rscript", "-e", "library(bayesm)"]
-    if not shutil.which("Rscript") or subprocess.run(probe, capture_output=True).returncode:
+    if not has_r("bayesm"):
         return missing("bayesm", "apt-get install r-cran-bayesm")
 
     def timer():
@@ -54,3 +53,28 @@ def variational(x, components, seed=0, **options):
         warnings.simplefilter("ignore")
         model = BayesianGaussianMixture(n_components=components, random_state=seed, **options)
         return model.fit(x.reshape(len(x), -1))
+
+
+MCLUST = """
+suppressMessages(library(mclust))
+read <- function(name) as.matrix(read.table(file.path(commandArgs(TRUE)[1], name)))
+train <- read("train"); test <- read("test"); set.seed(1)
+fit <- Mclust(if (ncol(train) == 1) c(train) else train, G = 1:12, verbose = FALSE)
+if (ncol(test) == 1) test <- c(test)
+cat(fit$classification, dens(data = test, modelName = fit$modelName,
+    parameters = fit$parameters, logarithm = TRUE))
+"""
+
+
+def has_r(package):
+    probe = ["Rscript", "-e", f"library({package})"]
+    return shutil.which("Rscript") and not subprocess.run(probe, capture_output=True).returncode
+
+
+def mclust(train, test):
+    """The labels of `train` and the log density of `test`, under the best model by BIC."""
+    with tempfile.TemporaryDirectory() as folder:
+        np.savetxt(f"{folder}/train", train)
+        np.savetxt(f"{folder}/test", test)
+        printed = subprocess.check_output(["Rscript", "-e", MCLUST, folder])
+    return np.split(np.array(printed.split(), dtype=float), [len(train)])

@@ -220,6 +220,7 @@ def test_each_response_model(response, move, rng):
         fixed_effects=fixed,
         moves=[move],
         rng=rng,
+        resolution=0,
         effect_prior=(7, 0.4),
         fixed_effect_prior=(7, 0.2),
         **extra,
@@ -245,7 +246,10 @@ def test_each_response_model(response, move, rng):
         return of_partition(labels) | own | fit | {"alpha": alpha}
 
     def forward():
-        alpha, variance = rng.gamma(2), 0.1 / rng.gamma(1) if response == "normal" else 0.0
+        alpha, variance = (
+            rng.gamma(2),
+            rng.gamma(0.5, 0.2) / rng.gamma(1) if response == "normal" else 0.0,
+        )
         labels = restaurant(n, alpha, rng)
         effect, beta = 0.4 * rng.standard_t(7, (n, r))[labels], 0.2 * rng.standard_t(7, (2, r))
         y = draw_response(effect + fixed @ beta, variance)
@@ -272,6 +276,8 @@ def test_each_response_model(response, move, rng):
 def test_variable_selection(rng):
     start = {"level": [0, 1, 2, 0], "size": [-1.0, 1.5, 0.5, -1.0]}
     model = dp.ProfileRegression(start, variable_selection=True, alpha=1.0, rng=rng)
+    inner = model.kernel.parts[1].kernel  # with learned priors, so few points would mix too slowly
+    inner.mu0, inner.kappa0, inner.b0 = np.zeros(1), 0.1, np.full(1, 0.3)
 
     def forward():
         relevance = rng.beta(0.5, 0.5, 2)

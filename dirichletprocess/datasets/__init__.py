@@ -10,10 +10,12 @@ from mixing_distributions.common.arrays import Array
 __all__ = [
     "birthweight",
     "coal",
+    "crabs",
     "faithful",
     "galaxies",
     "gvhd_control",
     "gvhd_positive",
+    "iris",
     "rats",
     "remission",
 ]
@@ -80,6 +82,22 @@ def gvhd_positive() -> Array:
 def gvhd_control() -> Array:
     """6,809 cells of a control patient, with the markers and the source of `gvhd_positive`."""
     return _read("gvhd_control.csv.gz")
+
+
+def iris() -> Array:
+    """150 flowers: four measurements in centimetres, and the `species`.
+
+    Anderson (1935), by way of R's `datasets`.
+    """
+    return _read("iris.csv")
+
+
+def crabs() -> Array:
+    """200 crabs: `species` and `sex`, which give four groups, and five measurements in millimetres.
+
+    Campbell and Mahon (1974), by way of R's `MASS`.
+    """
+    return _read("crabs.csv")
 
 
 def _read(name: str) -> Array:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from mixing_distributions.common.arrays import Array
 from mixing_distributions.common.table import Columns, Table, read_table
 from mixing_distributions.contract.kernel import MixingDistribution
 from mixing_distributions.contract.observations import observations
@@ -18,12 +19,14 @@ class Layout:
     """`columns` are those that the kernel reads.
 
     In profile regression, they are the `covariates` and then the columns of any `design`.
+    `resolution` is as the user stated it, with None for "auto".
     """
 
     columns: Columns
     groups: GroupNames | None = None
     covariates: Columns | None = None
     design: Design | None = None
+    resolution: Array | float | None = None
 
     def column_names(self) -> list[str]:
         names, width = self.columns

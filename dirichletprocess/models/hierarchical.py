@@ -9,8 +9,10 @@ from mixing_distributions import MixingDistribution
 from mixing_distributions.checking.first_use import prepare
 from mixing_distributions.common.arrays import Array, Rng, Seed
 from mixing_distributions.contract.kernel import KernelLike
+from mixing_distributions.updates.rounding import Resolution
 
 from ..inputs.groups import By, Groups, read_groups
+from ..inputs.resolution import warn_of_spikes
 from ..moves.gibbs import Gibbs, seat_newcomers
 from ..moves.start import Start, first_state
 from ..moves.state import Configuration, State
@@ -41,7 +43,7 @@ class HierarchicalDirichletProcess(GroupedModel):
     by : str, int or array of shape (n,), optional
         The column that holds the group labels, or the labels. Groups are then ordered by first
         appearance, and points keep the order of the rows.
-    initial_clusters, rng
+    initial_clusters, resolution, rng
         As for `DirichletProcess`.
     """
 
@@ -54,13 +56,15 @@ class HierarchicalDirichletProcess(GroupedModel):
         gamma: float | GammaPrior = GammaPrior(2, 4),
         by: By = None,
         initial_clusters: Start = None,
+        resolution: Resolution = "auto",
         rng: Seed = None,
     ) -> None:
         names, table, members = found = read_groups(groups, by)
         kernel = choose_kernel(kernel, table)
         prior = FranchisePrior(alpha, gamma, len(names)).replace(groups=members)
-        layout, x = grouped_layout(found, by), prepare(kernel, table)
+        layout, x = grouped_layout(found, by, resolution), prepare(kernel, table)
         self._begin(layout, kernel, x, prior, [Gibbs()], initial_clusters, rng)
+        warn_of_spikes(kernel, x, layout)
 
     @property
     def _prior(self) -> FranchisePrior:

@@ -1,6 +1,7 @@
 """What every model is: a state, the steps that advance it, and `fit`, which repeats them."""
 
 import copy
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeVar, cast
 
 import numpy as np
@@ -11,22 +12,25 @@ from mixing_distributions.common.arrays import Array, Rng, Seed, Theta, copies, 
 from mixing_distributions.common.registry import Registry
 from mixing_distributions.common.table import Data
 from mixing_distributions.contract.evaluation import broken, drawn
-from mixing_distributions.contract.kernel import MixingDistribution
+from mixing_distributions.contract.kernel import MixingDistribution, learn, learning
 from mixing_distributions.contract.snapshots import set_attributes
+from mixing_distributions.updates.conflict import conflicts
 from mixing_distributions.updates.parameters import update_parameters
 
 from ..inputs.groups import GroupName
 from ..inputs.layout import Layout
+from ..inputs.resolution import rounding_of
 from ..moves.base import MoveLike
 from ..moves.gibbs import seat_newcomers
-from ..moves.start import Start, first_state
+from ..moves.start import Start, first_count, first_state
 from ..moves.state import Configuration, State
 from ..partitions.base import PartitionPrior, Seating
 from ..results import summaries
-from ..results.chain import Draw
+from ..results.chain import Draw, spread_out
 from ..results.export import to_arviz
 from ..results.posterior import Posterior
 from ..results.text import Text
+from ..warning import warn
 from . import saving
 from .results import Results
 from .running import Run, require_room
@@ -36,6 +40,8 @@ if TYPE_CHECKING:
     from ..plotting.canvas import Panels
 
 WARM_UP = 500  # the same for any number of draws, so that two short runs equal one long one
+
+_SCALE_STEPS = 1 / 3
 
 MODELS: Registry["Model"] = Registry()
 
@@ -68,7 +74,14 @@ class Model(Results):
         """Become a model that has never run."""
         stream = np.random.default_rng(rng)
         seed = int(stream.integers(1 << 62))
+        rounding = rounding_of(kernel, x, layout)
+        if rounding is not None:
+            x = rounding.scattered(kernel, stream)
+            # Clusters narrower than a cell hold their points' values, and take long to dissolve.
+            if initial_clusters is None and (room := rounding.room()) < first_count(len(x), prior):
+                initial_clusters = room
         state = self._first_state(kernel, x, prior, initial_clusters, stream)
+        state.rounding = rounding
         of_results = np.random.default_rng([seed, 1])
         self._known = Posterior(type(self).__name__, state, moves, layout, seed, of_results)
         self._warm_up = WarmUp(WARM_UP, WARM_UP)
@@ -136,7 +149,7 @@ class Model(Results):
     def log_likelihood(self) -> float:
         """The log likelihood of each point under its own cluster, summed, in the current state."""
         state = self._state
-        totals = state.kernel.log_likelihood_totals(state.data, state.labels, state.theta)
+        totals = state.kernel.log_likelihood_totals(state.recorded, state.labels, state.theta)
         total = sum(np.asarray(totals).tolist())
         if not total < np.inf:
             raise broken(state.kernel, "log_likelihood")
@@ -159,7 +172,10 @@ class Model(Results):
         return self
 
     def cluster_parameter_update(self) -> Self:
-        """Resample each cluster's parameters, and any that all clusters share."""
+        """Resample each cluster's parameters, and any that all clusters share.
+
+        Hyperparameters that were left unset are resampled too, and so are rounded values.
+        """
         state = self._state
         kernel, x, (labels, counts, theta, _) = state.kernel, state.data, state.current
         # In `fit`, an exact draw that the moves have just made need not be made again.
@@ -174,7 +190,31 @@ class Model(Results):
             if moved is not None:
                 state.set_theta(drawn(kernel, "shared_parameters_update", moved))
         state.just_drawn = None
+        self._update_scale()
         return self
+
+    def _update_scale(self) -> None:
+        """The steps on unset hyperparameters and on rounded values."""
+        known = self._known
+        state, learns = known.state, learning(known.state.kernel)
+        if not learns and state.rounding is None:
+            return
+        # They mix faster than the partition, and they void its caches. So `fit` takes them less
+        # often, unless it is warming up, or the data are on the move.
+        settled = known.fitting and not state.tuning.adapting and not known.changes
+        if settled and state.rng.random() > _SCALE_STEPS:
+            return
+        state.forget()
+        if learns:
+            state.set_theta(learn(state.kernel, state.data, state.labels, state.theta, state.rng))
+        if state.rounding is not None:
+            state.data = state.rounding.redrawn(
+                state.kernel, state.data, *self._cells(state), state.rng
+            )
+
+    def _cells(self, state: State) -> tuple[Array, Theta]:
+        """Each point's position among some parameters, which are those of its distribution."""
+        return state.labels, state.theta
 
     def update_alpha(self) -> Self:
         """Resample the concentration. If it is fixed, or the prior has none, nothing happens."""
@@ -199,7 +239,9 @@ class Model(Results):
         kept = labels.astype(small) if keep_labels else None
         kernel, log_likelihood = state.frozen_kernel(), self.log_likelihood()
         known.draws.append(
-            Draw(kept, counts, state.theta, prior, kernel, log_likelihood, known.units)
+            Draw(
+                kept, counts, state.theta, prior, kernel, log_likelihood, known.units, known.changes
+            )
         )
         if self._warm_up.left:
             self._warm_up = WarmUp(self._warm_up.length, 0)
@@ -219,15 +261,24 @@ class Model(Results):
 
     def _new_values(self, x: Array, move: MoveLike) -> Self:
         """Take `x` as new values of the same units, and reseat them by a move."""
-        new = self._state.with_data(x, self._state.current)
+        known, old = self._known, self._state
+        new = old.with_data(x, old.current, rounding_of(old.kernel, x, known.layout))
+        if new.rounding is not None:
+            new.data = new.rounding.scattered(new.kernel, new.rng)
+            for _ in range(10):  # which forgets that start
+                new.data = new.rounding.redrawn(new.kernel, new.data, *self._cells(new), new.rng)
         move(new, new.rng)
         new.complete()
-        self._known.state = new
+        changed = not np.array_equal(x, old.recorded, equal_nan=True)
+        known.state, known.changes = new, known.changes + changed
         return self
 
-    def _new_units(self, x: Array, seated: Configuration) -> Self:
-        known = self._known
-        known.state, known.units = known.state.with_data(x, seated), known.units + 1
+    def _new_units(self, x: Array, seat: Callable[[Array], Configuration]) -> Self:
+        known, old = self._known, self._state
+        rounding = rounding_of(old.kernel, x, known.layout)
+        x = x if rounding is None else rounding.scattered(old.kernel, old.rng)
+        known.state = old.with_data(x, seat(x), rounding)
+        known.units, known.changes = known.units + 1, known.changes + 1
         return self
 
     def _iterate(self, update_prior: bool) -> None:
@@ -308,6 +359,15 @@ class Model(Results):
 
     def _review(self, draws: list[Draw]) -> None:
         """Warn of whatever the draws of a finished run show to be amiss."""
+        if len(draws) < 20:
+            return
+        some = [(d.kernel, d.theta, d.counts) for d in spread_out(draws, 5)]
+        if names := conflicts(some, self._known.fixed_rng()):
+            warn(
+                "The prior fights the data: some clusters press on its bound or lie far out in "
+                f"its tail, which distorts them. Change {', and '.join(names)}. A built-in kernel "
+                "learns the arguments that you leave unset."
+            )
 
     def burn(self, n: int) -> Self:
         """Drop the first `n` draws of the chain."""
@@ -360,9 +420,7 @@ def restarted(model: M, initial_clusters: Start, rng: Seed) -> M:
     new = model.copy()
     known, state = new._known, new._state
     rng = state.rng if rng is None else rng
-    new._begin(
-        known.layout, state.kernel, state.data, state.prior, known.moves, initial_clusters, rng
-    )
+    new._begin(known.layout, state.kernel, known.x, state.prior, known.moves, initial_clusters, rng)
     return new
 
 

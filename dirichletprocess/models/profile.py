@@ -11,14 +11,17 @@ from mixing_distributions.common.table import Data, Table, read_table
 from mixing_distributions.contract.kernel import MixingDistribution, leaves
 from mixing_distributions.families.responses import Response
 from mixing_distributions.families.selection import Selected
+from mixing_distributions.updates.rounding import Resolution
 
 from ..inputs.design import Design, categorical_columns
 from ..inputs.layout import Layout
+from ..inputs.resolution import stated_widths
 from ..moves.defaults import Moves
 from ..moves.gibbs import Gibbs
 from ..moves.split_merge import SplitMerge
 from ..moves.start import Start
 from ..partitions.concentration import GammaPrior
+from ..partitions.pitman_yor import DirichletPrior
 from ..results import profiles
 from .single import DirichletProcess
 from .special_results import ProfileResults
@@ -50,8 +53,8 @@ class ProfileRegression(DirichletProcess, ProfileResults):
         Of the Dirichlet prior on the probabilities of categories.
     effect_prior, fixed_effect_prior : (degrees of freedom, scale)
         Student t priors. For a normal response they are in units of its standard deviation.
-    alpha, moves, initial_clusters, rng
-        As for `DirichletProcess`.
+    alpha, moves, initial_clusters, resolution, rng
+        As for `DirichletProcess`. A `resolution` that you state is that of the covariates.
     """
 
     def __init__(
@@ -71,6 +74,7 @@ class ProfileRegression(DirichletProcess, ProfileResults):
         alpha: float | GammaPrior = GammaPrior(2, 1),
         moves: Moves | None = None,
         initial_clusters: Start = None,
+        resolution: Resolution = "auto",
         rng: Seed = None,
     ) -> None:
         table = read_table(covariates, "covariates")
@@ -91,15 +95,11 @@ class ProfileRegression(DirichletProcess, ProfileResults):
             parts.append((of_response, range(d, d + 2 + design.fixed_width)))
             moves = [Gibbs(auxiliary=1), SplitMerge(proposals=0.02)] if moves is None else moves
         joined = _joined(design, table, parts[-1][0], response, fixed_effects, trials, offset)
-        super().__init__(
-            joined,
-            Product(parts),
-            alpha=alpha,
-            moves=moves,
-            initial_clusters=initial_clusters,
-            rng=rng,
+        widths = stated_widths(resolution, table)
+        layout = Layout(joined.heading, None, table.heading, design, widths)
+        self._set_up(
+            layout, joined, Product(parts), DirichletPrior(alpha), moves, initial_clusters, rng
         )
-        self._known.layout = Layout(joined.heading, covariates=table.heading, design=design)
 
     def change_observations(
         self,

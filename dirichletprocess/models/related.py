@@ -1,6 +1,5 @@
 """The model of related samples."""
 
-import warnings
 from typing import Self, cast
 
 import numpy as np
@@ -9,12 +8,14 @@ from numpy.typing import ArrayLike
 from mixing_distributions import MultivariateGaussian
 from mixing_distributions.checking.first_use import encode_supported
 from mixing_distributions.common import arguments
-from mixing_distributions.common.arrays import Array, Rng, Seed
+from mixing_distributions.common.arrays import Array, Rng, Seed, Theta
 from mixing_distributions.common.table import Data
 from mixing_distributions.contract.kernel import MixingDistribution
 from mixing_distributions.families.perturbed import PerturbedGaussian
+from mixing_distributions.updates.rounding import Resolution
 
 from ..inputs.groups import By, GroupName, Groups, read_groups
+from ..inputs.resolution import warn_of_spikes
 from ..moves.blocked import BlockedGibbs
 from ..moves.start import Start, first_state
 from ..moves.state import Configuration, State
@@ -26,6 +27,7 @@ from ..partitions.psi import PsiPrior
 from ..results import densities, mixtures
 from ..results.chain import Draw
 from ..results.losses import by_size
+from ..warning import warn
 from .grouped import GroupedModel, grouped_layout
 from .special_results import RelatedResults
 
@@ -56,7 +58,7 @@ class RelatedMixtures(GroupedModel, RelatedResults):
     m2, s2 : arrays of shape (p,) and (p, p), default: the data's mean, and 100 covariances
     nu1, nu2 : float, default: p + 2
     psi2 : array of shape (p, p), default: such that a cluster's expected covariance is the data's
-    by, initial_clusters, rng
+    by, initial_clusters, resolution, rng
         As for `HierarchicalDirichletProcess`.
     """
 
@@ -79,6 +81,7 @@ class RelatedMixtures(GroupedModel, RelatedResults):
         psi2: ArrayLike | None = None,
         by: By = None,
         initial_clusters: Start = None,
+        resolution: Resolution = "auto",
         rng: Seed = None,
     ) -> None:
         _, table, members = found = read_groups(samples, by)
@@ -96,8 +99,9 @@ class RelatedMixtures(GroupedModel, RelatedResults):
         kernel.set_defaults(x)
         shapes = arguments.pair("rho_prior", rho_prior) if psi_stick_breaking else None
         prior = PsiPrior(alpha, shapes, truncation)
-        prior, layout = prior.replace(groups=members), grouped_layout(found, by)
+        prior, layout = prior.replace(groups=members), grouped_layout(found, by, resolution)
         self._begin(layout, kernel, x, prior, [BlockedGibbs()], initial_clusters, rng)
+        warn_of_spikes(kernel, x, layout)
 
     @property
     def _kernel(self) -> PerturbedGaussian:
@@ -129,19 +133,15 @@ class RelatedMixtures(GroupedModel, RelatedResults):
     def cluster_parameter_update(self) -> Self:
         """Resample each cluster's covariance, centroid and shifts, and whether it has any."""
         state, shape = self._state, (self.n_clusters, self._samples)
-        state.set_theta(self._kernel.clusters_update(state.data, self._cells(), *shape, state.rng))
+        cells = state.labels * self._samples + state.prior.groups
+        state.set_theta(self._kernel.clusters_update(state.data, cells, *shape, state.rng))
+        self._update_scale()
         return self
 
     def log_likelihood(self) -> float:
         """The log likelihood of each point under its own cluster, summed, in the current state."""
-        theta, samples = self._state.theta, self._samples
-        cells = {
-            "mean": (theta["mean"][:, None] + theta["shift"]).reshape(-1, theta["mean"].shape[1]),
-            "covariance": theta["covariance"].repeat(samples, axis=0),
-        }
-        return float(
-            self.kernel.log_likelihood_totals(self._state.data, self._cells(), cells).sum()
-        )
+        state = self._state
+        return float(self.kernel.log_likelihood_totals(state.recorded, *self._cells(state)).sum())
 
     def cluster_label_predict(self, x: Data, *, group: GroupName = None) -> Array:
         """One draw of labels for new points, shape `(m,)`. Those from `n_clusters` on are new."""
@@ -171,7 +171,9 @@ class RelatedMixtures(GroupedModel, RelatedResults):
 
     def _regrouped(self, x: Array, groups: Array) -> Configuration:
         state = self._state
-        moved = state.with_data(x, state.current._replace(prior=state.prior.replace(groups=groups)))
+        moved = state.with_data(
+            x, state.current._replace(prior=state.prior.replace(groups=groups)), None
+        )
         BlockedGibbs()(moved, state.rng)
         return moved.current
 
@@ -181,11 +183,15 @@ class RelatedMixtures(GroupedModel, RelatedResults):
     def _review(self, draws: list[Draw]) -> None:
         full = np.mean([cast(PsiPrior, draw.prior).is_full() for draw in draws])
         if full > 0.05:
-            warnings.warn(
+            warn(
                 f"The truncation filled up in {full:.0%} of the draws, so the fit may lack "
                 f"clusters. Raise truncation above {self._prior.slots}.",
-                stacklevel=3,
             )
 
-    def _cells(self) -> Array:
-        return self._state.labels * self._samples + self.groups
+    def _cells(self, state: State) -> tuple[Array, Theta]:
+        """Each cluster as each sample sees it."""
+        theta = state.theta
+        return state.labels * self._samples + state.prior.groups, {
+            "mean": (theta["mean"][:, None] + theta["shift"]).reshape(-1, theta["mean"].shape[1]),
+            "covariance": theta["covariance"].repeat(self._samples, axis=0),
+        }

@@ -47,6 +47,12 @@ class Results:
         return self._posterior.kernel
 
     @property
+    def resolution(self) -> Array:
+        """The width of the cell that a value of each column stands for, `(d,)`. 0 means exact."""
+        rounding, width = self._posterior.state.rounding, self._posterior.layout.columns.width
+        return np.zeros(width) if rounding is None else rounding.widths.copy()
+
+    @property
     def chain(self) -> Chain:
         """The recorded draws."""
         return self._posterior.chain

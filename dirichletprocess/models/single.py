@@ -5,11 +5,13 @@ from typing import Any, Self
 from mixing_distributions.checking.first_use import encode_supported, prepare
 from mixing_distributions.common import arguments
 from mixing_distributions.common.arrays import Seed
-from mixing_distributions.common.table import Data, read_table
-from mixing_distributions.contract.kernel import KernelLike
+from mixing_distributions.common.table import Data, Table, read_table
+from mixing_distributions.contract.kernel import KernelLike, MixingDistribution
 from mixing_distributions.updates.evidence import is_integrable
+from mixing_distributions.updates.rounding import Resolution
 
 from ..inputs.layout import Layout
+from ..inputs.resolution import stated_widths, warn_of_spikes
 from ..moves.collapsed import CollapsedGibbs
 from ..moves.defaults import Moves, as_moves, default_moves
 from ..moves.gibbs import Gibbs, seat_newcomers
@@ -35,15 +37,31 @@ class SingleSample(Model, SingleSampleResults):
         prior: ExchangeablePrior,
         moves: Moves | None,
         initial_clusters: Start,
+        resolution: Resolution,
         rng: Seed,
     ) -> None:
         table = read_table(data)
-        kernel = choose_kernel(kernel, table)
+        layout = Layout(table.heading, resolution=stated_widths(resolution, table))
+        self._set_up(
+            layout, table, choose_kernel(kernel, table), prior, moves, initial_clusters, rng
+        )
+
+    def _set_up(
+        self,
+        layout: Layout,
+        table: Table,
+        kernel: MixingDistribution,
+        prior: ExchangeablePrior,
+        moves: Moves | None,
+        initial_clusters: Start,
+        rng: Seed,
+    ) -> None:
         x = prepare(kernel, table)
         chosen = default_moves(kernel, x) if moves is None else as_moves(moves)
-        self._begin(Layout(table.heading), kernel, x, prior, chosen, initial_clusters, rng)
+        self._begin(layout, kernel, x, prior, chosen, initial_clusters, rng)
         for move in chosen:
             getattr(move, "check", id)(self._state)
+        warn_of_spikes(kernel, x, layout)
 
     def _iterate(self, update_prior: bool) -> None:
         left = self._warm_up.left
@@ -69,7 +87,7 @@ class SingleSample(Model, SingleSampleResults):
         if len(x) == len(state.data):
             return self._new_values(x, first if isinstance(first, CollapsedGibbs) else Gibbs())
         seating = state.prior.seating_newcomers(state.counts, state.rng)
-        return self._new_units(x, seat_newcomers(state, x, seating, state.rng).result())
+        return self._new_units(x, lambda x: seat_newcomers(state, x, seating, state.rng).result())
 
     def explain(self, i: int) -> ResultTable:
         """Where observation `i` would sit, and why, given all the others in the current state.
@@ -103,6 +121,9 @@ class DirichletProcess(SingleSample):
         By default, the best that the kernel supports.
     initial_clusters : int or array of shape (n,), optional
         The number of clusters to start from, or the labels themselves.
+    resolution : "auto", float, or one float for each column
+        The grid to which continuous values were rounded; 0 takes them as exact. "auto" finds it
+        from the ties in each column, if the kernel has a hyperparameter to learn.
     rng : seed or numpy.random.Generator, optional
     """
 
@@ -114,9 +135,12 @@ class DirichletProcess(SingleSample):
         alpha: float | GammaPrior = GammaPrior(2, 4),
         moves: Moves | None = None,
         initial_clusters: Start = None,
+        resolution: Resolution = "auto",
         rng: Seed = None,
     ) -> None:
-        super().__init__(data, kernel, DirichletPrior(alpha), moves, initial_clusters, rng)
+        super().__init__(
+            data, kernel, DirichletPrior(alpha), moves, initial_clusters, resolution, rng
+        )
 
 
 class PitmanYorProcess(SingleSample, PitmanYorResults):
@@ -125,7 +149,7 @@ class PitmanYorProcess(SingleSample, PitmanYorResults):
     Parameters
     ----------
     discount : float, at least 0 and below 1
-    data, kernel, alpha, moves, initial_clusters, rng
+    data, kernel, alpha, moves, initial_clusters, resolution, rng
         As for `DirichletProcess`. A fixed `alpha` need only exceed `-discount`.
     """
 
@@ -138,13 +162,14 @@ class PitmanYorProcess(SingleSample, PitmanYorResults):
         discount: float = 0.25,
         moves: Moves | None = None,
         initial_clusters: Start = None,
+        resolution: Resolution = "auto",
         rng: Seed = None,
     ) -> None:
         discount = arguments.real("discount", arguments.default(discount, "None"))
         if not 0 <= discount < 1:
             raise ValueError(f"discount must be at least 0 and below 1, not {discount:g}.")
         super().__init__(
-            data, kernel, PitmanYorPrior(alpha, discount), moves, initial_clusters, rng
+            data, kernel, PitmanYorPrior(alpha, discount), moves, initial_clusters, resolution, rng
         )
 
 
@@ -158,7 +183,7 @@ class MixtureOfFiniteMixtures(SingleSample, FiniteResults):
         `{k: probability}`, an array `p[k]`, or a whole number that fixes K.
     gamma : float
         The weights are Dirichlet(gamma, ..., gamma).
-    data, kernel, moves, initial_clusters, rng
+    data, kernel, moves, initial_clusters, resolution, rng
         As for `DirichletProcess`.
     """
 
@@ -171,11 +196,12 @@ class MixtureOfFiniteMixtures(SingleSample, FiniteResults):
         gamma: float = 1.0,
         moves: Moves | None = None,
         initial_clusters: Start = None,
+        resolution: Resolution = "auto",
         rng: Seed = None,
     ) -> None:
         gamma = arguments.positive("gamma", arguments.default(gamma, "None"))
         prior = FinitePrior(tabulate_components(components), gamma)
-        super().__init__(data, kernel, prior, moves, initial_clusters, rng)
+        super().__init__(data, kernel, prior, moves, initial_clusters, resolution, rng)
 
     @property
     def gamma(self) -> float:

@@ -10,6 +10,7 @@ from mixing_distributions import MixingDistribution
 from mixing_distributions.checking.first_use import outside_support
 from mixing_distributions.common.arrays import Array, Rng
 from mixing_distributions.contract.evaluation import broken
+from mixing_distributions.contract.kernel import learn, learning
 from mixing_distributions.updates.parameters import first_parameters, update_parameters
 from mixing_distributions.updates.tuning import Tuning
 
@@ -21,6 +22,7 @@ from .sweep import log_predictive
 
 Start: TypeAlias = int | ArrayLike | None  # a number of clusters, or each point's label
 
+_LEARNING_STEPS = 20
 _PILOT_POINTS, _PILOT_ITERATIONS = 1000, 150
 
 
@@ -36,7 +38,7 @@ def first_state(
     if initial_clusters is None and len(x) > _PILOT_POINTS:
         return _from_pilot(kernel, x, prior, rng)
     if initial_clusters is None:
-        initial_clusters = int(min(math.ceil(len(x) ** 0.5), 20, prior.most_clusters))
+        initial_clusters = first_count(len(x), prior)
     labels = _labels(x, initial_clusters, rng)
     counts, tuning = np.bincount(labels), Tuning()
     if len(counts) > prior.most_clusters:
@@ -47,7 +49,18 @@ def first_state(
     theta = first_parameters(kernel, x, labels, counts, tuning.frozen(), rng, steps=3)
     state = State(kernel, x, Configuration(labels, counts, theta, prior), tuning, rng)
     _check_possible(state)
+    for _ in range(_LEARNING_STEPS if learning(kernel) else 0):
+        # Clusters that are far too narrow for these labels would shatter at the first move.
+        state.set_theta(learn(kernel, x, state.labels, state.theta, rng))
+        theta = update_parameters(
+            kernel, x, state.labels, state.counts, state.theta, tuning.frozen(), rng
+        )
+        state.set_theta(theta)
     return state
+
+
+def first_count(n: int, prior: PartitionPrior) -> int:
+    return int(min(math.ceil(n**0.5), 20, prior.most_clusters))
 
 
 def _labels(x: Array, wanted: Start, rng: Rng) -> Array:
@@ -95,6 +108,8 @@ def _from_pilot(kernel: MixingDistribution, x: Array, prior: PartitionPrior, rng
                 kernel, pilot.data, pilot.labels, pilot.counts, pilot.theta, pilot.tuning, rng
             )
             pilot.set_theta(theta)
+            if learning(kernel):
+                pilot.set_theta(learn(kernel, pilot.data, pilot.labels, theta, rng))
     except ValueError:  # its message would number the rows of the subsample
         first_state(kernel, x, prior, 1, rng)
         raise

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from mixing_distributions import MixingDistribution
 from mixing_distributions.common.arrays import Array, Rng, Theta, as_theta, take
 from mixing_distributions.contract.snapshots import snapshot
+from mixing_distributions.updates.rounding import Rounding
 from mixing_distributions.updates.tallies import TallySet
 from mixing_distributions.updates.tuning import Tuning
 
@@ -33,6 +34,7 @@ class State:
     Attributes
     ----------
     data : ndarray, shape (n,) or (n, d)
+        Where the observations were rounded, these are the present draws of their true values.
     kernel : MixingDistribution
     """
 
@@ -43,12 +45,18 @@ class State:
         current: Configuration,
         tuning: Tuning,
         rng: Rng,
+        rounding: Rounding | None = None,
     ) -> None:
         self.kernel, self.data, self.current = kernel, data, current
-        self.tuning, self.rng = tuning, rng
+        self.tuning, self.rng, self.rounding = tuning, rng, rounding
         self.just_drawn: Theta | None = None  # the last theta that was drawn on demand
         self._frozen: MixingDistribution | None = None
         self._cache: dict[str, Any] = {}
+
+    @property
+    def recorded(self) -> Array:
+        """The observations as they were given."""
+        return self.data if self.rounding is None else self.rounding.recorded
 
     @property
     def labels(self) -> Array:
@@ -131,12 +139,12 @@ class State:
     def tallies(self) -> TallySet:
         return self.cached("tallies", TallySet)
 
-    def with_data(self, data: Array, current: Configuration) -> "State":
-        state = State(self.kernel, data, current, self.tuning, self.rng)
+    def with_data(self, data: Array, current: Configuration, rounding: Rounding | None) -> "State":
+        state = State(self.kernel, data, current, self.tuning, self.rng, rounding)
         state._frozen = self._frozen
         return state
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         """A copy starts with no cache, whose addresses hold in this process alone."""
         tuning = dataclasses.replace(self.tuning, adapting=False)
-        return State, (self.kernel, self.data, self.current, tuning, self.rng)
+        return State, (self.kernel, self.data, self.current, tuning, self.rng, self.rounding)

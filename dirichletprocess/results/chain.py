@@ -22,6 +22,7 @@ class Draw(NamedTuple):
     kernel: MixingDistribution
     log_likelihood: float
     units: int  # goes up whenever the observations are replaced by other units
+    changes: int = 0  # and this, whenever they change at all
 
 
 class Chain:

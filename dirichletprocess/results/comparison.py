@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import expit, logsumexp
 
 from mixing_distributions.common.arrays import Array
+from mixing_distributions.contract.kernel import internals, learning, leaves
 from mixing_distributions.contract.snapshots import numeric_attributes
 
 from ..partitions.base import ExchangeablePrior
@@ -79,9 +80,18 @@ def _check_comparable(model: Posterior, other: Posterior) -> None:
         )
 
 
-def _fixed_hyperparameters(model: Posterior) -> dict[str, object]:
-    now = numeric_attributes(model.kernel, shared=False)
-    first = numeric_attributes(model.draws[0].kernel, shared=False) if model.draws else now
-    return {
-        k: np.asarray(v).tolist() for k, v in now.items() if np.array_equal(v, first.get(k, ()))
-    }
+def _fixed_hyperparameters(model: Posterior) -> list[dict[str, object]]:
+    """For each part of the kernel, what stays as it is, and the hyperprior of what is learned."""
+    found = []
+    for now, first in zip(
+        leaves(model.kernel), leaves((model.draws or [model.current()])[0].kernel)
+    ):
+        values, earlier = (
+            numeric_attributes(now, shared=False),
+            numeric_attributes(first, shared=False),
+        )
+        fixed = {k: v for k, v in values.items() if np.array_equal(v, earlier.get(k, ()))}
+        guess = internals(now).get("guess") or {} if learning(now) else {}
+        described = fixed | dict.fromkeys(learning(now), "learned") | guess
+        found.append({k: np.asarray(v).tolist() for k, v in described.items()})
+    return found

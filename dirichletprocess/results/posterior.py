@@ -38,6 +38,8 @@ class Posterior:
         Results have randomness of their own, so that looking at them never changes the chain.
     units : int
         Goes up whenever the observations are replaced by other units.
+    changes : int
+        Goes up whenever the observations change at all.
     """
 
     title: str
@@ -48,6 +50,7 @@ class Posterior:
     rng: Rng
     draws: list[Draw] = field(default_factory=list)
     units: int = 0
+    changes: int = 0
 
     def __post_init__(self) -> None:
         self.chain = Chain(self.draws)
@@ -75,7 +78,7 @@ class Posterior:
     @property
     def x(self) -> Array:
         """The observations, as the kernel takes them."""
-        return self.state.data
+        return self.state.recorded
 
     def points(self, x: Data) -> Array:
         """New points, as the kernel takes them."""
@@ -121,7 +124,16 @@ class Posterior:
     def current(self) -> Draw:
         state = self.state
         kernel = state.frozen_kernel()
-        return Draw(state.labels, state.counts, state.theta, state.prior, kernel, 0.0, self.units)
+        return Draw(
+            state.labels,
+            state.counts,
+            state.theta,
+            state.prior,
+            kernel,
+            0.0,
+            self.units,
+            self.changes,
+        )
 
     def recorded(self) -> list[Draw]:
         if not self.draws:

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from mixing_distributions.contract.kernel import learning
+
 from ..partitions.psi import PsiPrior
 from . import clusters, diagnostics, profiles, related, text
 from .posterior import Posterior
@@ -21,6 +23,7 @@ def heading(posterior: Posterior) -> list[str]:
     moves = [getattr(move, "__name__", None) or repr(move) for move in posterior.moves]
     return [
         *(_regression_lines(posterior) if posterior.layout.covariates else _data_lines(posterior)),
+        *_learned_lines(posterior),
         f"  prior   {', '.join(settings)}",
         f"  moves   {', '.join(moves)}",
         "",
@@ -62,6 +65,20 @@ def state_lines(posterior: Posterior) -> list[str]:
         "Current state (one draw, not an estimate)",
         f"  {len(sizes)} clusters of sizes {shown}",
     ]
+
+
+def _learned_lines(posterior: Posterior) -> list[str]:
+    names = [name for name in dict.fromkeys(learning(posterior.kernel)) if name != "b0_prior"]
+    lines = (
+        [f"          which learns {', '.join(names)}"]
+        if names and not posterior.layout.covariates
+        else []
+    )
+    if (rounding := posterior.state.rounding) is not None:
+        pairs = zip(posterior.layout.column_names(), rounding.widths)
+        steps = ", ".join(f"{name} to {width:.4g}" for name, width in pairs if width)
+        lines += [f"  resolution  {steps:.200}"]
+    return lines
 
 
 def _data_lines(posterior: Posterior) -> list[str]:

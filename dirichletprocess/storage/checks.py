@@ -12,7 +12,13 @@ from mixing_distributions.common.registry import is_built_in
 from mixing_distributions.common.table import LARGEST, Columns
 from mixing_distributions.contract.coordinates import Coordinates
 from mixing_distributions.contract.evaluation import prior_draws
-from mixing_distributions.contract.kernel import MixingDistribution, factors, leaves, seen_by
+from mixing_distributions.contract.kernel import (
+    MixingDistribution,
+    factors,
+    leaves,
+    measured,
+    seen_by,
+)
 from mixing_distributions.families.densities import is_count
 from mixing_distributions.families.perturbed import PerturbedGaussian
 from mixing_distributions.families.responses import RESPONSES, Response
@@ -47,7 +53,8 @@ def check(loaded: object) -> None:
         _check_model(model)
     each = list(map(posterior_of, loaded.models))
     require(
-        len({(p.title, p.x.shape[1:], repr(p.layout)) for p in each}) == 1, "chains of one model"
+        len({(p.title, p.x.shape[1:], p.layout.columns, repr(p.layout.groups)) for p in each}) == 1,
+        "chains of one model",
     )
 
 
@@ -55,7 +62,7 @@ def _check_model(model: object) -> None:
     require(isinstance(model, Model), "a model")
     known, warm_up, _ = take_apart(cast(Model, model))
     state, layout = known.state, known.layout
-    for number in (known.seed, known.units, *warm_up):
+    for number in (known.seed, known.units, known.changes, *warm_up):
         arguments.count("a counter", number, least=0)
     require(warm_up.left <= warm_up.length, "a warm-up")
     require({type(state.rng), type(known.rng)} == {np.random.Generator}, "random streams")
@@ -64,6 +71,7 @@ def _check_model(model: object) -> None:
     require(type(state.prior) is kinds.PRIORS[kinds.MODELS[kind][1]], "its model's prior")
 
     width = _check_data(state.kernel, known.x, layout)
+    _check_rounding(state, layout, width)
     n, like = len(known.x), _example_cluster(state, layout)
     require(is_counts(state.labels, (n,)), "a label for each point")
     theta = state.current.theta
@@ -143,6 +151,34 @@ def _check_data(kernel: MixingDistribution, x: Array, layout: Layout) -> int:
     return width
 
 
+def _check_rounding(state: State, layout: Layout, width: int) -> None:
+    stated = arguments.real("resolution", layout.resolution, 1)
+    columns = (layout.covariates or layout.columns).width
+    require(
+        stated is None or (np.shape(stated) in [(), (columns,)] and np.min(stated) >= 0),
+        "a resolution",
+    )
+    if state.rounding is not None:
+        widths, recorded = state.rounding.widths, state.recorded
+        require(is_array(state.rounding.token, "b", (width,)), "a grid")
+        require(
+            is_array(widths, "f", (width,)) and 0 <= widths.min() <= widths.max() < LARGEST,
+            "a grid",
+        )
+        require(
+            state.data.dtype == float and state.data.shape == recorded.shape, "unrounded values"
+        )
+        reach = widths * measured(state.kernel, recorded) * 0.5001 + 1e-15 * np.abs(
+            state.rounding.rows
+        )
+        moved = np.abs(state.data - recorded).reshape(len(recorded), -1)
+        inside = (moved <= reach) | (np.isnan(state.data) & np.isnan(recorded)).reshape(moved.shape)
+        require(
+            inside.all() and np.all(state.kernel.in_support(state.data)), "values in their cells"
+        )
+        require(not widths[~measured(state.kernel, recorded).any(axis=0)].any(), "a grid")
+
+
 def _check_values(kernel: MixingDistribution, x: Array, layout: Layout, in_product: bool) -> None:
     kernel = kernel.kernel if isinstance(kernel, Selected) else kernel
     if isinstance(kernel, md.Product) and factors(kernel):
@@ -184,6 +220,7 @@ def _check_draw(draw: Draw, n: int, known: Posterior) -> None:
     counts, labels, k = draw.counts, draw.labels, len(draw.counts)
     require(k and is_counts(counts, (k,), least=1) and counts.max() < 2**40, "cluster sizes")
     require(arguments.count("units", draw.units, least=0) <= known.units, "draws in order")
+    require(arguments.count("changes", draw.changes, least=0) <= known.changes, "draws in order")
     require(draw.units < known.units or counts.sum() == n, "clusters of all the points")
     require(type(draw.log_likelihood) is float and draw.log_likelihood < math.inf, "a likelihood")
     if labels is not None:

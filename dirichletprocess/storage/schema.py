@@ -15,6 +15,7 @@ from mixing_distributions.common.registry import is_built_in
 from mixing_distributions.common.table import Columns
 from mixing_distributions.contract.kernel import MixingDistribution, internals, set_internals
 from mixing_distributions.contract.snapshots import set_attributes
+from mixing_distributions.updates.rounding import Rounding
 from mixing_distributions.updates.tuning import Tuning
 
 from ..inputs.design import Design
@@ -178,7 +179,9 @@ def _model_fields(model: Model) -> Fields:
     known, warm_up, attributes = take_apart(model)
     state, tuning = known.state, known.state.tuning
     return {
-        "data": state.data,
+        "data": known.x,
+        "rounding": state.rounding
+        and {"widths": state.rounding.widths, "token": state.rounding.token, "values": state.data},
         "layout": _layout_fields(known.layout),
         "kernel": state.kernel,
         "moves": known.moves,
@@ -188,6 +191,7 @@ def _model_fields(model: Model) -> Fields:
             "parameters": state.current.theta,
             "prior": state.prior,
             "units": known.units,
+            "changes": known.changes,
         },
         "tuning": {
             "warm_up": warm_up.length,
@@ -216,15 +220,19 @@ def _model(cls: type[Model], fields: Fields) -> Model:
         proposed=tuned["proposed"],
     )
     current = Configuration(now["labels"], now["counts"], now["parameters"], now["prior"])
+    x, rounding = fields["data"], None
+    if (rounded := fields["rounding"]) is not None:
+        x, rounding = rounded["values"], Rounding(x, rounded["widths"], rounded["token"])
     known = Posterior(
         title=cls.__name__,
-        state=State(fields["kernel"], fields["data"], current, tuning, random["sampler"]),
+        state=State(fields["kernel"], x, current, tuning, random["sampler"], rounding),
         moves=fields["moves"],
         layout=_layout(fields["layout"]),
         seed=random["seed"],
         rng=random["results"],
         draws=_draws(fields["chain"]),
         units=now["units"],
+        changes=now["changes"],
     )
     warm_up = WarmUp(tuned["warm_up"], tuned["warm_up_left"])
     return put_together(cls, known, warm_up, fields["attributes"])
@@ -234,6 +242,7 @@ def _layout_fields(layout: Layout) -> Fields:
     groups, covariates, design = layout.groups, layout.covariates, layout.design
     return {
         "columns": {"names": layout.columns.names, "width": layout.columns.width},
+        "resolution": layout.resolution,
         "groups": groups and {"names": groups.names, "by": groups.by},
         "covariates": covariates and {"names": covariates.names, "width": covariates.width},
         "response": design
@@ -260,6 +269,7 @@ def _layout(fields: Fields) -> Layout:
         None if groups is None else GroupNames(groups["names"], groups["by"]),
         None if covariates is None else columns(covariates),
         design,
+        fields["resolution"],
     )
 
 
@@ -272,12 +282,13 @@ def _chain_fields(draws: list[Draw]) -> Fields:
         "prior": Series([draw.prior for draw in draws]),
         "kernel": Series([draw.kernel for draw in draws]),
         "units": Series([draw.units for draw in draws]),
+        "changes": Series([draw.changes for draw in draws]),
     }
 
 
 def _draws(fields: Fields) -> list[Draw]:
     columns = [fields[name] for name in ("labels", "counts", "parameters", "prior", "kernel")]
-    columns += [fields["log_likelihood"].tolist(), fields["units"]]
+    columns += [fields["log_likelihood"].tolist(), fields["units"], fields["changes"]]
     return [Draw(*row) for row in zip(*columns, strict=True)]
 
 

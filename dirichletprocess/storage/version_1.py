@@ -136,6 +136,7 @@ def _model(old: dict[str, Any]) -> dict[str, Any]:
     renamed = {"theta": "parameters", "cohort": "units"}
     return {
         "data": state["data"],
+        "rounding": None,
         "layout": _layout(old),
         "kernel": state["kernel"],
         "moves": old.pop("_moves"),
@@ -145,6 +146,7 @@ def _model(old: dict[str, Any]) -> dict[str, Any]:
             "parameters": state["theta"],
             "prior": state["prior"],
             "units": old.pop("_cohort"),
+            "changes": 0,
         },
         "tuning": {
             "warm_up": min(left, 10**8),  # its length was not kept; a longer one is damage
@@ -161,7 +163,8 @@ def _model(old: dict[str, Any]) -> dict[str, Any]:
             if name == "log_likelihood"
             else Series(_unpack(value, n))
             for name, value in chain.items()
-        },
+        }
+        | {"changes": Series([0] * n)},
         "random": {
             "sampler": state["rng"],
             "results": old.pop("_results_rng"),
@@ -178,6 +181,7 @@ def _layout(old: dict[str, Any]) -> dict[str, Any]:
     by = old.pop("_by", None)
     return {
         "columns": {"names": old.pop("_names"), "width": old.pop("_width")},
+        "resolution": 0.0,
         "groups": groups and {"names": groups, "by": by},
         "covariates": covariates and {"names": covariates[0], "width": covariates[1]},
         "response": design

@@ -36,6 +36,11 @@ ASSUMES: dict[str, tuple[str, ...]] = {
     "_factors": (*_MODEL, "posterior_draw"),
     "_log_evidence": _MODEL,
     "_example": _LIKELIHOOD,
+    # A user's own formula may hold a hyperparameter's first value in a constant.
+    "_learn": (*_PRIOR, "posterior_draw", "log_predictive", "log_marginal_likelihood"),
+    "_tails": _PRIOR,
+    "_precisions": _LIKELIHOOD,
+    "_measured": _LIKELIHOOD,
 }
 NATURAL_SCALE = {
     "log_likelihood": "likelihood",

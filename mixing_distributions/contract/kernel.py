@@ -249,6 +249,27 @@ class MixingDistribution:
         """The clusters as one group sees them, for a kernel whose clusters differ by group."""
         return theta
 
+    def _learning(self) -> tuple[str, ...]:
+        """The hyperparameters that the user left unset, and that `_learn` resamples."""
+        return ()
+
+    def _learn(self, x: Array, labels: Array, theta: Theta, rng: Rng) -> Theta | None:
+        """A step, in place, on those hyperparameters. Returns `theta` if it moves that too."""
+        return None
+
+    def _tails(self, theta: Theta, sizes: Array) -> dict[str, Array]:
+        """By the argument that would make room, the prior's chance of a cluster as extreme."""
+        raise self._lacks("_tails")
+
+    def _precisions(self, theta: Theta) -> tuple[Array, Array]:
+        """A Gaussian likelihood's means `(K, d)`, and precisions `(K, d, d)` or `(K, d, 1)`."""
+        raise self._lacks("_precisions")
+
+    def _measured(self, x: Array) -> Array:
+        """Which values, `(n, d)`, lie on a continuous scale, and so may have been rounded."""
+        continuous = self.data_kind in ("continuous", None)
+        return (x == x).reshape(len(x), -1) & continuous
+
     def _internals(self) -> dict[str, Any]:
         """What a file holds beside the public attributes. The keys are part of the format."""
         return {}
@@ -332,6 +353,26 @@ def parameter_label(
 
 def seen_by(kernel: MixingDistribution, theta: Theta, group: int | None) -> Theta:
     return kernel._seen_by(theta, group)
+
+
+def learning(kernel: MixingDistribution) -> tuple[str, ...]:
+    return kernel._learning()
+
+
+def learn(kernel: MixingDistribution, x: Array, labels: Array, theta: Theta, rng: Rng) -> Theta:
+    return kernel._learn(x, labels, theta, rng) or theta
+
+
+def prior_tails(kernel: MixingDistribution, theta: Theta, sizes: Array) -> dict[str, Array]:
+    return kernel._tails(theta, sizes)
+
+
+def precisions(kernel: MixingDistribution, theta: Theta) -> tuple[Array, Array]:
+    return kernel._precisions(theta)
+
+
+def measured(kernel: MixingDistribution, x: Array) -> Array:
+    return kernel._measured(x)
 
 
 def internals(kernel: MixingDistribution) -> dict[str, Any]:

@@ -9,12 +9,13 @@ from scipy.special import betainc, gammaln
 from ..common import arguments
 from ..common.arrays import Array, Numbers, Rng, Theta, size
 from ..contract.coordinates import Support
-from ..contract.kernel import MixingDistribution
 from . import hyperparameters as hyper
-from .densities import TINY, gamma_draw, inverse_gamma_scale_draw, log_inverse_gamma, log_uniform
+from .densities import TINY, gamma_draw, log_inverse_gamma, log_uniform
+from .hyperpriors import Guess
+from .learning import Learning, LearningInverseScale
 
 
-class _BetaLikelihood(MixingDistribution):
+class _BetaLikelihood(Learning):
     """x / upper ~ Beta(m precision, (1 - m) precision), where m = mean / upper."""
 
     n_columns = 1
@@ -66,7 +67,7 @@ class _BetaLikelihood(MixingDistribution):
         return self.upper * rng.beta(2.0, 2.0, 20)
 
 
-class Beta(_BetaLikelihood):
+class Beta(_BetaLikelihood, LearningInverseScale):
     """Data on (0, upper). `theta` holds `mean` and `precision`, each `(K,)`.
 
     mean ~ U(0, upper), and precision ~ InvGamma(a0, b0).
@@ -74,9 +75,11 @@ class Beta(_BetaLikelihood):
     Parameters
     ----------
     upper : float
-    a0, b0 : float
-    b0_prior : (shape, rate)
-        The Gamma prior under which `update_prior` resamples `b0`.
+    a0 : float, default: learned if `b0` is and has no `b0_prior`, and otherwise 2
+    b0 : float, default: learned
+    b0_prior : (shape, rate), optional
+        A Gamma prior for `b0`, in place of the usual hyperprior. If `b0` is given, `update_prior`
+        resamples it under this, by default (1, 0.125).
     mh_step_size, mh_steps : optional
         See `MixingDistribution`.
     """
@@ -84,9 +87,9 @@ class Beta(_BetaLikelihood):
     def __init__(
         self,
         upper: float = 1.0,
-        a0: float = 2.0,
-        b0: float = 8.0,
-        b0_prior: tuple[float, float] = (1.0, 0.125),
+        a0: float | None = None,
+        b0: float | None = None,
+        b0_prior: tuple[float, float] | None = None,
         *,
         mh_step_size: float | None = None,
         mh_steps: int | None = None,
@@ -96,6 +99,10 @@ class Beta(_BetaLikelihood):
         self.b0 = arguments.positive("b0", arguments.default(b0, 8.0))
         self.b0_prior = arguments.pair("b0_prior", arguments.default(b0_prior, (1.0, 0.125)))
         hyper.set_metropolis(self, mh_step_size, mh_steps)
+        self._note_unset(a0=a0, b0=b0, b0_prior=b0_prior)
+
+    def set_defaults(self, x: Array) -> None:
+        self._start(lambda: Guess(4.0))
 
     def prior_draw(self, n: int, rng: Rng) -> Theta:
         return {"mean": self._mean_draw(n, rng), "precision": self.b0 / gamma_draw(self.a0, rng, n)}
@@ -105,7 +112,14 @@ class Beta(_BetaLikelihood):
         return log_uniform(theta["mean"], self.upper) + of_precision
 
     def prior_parameters_update(self, theta: Theta, rng: Rng) -> None:
-        self.b0 = inverse_gamma_scale_draw(theta["precision"], self.a0, self.b0_prior, rng)
+        self._update_b0(theta["precision"], rng)
+
+    def _learn(self, x: Array, labels: Array, theta: Theta, rng: Rng) -> None:
+        if "b0" in self._unset:
+            self._update_b0(theta["precision"], rng)
+
+    def _tails(self, theta: Theta, sizes: Array) -> dict[str, Array]:
+        return {"b0": hyper.gamma_tails(1 / theta["precision"], self.a0, self.b0)}
 
 
 class BoundedBeta(_BetaLikelihood):
@@ -116,7 +130,7 @@ class BoundedBeta(_BetaLikelihood):
     Parameters
     ----------
     upper : float
-    tail : float
+    tail : float, default: learned
         The Pareto index. A smaller one allows narrower clusters.
     mh_step_size, mh_steps : optional
         See `MixingDistribution`.
@@ -125,7 +139,7 @@ class BoundedBeta(_BetaLikelihood):
     def __init__(
         self,
         upper: float = 1.0,
-        tail: float = 1.0,
+        tail: float | None = None,
         *,
         mh_step_size: float | None = None,
         mh_steps: int | None = None,
@@ -133,6 +147,10 @@ class BoundedBeta(_BetaLikelihood):
         self.upper = arguments.positive("upper", arguments.default(upper, 1.0))
         self.tail = arguments.positive("tail", arguments.default(tail, 1.0))
         hyper.set_metropolis(self, mh_step_size, mh_steps)
+        self._note_unset(tail=tail)
+
+    def set_defaults(self, x: Array) -> None:
+        self._start(lambda: Guess(1.0))
 
     @property
     def supports(self) -> Mapping[str, Support]:  # type: ignore[override]
@@ -155,3 +173,11 @@ class BoundedBeta(_BetaLikelihood):
         pareto = np.log(self.tail / precision) + self.tail * np.log(least / precision)
         inside = theta["precision"] >= least
         return log_uniform(theta["mean"], self.upper) + np.where(inside, pareto, -np.inf)
+
+    def _learn(self, x: Array, labels: Array, theta: Theta, rng: Rng) -> None:
+        """The tail is Gamma(4, 4), and each log excess over the least precision exponential."""
+        excess = np.log(theta["precision"] / self._least_precision(theta))
+        self._put(tail=rng.standard_gamma(4 + len(excess)) / (4 + float(excess.sum())))
+
+    def _tails(self, theta: Theta, sizes: Array) -> dict[str, Array]:
+        return {"tail": (self._least_precision(theta) / theta["precision"]) ** self.tail}

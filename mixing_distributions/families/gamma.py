@@ -5,20 +5,23 @@ from scipy.special import gammainc, gammaln
 
 from ..common import arguments
 from ..common.arrays import Array, Rng, Theta
-from ..contract.kernel import MixingDistribution
 from . import hyperparameters as hyper
+from . import hyperpriors
 from .densities import log_gamma
+from .hyperpriors import Guess
+from .learning import Learning
+
+_OF_SHAPES = Guess(0.1)
 
 
-class Gamma(MixingDistribution):
+class Gamma(Learning):
     """Positive data. `theta` holds `shape` and `rate`, each `(K,)`.
 
     They are independent exponentials, with rates a0 and b0.
 
     Parameters
     ----------
-    a0 : float
-    b0 : float, default: `a0` times the median of the data
+    a0, b0 : float, default: learned
     mh_step_size, mh_steps : optional
         See `MixingDistribution`.
     """
@@ -30,7 +33,7 @@ class Gamma(MixingDistribution):
 
     def __init__(
         self,
-        a0: float = 0.1,
+        a0: float | None = None,
         b0: float | None = None,
         *,
         mh_step_size: float | None = None,
@@ -39,9 +42,11 @@ class Gamma(MixingDistribution):
         self.a0 = arguments.positive("a0", arguments.default(a0, 0.1))
         self.b0 = arguments.positive("b0", b0)
         hyper.set_metropolis(self, mh_step_size, mh_steps)
+        self._note_unset(a0=a0, b0=b0)
 
     def set_defaults(self, x: Array) -> None:
-        self.b0 = arguments.default(self.b0, self.a0 * hyper.typical_size(x))
+        typical = hyper.typical_size(x)
+        self._start(lambda: Guess(0.1 * typical), b0=self.a0 * typical)
 
     def log_likelihood(self, x: Array, theta: Theta) -> Array:
         shape, rate = theta["shape"], theta["rate"]
@@ -54,6 +59,19 @@ class Gamma(MixingDistribution):
     def log_prior_density(self, theta: Theta) -> Array:
         a0, b0 = hyper.known(self, "a0", "b0")
         return log_gamma(theta["shape"], 1.0, a0) + log_gamma(theta["rate"], 1.0, b0)
+
+    def _learn(self, x: Array, labels: Array, theta: Theta, rng: Rng) -> None:
+        for name, values, guess in [
+            ("a0", theta["shape"], _OF_SHAPES),
+            ("b0", theta["rate"], self._guess),
+        ]:
+            if name in self._unset and guess:
+                rate = hyperpriors.gamma_step(values, 1.0, getattr(self, name), guess, None, rng)[1]
+                self._put(**{name: rate})
+
+    def _tails(self, theta: Theta, sizes: Array) -> dict[str, Array]:
+        of_shape = hyper.gamma_tails(theta["shape"], 1.0, self.a0)
+        return {"a0": of_shape, "b0": hyper.gamma_tails(theta["rate"], 1.0, self.b0)}
 
     def mh_proposal(self, theta: Theta, step: Array, rng: Rng) -> tuple[Theta, Array]:
         """Walk on the log shape and the log mean, which the likelihood leaves uncorrelated."""

@@ -1,5 +1,7 @@
 """Gaussian kernels with a conjugate normal-inverse-gamma base measure."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gammaln, ndtr
@@ -9,18 +11,20 @@ from ..common.arrays import Array, Rng, Theta
 from ..common.compiled import stream
 from ..contract.tally import Tally
 from . import hyperparameters as hyper
+from . import hyperpriors
 from . import normal_inverse_gamma as nig
 from .conjugate import Conjugate
 from .densities import LOG_2PI, log_inverse_gamma, log_normal
+from .learning import LearningScale
 
-VARIANCE_SHARE = 0.1  # a cluster's typical variance, as a share of the data's; see docs/kernels.md
+VARIANCE_SHARE = 0.1  # a cluster's variance at the start, as a share of the data's
 
 
 def _flat(values: ArrayLike) -> Array:
     return np.asarray(values, float).ravel()
 
 
-class _IndependentGaussians(Conjugate):
+class _IndependentGaussians(Conjugate, LearningScale):
     """The mathematics of both kernels, done column by column on arrays of shape `(..., d)`."""
 
     supports = {"mean": "real", "variance": "positive"}
@@ -31,14 +35,15 @@ class _IndependentGaussians(Conjugate):
     def __init__(
         self,
         mu0: ArrayLike | None = None,
-        kappa0: ArrayLike = 0.1,
-        a0: ArrayLike = 2.0,
+        kappa0: ArrayLike | None = None,
+        a0: ArrayLike | None = None,
         b0: ArrayLike | None = None,
     ) -> None:
         self.mu0 = arguments.real("mu0", mu0, self._ndim)
         self.kappa0 = arguments.positive("kappa0", arguments.default(kappa0, 0.1), self._ndim)
         self.a0 = arguments.positive("a0", arguments.default(a0, 2.0), self._ndim)
         self.b0 = arguments.positive("b0", b0, self._ndim)
+        self._note_unset(mu0=mu0, kappa0=kappa0, a0=a0, b0=b0)
 
     def _prior(self) -> Array:
         """(mu0, kappa0, a0, b0) for each column, shape `(4, d)`."""
@@ -124,6 +129,42 @@ class _IndependentGaussians(Conjugate):
         mean, variance = self._columns(theta)
         return ndtr((self._points(x) - mean) / np.sqrt(variance)).prod(axis=-1)
 
+    def _learn(self, x: Array, labels: Array, theta: Theta, rng: Rng) -> Theta | None:
+        assert self._guess is not None
+        mean, precision = theta["mean"], 1 / theta["variance"]
+        k, d = len(mean), mean.size // len(mean)
+        self._learn_gamma(precision, rng)
+        if "mu0" in self._unset:
+            mu0 = hyperpriors.centre_step(mean, self.kappa0 * precision, self._guess, rng)
+            self._put(mu0=mu0 if self._ndim else float(mu0))
+        if "kappa0" in self._unset:
+            # A point that is alone in a cluster loses d / (4 kappa0^2) in log density, or more.
+            distance, most = (
+                float(np.vdot(precision, (mean - self.mu0) ** 2)),
+                math.sqrt(d / 80),
+            )
+            self._put(kappa0=hyperpriors.kappa_step(distance, k * d, rng, most))
+        if (
+            "a0" in self._unset
+            and d >= hyperpriors.MANY_COLUMNS
+            and len(x)
+            and self.provides("tally")
+        ):
+            a0, log_odds = hyperpriors.shape_proposal(self.a0, hyperpriors.MOST_SHAPE * d, rng)
+            return self._leap(x, labels, k, log_odds, rng, a0=a0, b0=self.b0 * a0 / self.a0)
+        return None
+
+    def _tails(self, theta: Theta, sizes: Array) -> dict[str, Array]:
+        z = (theta["mean"] - self.mu0) * np.sqrt(self.kappa0 / theta["variance"])
+        return {
+            "kappa0": ndtr(-np.abs(z)),
+            "b0": hyper.gamma_tails(1 / theta["variance"], self.a0, self.b0),
+        }
+
+    def _precisions(self, theta: Theta) -> tuple[Array, Array]:
+        mean, variance = self._columns(theta)
+        return mean, 1 / variance[..., None]
+
     def tally(self, x: Array) -> list[Tally]:
         x, prior = self._rows(x), self._prior()
         if x.shape[1] == 1 or ((prior[1:3] == prior[1:3, :1]).all() and not np.isnan(x).any()):
@@ -138,10 +179,8 @@ class Gaussian(_IndependentGaussians):
 
     Parameters
     ----------
-    mu0 : float, default: the mean of the data
-    kappa0 : float
-    a0 : float
-    b0 : float, default: `a0` times a tenth of the variance of the data
+    mu0, kappa0, b0 : float, default: learned
+    a0 : float, default: learned if `b0` is, and otherwise 2
     """
 
     n_columns = 1
@@ -149,8 +188,8 @@ class Gaussian(_IndependentGaussians):
 
     def set_defaults(self, x: Array) -> None:
         centre, variance = hyper.centre_and_variance(hyper.first_column(x))
-        self.mu0 = arguments.default(self.mu0, centre.item())
-        self.b0 = arguments.default(self.b0, VARIANCE_SHARE * self.a0 * variance.item())
+        guess = hyperpriors.of_spread(centre.item(), variance.item(), len(x))
+        self._start(lambda: guess, mu0=centre.item(), b0=VARIANCE_SHARE * self.a0 * variance.item())
 
     def _example(self, rng: Rng) -> Array:
         return rng.standard_normal(20)
@@ -162,7 +201,7 @@ class DiagonalGaussian(_IndependentGaussians):
     Parameters
     ----------
     mu0, kappa0, a0, b0 : float or array of shape (d,)
-        As for `Gaussian`, column by column.
+        As for `Gaussian`, column by column. The columns share a learned `kappa0` or `a0`.
     """
 
     _ndim = 1
@@ -173,9 +212,13 @@ class DiagonalGaussian(_IndependentGaussians):
         centre, variance = hyper.centre_and_variance(x)
         arguments.as_vector("kappa0", self.kappa0, d)
         a0 = arguments.as_vector("a0", self.a0, d)
-        self.mu0 = arguments.as_vector("mu0", arguments.default(self.mu0, centre), d)
-        self.b0 = arguments.as_vector(
-            "b0", arguments.default(self.b0, VARIANCE_SHARE * a0 * variance), d
+        self._start(
+            lambda: hyperpriors.of_spread(centre, variance, len(x)),
+            mu0=centre,
+            b0=VARIANCE_SHARE * a0 * variance,
+        )
+        self._put(
+            mu0=arguments.as_vector("mu0", self.mu0, d), b0=arguments.as_vector("b0", self.b0, d)
         )
 
     def _width(self) -> int:

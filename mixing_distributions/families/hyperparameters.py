@@ -1,13 +1,17 @@
 """The summaries of the data from which unset hyperparameters are taken."""
 
+import math
 from typing import Any
 
 import numpy as np
+from scipy.special import gammainc, gammaincc
 
 from ..common import arguments
-from ..common.arrays import Array
+from ..common.arrays import Array, Numbers
 from ..contract.kernel import MixingDistribution
 from ..contract.observations import observations
+from . import hyperpriors
+from .hyperpriors import Guess
 
 
 def known(kernel: MixingDistribution, *names: str) -> list[Any]:
@@ -82,3 +86,26 @@ def data_covariance(x: Array) -> Array:
         if np.linalg.eigvalsh(full / np.sqrt(np.outer(np.diag(full), np.diag(full))))[0] > 1e-6:
             return full
     return np.diag(centre_and_variance(x)[1])
+
+
+def covariance_guess(x: Array) -> Guess:
+    """The hyperprior of a full covariance, which follows any linear map of the columns.
+
+    With under three points for each column, their correlations are mostly noise. The guess is then
+    diagonal, and firm.
+    """
+    (n, d), (centre, variance) = x.shape, centre_and_variance(x)
+    z = (x - centre) / np.sqrt(variance)
+    z = z[(np.abs(z) <= math.sqrt(n) + 1).all(axis=1)]  # only the wild outliers lie beyond
+    if len(z) < 3 * d:
+        return hyperpriors.of_spread(centre, np.diag(variance), n, 20.0 * d)
+    correlation = z.T @ z / len(z)
+    correlation[np.diag_indices(d)] = np.where(z.any(axis=0), np.diag(correlation), 1.0)
+    values, axes = np.linalg.eigh(correlation)
+    root = np.sqrt(variance)[:, None] * axes * np.sqrt(np.where(values > 1e-10, values, 1e-6))
+    return hyperpriors.of_spread(centre, root @ root.T, n, d + 1.0)
+
+
+def gamma_tails(values: Array, shape: Numbers, rate: Numbers) -> Array:
+    """For values ~ Gamma(shape, rate). Its upper tail is so thin that half the log counts."""
+    return np.minimum(gammainc(shape, rate * values), np.sqrt(gammaincc(shape, rate * values)))

@@ -6,17 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtr
+from scipy.special import gammaincc, ndtr
 
 from ..common import arguments
 from ..common.arrays import Array, Numbers, Rng, Theta
 from ..contract.observations import observations
 from ..contract.tally import Tally, fold
 from . import hyperparameters as hyper
-from . import matrices
+from . import hyperpriors, matrices
 from .conjugate import Conjugate
 from .densities import LOG_2PI, log_normal
 from .gaussian import VARIANCE_SHARE
+from .learning import Learning
 from .normal_inverse_gamma import moments
 
 
@@ -37,14 +38,15 @@ def _basis(variance: bytes, variance0: bytes, d: int) -> _Basis:
     return _Basis(whitener.T @ axes, (root @ axes).T, spread, -np.log(np.diag(root)).sum())
 
 
-class GaussianKnownVariance(Conjugate):
+class GaussianKnownVariance(Conjugate, Learning):
     """A Gaussian of known variance. `mean` is `(K,)` or `(K, d)`, and mean ~ N(mu0, variance0).
 
     Parameters
     ----------
-    variance : float, or array of shape (d,) or (d, d), default: a tenth of the data's
+    variance : float, or array of shape (d,) or (d, d), default: learned
     mu0 : float or array of shape (d,), default: the mean of the data
-    variance0 : float, or array of shape (d,) or (d, d), default: the variance of the data
+    variance0 : float, or array of shape (d,) or (d, d), default: a learned multiple of
+        the variance of the data
     """
 
     supports = {"mean": "real"}
@@ -59,6 +61,7 @@ class GaussianKnownVariance(Conjugate):
         self.variance = arguments.covariance("variance", variance)
         self.mu0 = arguments.real("mu0", mu0, 1)
         self.variance0 = arguments.covariance("variance0", variance0)
+        self._note_unset(variance=variance, variance0=variance0)
 
     def set_defaults(self, x: Array) -> None:
         given = self.variance, self.mu0, self.variance0
@@ -68,14 +71,45 @@ class GaussianKnownVariance(Conjugate):
         d = x.shape[1]
         centre, spread = hyper.centre_and_variance(x)
         self.mu0 = arguments.as_vector("mu0", arguments.default(self.mu0, centre), d)
-        variance = arguments.default(self.variance, VARIANCE_SHARE * spread)
-        self.variance = arguments.as_matrix("variance", variance, d)
-        self.variance0 = arguments.as_matrix(
-            "variance0", arguments.default(self.variance0, spread), d
+        self._start(
+            lambda: hyper.covariance_guess(x), variance=VARIANCE_SHARE * spread, variance0=spread
         )
-        if d == 1:
-            self.mu0, self.variance = self.mu0.item(), self.variance.item()
-            self.variance0 = self.variance0.item()
+        self._store(
+            variance=arguments.as_matrix("variance", self.variance, d),
+            variance0=arguments.as_matrix("variance0", self.variance0, d),
+        )
+        self.mu0 = self.mu0.item() if d == 1 else self.mu0
+
+    def _store(self, **covariances: Array) -> None:
+        self._put(**{name: v.item() if v.size == 1 else v for name, v in covariances.items()})
+
+    def _learning(self) -> tuple[str, ...]:
+        """`variance` belongs to the likelihood, so a subclass that changes that keeps it fixed."""
+        names = super()._learning()
+        return names if self.provides("_precisions") else tuple(set(names) - {"variance"})
+
+    def _learn(self, x: Array, labels: Array, theta: Theta, rng: Rng) -> None:
+        assert self._guess is not None
+        means, names = theta["mean"].reshape(len(theta["mean"]), -1), self._learning()
+        if "variance" in names:
+            residuals = x.reshape(len(x), -1) - means.take(labels, axis=0)
+            now = np.atleast_2d(self.variance)
+            self._store(
+                variance=hyperpriors.common_covariance_step(residuals, now, self._guess, rng)
+            )
+        if "variance0" in names:
+            self._store(
+                variance0=hyperpriors.covariance_of_means(means - self.mu0, self._guess, rng)
+            )
+
+    def _tails(self, theta: Theta, sizes: Array) -> dict[str, Array]:
+        basis = self._basis()
+        distance = (self._whitened(theta["mean"], basis) ** 2 / basis.spread).sum(axis=1)
+        return {"variance0": gammaincc(len(basis.spread) / 2, distance / 2)}
+
+    def _precisions(self, theta: Theta) -> tuple[Array, Array]:
+        forward, k = self._basis().forward, len(theta["mean"])
+        return theta["mean"].reshape(k, -1), np.tile(forward @ forward.T, (k, 1, 1))
 
     def _basis(self) -> _Basis:
         given = hyper.known(self, "variance", "variance0", "mu0")

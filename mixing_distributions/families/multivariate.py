@@ -5,26 +5,27 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import gammaln
+from scipy.special import gammaincc, gammaln
 
 from ..common import arguments
 from ..common.arrays import Array, Rng, Theta
 from ..common.compiled import Stream, jit, stream, subroutine
-from ..contract.kernel import MixingDistribution
 from ..contract.tally import Tally, fold
 from . import hyperparameters as hyper
-from . import matrices
+from . import hyperpriors, matrices
 from .conjugate import Conjugate
 from .gaussian import VARIANCE_SHARE
+from .learning import Learning
 from .matrices import floats
 from .normal_inverse_gamma import log_gamma_half_step
 
 
-class FullCovariance(MixingDistribution):
+class FullCovariance(Learning):
     """The likelihood N(mean, covariance), whatever the base measure."""
 
     supports = {"mean": "real", "covariance": "positive_definite"}
     data_kind = "continuous"
+    _shape_of = {"scale0": "nu0"}
     mu0: Any
     nu0: Any
     scale0: Any
@@ -65,8 +66,28 @@ class FullCovariance(MixingDistribution):
     def cdf(self, x: Array, theta: Theta) -> Array:
         return matrices.normal_cdf(self._points(x, theta), theta["mean"], theta["covariance"])
 
+    def _precisions(self, theta: Theta) -> tuple[Array, Array]:
+        return theta["mean"], matrices.inverse(theta["covariance"])
+
+    def _learn_wishart(self, whiteners: Array, log_dets: Array, rng: Rng) -> None:
+        if "scale0" in self._unset:
+            assert self._guess is not None
+            nu0, scale0 = hyperpriors.wishart_step(
+                whiteners, log_dets, self.nu0, self.scale0, self._guess, "nu0" in self._unset, rng
+            )
+            self._put(nu0=nu0, scale0=scale0)
+
+    def _covariance_tails(self, theta: Theta) -> Array:
+        """The trace of scale0 over a covariance is chi-squared."""
+        d = theta["mean"].shape[1]
+        scale0 = arguments.as_matrix("scale0", self.scale0, d)
+        trace = (matrices.inverse(theta["covariance"]) * scale0).sum(axis=(1, 2))
+        return hyper.gamma_tails(trace, self.nu0 * d / 2, 0.5)
+
     def _example(self, rng: Rng) -> Array:
-        return rng.standard_normal((20, hyper.dimension(*vars(self).values())))
+        return rng.standard_normal(
+            (20, hyper.dimension(*(v for k, v in vars(self).items() if k[0] != "_")))
+        )
 
 
 class MultivariateGaussian(FullCovariance, Conjugate):
@@ -76,17 +97,16 @@ class MultivariateGaussian(FullCovariance, Conjugate):
 
     Parameters
     ----------
-    mu0 : float or array of shape (d,), default: the mean of the data
-    kappa0 : float
-    nu0 : float above d - 1, default: d + 3
-    scale0 : float, or array of shape (d,) or (d, d)
-        By default diagonal, with `nu0` times a tenth of each column's variance.
+    mu0 : float or array of shape (d,), default: learned
+    kappa0 : float, default: learned
+    nu0 : float above d - 1, default: learned if `scale0` is, and otherwise d + 3
+    scale0 : float, or array of shape (d,) or (d, d), default: learned
     """
 
     def __init__(
         self,
         mu0: ArrayLike | None = None,
-        kappa0: float = 0.1,
+        kappa0: float | None = None,
         nu0: float | None = None,
         scale0: ArrayLike | None = None,
     ) -> None:
@@ -94,15 +114,20 @@ class MultivariateGaussian(FullCovariance, Conjugate):
         self.kappa0 = arguments.positive("kappa0", arguments.default(kappa0, 0.1))
         self.nu0 = arguments.positive("nu0", nu0)
         self.scale0 = arguments.covariance("scale0", scale0)
+        self._note_unset(mu0=mu0, kappa0=kappa0, nu0=nu0, scale0=scale0)
 
     def set_defaults(self, x: Array) -> None:
         x = hyper.modelled_columns(self, x, self.mu0, self.scale0)
         d = x.shape[1]
-        centre, variance = hyper.centre_and_variance(x)
-        self.mu0 = arguments.as_vector("mu0", arguments.default(self.mu0, centre), d)
-        self.nu0 = self._degrees(d + 3, d)
-        scale0 = arguments.default(self.scale0, VARIANCE_SHARE * self.nu0 * variance)
-        self.scale0 = arguments.as_matrix("scale0", scale0, d)
+        self._put(nu0=self._degrees(d + 3, d))
+        guess = hyper.covariance_guess(x)
+        self._start(
+            lambda: guess, mu0=guess.centre, scale0=VARIANCE_SHARE * self.nu0 * guess.spread
+        )
+        self._put(
+            mu0=arguments.as_vector("mu0", self.mu0, d),
+            scale0=arguments.as_matrix("scale0", self.scale0, d),
+        )
 
     def _prior(self) -> tuple[Array, float, float, Array]:
         mu0, kappa0, nu0, scale0 = hyper.known(self, "mu0", "kappa0", "nu0", "scale0")
@@ -143,6 +168,30 @@ class MultivariateGaussian(FullCovariance, Conjugate):
         mu0, kappa0, nu0, scale0 = self._prior()
         of_mean = matrices.log_normal(theta["mean"], mu0, theta["covariance"] / kappa0)
         return of_mean + matrices.log_inverse_wishart(theta["covariance"], nu0, scale0)
+
+    def _learn(self, x: Array, labels: Array, theta: Theta, rng: Rng) -> Theta | None:
+        assert self._guess is not None
+        (k, d), (whiteners, log_dets) = theta["mean"].shape, matrices.whiteners(theta["covariance"])
+        self._learn_wishart(whiteners, log_dets, rng)
+        if "mu0" in self._unset:
+            of_means = whiteners * math.sqrt(self.kappa0)
+            self._put(mu0=hyperpriors.full_centre_step(theta["mean"], of_means, self._guess, rng))
+        if "kappa0" in self._unset:
+            z = whiteners @ (theta["mean"] - self.mu0)[:, :, None]
+            self._put(kappa0=hyperpriors.kappa_step(float(np.vdot(z, z)), k * d, rng))
+        if "nu0" in self._unset and d >= hyperpriors.MANY_COLUMNS and self.provides("tally"):
+            shape, most = (self.nu0 - d + 1) / 2, hyperpriors.MOST_SHAPE * d
+            shape, log_odds = hyperpriors.shape_proposal(shape, most, rng)
+            nu0 = 2 * shape + d - 1
+            return self._leap(
+                x, labels, k, log_odds, rng, nu0=nu0, scale0=self.scale0 * nu0 / self.nu0
+            )
+        return None
+
+    def _tails(self, theta: Theta, sizes: Array) -> dict[str, Array]:
+        z = matrices.times(matrices.whiteners(theta["covariance"])[0], theta["mean"] - self.mu0)
+        of_mean = gammaincc(z.shape[1] / 2, self.kappa0 * (z**2).sum(axis=1) / 2)
+        return {"kappa0": of_mean, "scale0": self._covariance_tails(theta)}
 
     def tally(self, x: Array) -> list[Tally]:
         mu0, kappa0, nu0, scale0 = self._prior()

@@ -1,6 +1,7 @@
 """The locally perturbed Gaussian kernel. Step numbers are those of Soriano and Ma (2019, 2.3)."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -156,6 +157,12 @@ class PerturbedGaussian(FullCovariance):
         """The clusters of one sample; for None, the centroids."""
         shift = 0.0 if group is None else theta["shift"][:, group]
         return {"mean": theta["mean"] + shift, "covariance": theta["covariance"]}
+
+    def _internals(self) -> dict[str, Any]:
+        return {}
+
+    def _set_internals(self, saved: dict[str, Any]) -> None:
+        pass
 
     def _check_loaded(self, width: int | None) -> None:
         arguments.pair("phi_prior", self.phi_prior)

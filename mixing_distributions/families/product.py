@@ -8,7 +8,16 @@ import numpy as np
 from ..common.arrays import Array, Rng, Theta
 from ..common.table import Data, Table, stack
 from ..contract.coordinates import Support
-from ..contract.kernel import Factor, MixingDistribution, as_kernel, example_data, parameter_label
+from ..contract.kernel import (
+    Factor,
+    MixingDistribution,
+    as_kernel,
+    example_data,
+    learn,
+    learning,
+    measured,
+    parameter_label,
+)
 from ..contract.observations import joint_kind
 from ..contract.snapshots import merge_names
 from ..contract.tally import Tally
@@ -217,6 +226,22 @@ class Product(MixingDistribution):
                 moved = f.kernel.shared_parameters_update(y, labels, f.parameters(theta), rng)
                 theta = theta if moved is None else theta | f.in_product(moved)
         return theta
+
+    def _learning(self) -> tuple[str, ...]:
+        return tuple(
+            name for part in self.parts if self.provides("_learn") for name in learning(part)
+        )
+
+    def _learn(self, x: Array, labels: Array, theta: Theta, rng: Rng) -> Theta:
+        for f, y in self._split(x):
+            if learning(f.kernel):
+                theta = theta | f.in_product(learn(f.kernel, y, labels, f.parameters(theta), rng))
+        return theta
+
+    def _measured(self, x: Array) -> Array:
+        return self._assemble([measured(f.kernel, y) for f, y in self._split(x)]).reshape(
+            len(x), -1
+        )
 
     def _label(self, name: str, index: tuple[int, ...], columns: tuple[str, ...] | None) -> str:
         f = next(f for f in self._layout() if name in f.keys.values())

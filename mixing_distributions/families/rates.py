@@ -11,17 +11,23 @@ from ..contract.tally import Tally
 from . import hyperparameters as hyper
 from .conjugate import Conjugate
 from .densities import gamma_draw, is_count, log_gamma
+from .hyperpriors import Guess
+from .learning import LearningScale
+
+# Under a sharper prior all rates are alike, and nothing then tells one cluster from several.
+_MOST_SHAPE = 2.0
 
 
-class _Rate(Conjugate):
+class _Rate(Conjugate, LearningScale):
     """An observation is some events in some exposure: its likelihood is h rate^e exp(-rate t)."""
 
     supports = {"rate": "positive"}
     n_columns = 1
 
-    def __init__(self, a0: float = 1.0, b0: float | None = None) -> None:
+    def __init__(self, a0: float | None = None, b0: float | None = None) -> None:
         self.a0 = arguments.positive("a0", arguments.default(a0, 1.0))
         self.b0 = arguments.positive("b0", b0)
+        self._note_unset(a0=a0, b0=b0)
 
     def _terms(self, x: Array) -> tuple[Array, Array, Array]:
         """Events e, exposure t and log h for each observation."""
@@ -46,6 +52,12 @@ class _Rate(Conjugate):
     def log_prior_density(self, theta: Theta) -> Array:
         return log_gamma(theta["rate"], *hyper.known(self, "a0", "b0"))
 
+    def _learn(self, x: Array, labels: Array, theta: Theta, rng: Rng) -> None:
+        self._learn_gamma(theta["rate"], rng, most_shape=_MOST_SHAPE)
+
+    def _tails(self, theta: Theta, sizes: Array) -> dict[str, Array]:
+        return {"b0": hyper.gamma_tails(theta["rate"], self.a0, self.b0)}
+
     def tally(self, x: Array) -> list[Tally]:
         a0, b0 = hyper.known(self, "a0", "b0")
         empty = np.array([a0, b0, 0.0, a0, b0])
@@ -58,15 +70,16 @@ class Poisson(_Rate):
 
     Parameters
     ----------
-    a0 : float
-    b0 : float, default: such that the prior mean is the mean of the data
+    a0 : float, default: learned if `b0` is, and otherwise 1
+    b0 : float, default: learned
     """
 
     data_kind = "counts"
 
     def set_defaults(self, x: Array) -> None:
         mean = hyper.centre_and_variance(hyper.first_column(x))[0].item()
-        self.b0 = arguments.default(self.b0, self.a0 / (mean if mean > 0 else 1.0))
+        mean = mean if mean > 0 else 1.0
+        self._start(lambda: Guess(1 / mean), b0=self.a0 / mean)
 
     def _terms(self, x: Array) -> tuple[Array, Array, Array]:
         return x, np.ones_like(x), -gammaln(x + 1)
@@ -100,14 +113,15 @@ class Exponential(_Rate):
 
     Parameters
     ----------
-    a0 : float
-    b0 : float, default: `a0` times the median of the data
+    a0 : float, default: learned if `b0` is, and otherwise 1
+    b0 : float, default: learned
     """
 
     data_kind = "continuous"
 
     def set_defaults(self, x: Array) -> None:
-        self.b0 = arguments.default(self.b0, self.a0 * hyper.typical_size(x))
+        typical = hyper.typical_size(x)
+        self._start(lambda: Guess(typical), b0=self.a0 * typical)
 
     def _terms(self, x: Array) -> tuple[Array, Array, Array]:
         return np.ones_like(x), x, np.zeros_like(x)

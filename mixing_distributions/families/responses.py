@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy.special import expit, gammaln
+from scipy.special import expit, gammaln, stdtr
 
 from ..common import arguments
 from ..common.arrays import Array, Rng, Theta, size
@@ -12,7 +12,7 @@ from ..contract.kernel import MixingDistribution
 from . import hyperparameters as hyper
 from . import newton
 from .binomial import log_choose
-from .densities import is_count, log_inverse_gamma, log_normal
+from .densities import inverse_gamma_scale_draw, is_count, log_inverse_gamma, log_normal
 from .newton import StudentPrior
 
 
@@ -93,6 +93,14 @@ class Response(MixingDistribution):
         design = np.hstack([labels[:, None] == np.arange(size(theta)), x[:, 2:]])
         return newton.laplace_evidence(self.copy(), x, design, theta["effect"])
 
+    def _tails(self, theta: Theta, sizes: Array) -> dict[str, Array]:
+        prior = self.priors()[0]
+        return {
+            "effect_prior": stdtr(
+                prior.degrees, -np.abs(theta["effect"] - prior.centre) / prior.scale
+            )
+        }
+
     def _internals(self) -> dict[str, Any]:
         return {"predictors": self._predictors, "centre": self._centre, "unit": self._unit}
 
@@ -151,8 +159,10 @@ class PoissonResponse(Response):
 class NormalResponse(Response):
     """The priors are in units of the response's deviation, and centred on its mean.
 
-    The shared variance is InvGamma(1, a tenth of the response's variance).
+    The shared variance is InvGamma(1, b0), and b0 is learned.
     """
+
+    _b0: float | None = None  # in files of format 1 it is fixed, at a tenth of the variance
 
     shared_parameters = ("beta", "residual_variance")
 
@@ -160,6 +170,30 @@ class NormalResponse(Response):
         super().set_defaults(x)
         centre, variance = (value.item() for value in hyper.centre_and_variance(x[:, 0]))
         self._centre, self._unit, self.residual_variance = centre, math.sqrt(variance), variance
+        self._b0 = 0.1 * variance
+
+    def _scale(self) -> float:
+        return self._b0 or 0.1 * self._unit**2
+
+    def _learning(self) -> tuple[str, ...]:
+        return ("residual_variance",) if self._b0 else ()
+
+    def _learn(self, x: Array, labels: Array, theta: Theta, rng: Rng) -> None:
+        """b0 is Gamma(1/2), with a tenth of the response's variance as its mean."""
+        variances, hyperprior = np.array([self.residual_variance]), (0.5, 5 / self._unit**2)
+        self._b0 = max(
+            inverse_gamma_scale_draw(variances, 1.0, hyperprior, rng), 1e-26 * self._unit**2
+        )
+
+    def _measured(self, x: Array) -> Array:
+        return (x == x) & (np.arange(x.shape[1]) == 0)
+
+    def _internals(self) -> dict[str, Any]:
+        return super()._internals() | {"b0": self._b0}
+
+    def _set_internals(self, saved: dict[str, Any]) -> None:
+        super()._set_internals(saved)
+        self._b0 = arguments.positive("b0", saved.get("b0"))
 
     def log_density(self, y: Array, extra: Array, eta: Array) -> Array:
         return log_normal(y, eta[..., 0], self.residual_variance)
@@ -172,12 +206,12 @@ class NormalResponse(Response):
         return (y[:, None] - eta) * precision, np.full((len(y), 1, 1), precision)
 
     def _variance_posterior(self, y: Array, eta: Array) -> tuple[float, float]:
-        return 1 + len(y) / 2, 0.1 * self._unit**2 + float(((y - eta[:, 0]) ** 2).sum()) / 2
+        return 1 + len(y) / 2, self._scale() + float(((y - eta[:, 0]) ** 2).sum()) / 2
 
     def fit_dispersion(self, y: Array, eta: Array) -> float:
         a, b = self._variance_posterior(y, eta)
         self.residual_variance = b / a
-        of_prior = log_inverse_gamma(b / a, 1.0, 0.1 * self._unit**2) + math.log(b / a)
+        of_prior = log_inverse_gamma(b / a, 1.0, self._scale()) + math.log(b / a)
         return float(of_prior) + math.log(2 * math.pi / a) / 2
 
     def shared_parameters_update(self, x: Array, labels: Array, theta: Theta, rng: Rng) -> Theta:

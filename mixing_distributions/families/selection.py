@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from ..common.arrays import Array, Rng, Theta, choose
+from ..common.arrays import Array, Rng, Theta, choose, size
 from ..common.table import Table
-from ..contract.kernel import MixingDistribution, parameter_label
+from ..contract.kernel import MixingDistribution, learn, learning, measured, parameter_label
 from . import hyperparameters as hyper
 from .categorical import Categorical
 from .gaussian import DiagonalGaussian
@@ -105,6 +105,20 @@ class Selected(MixingDistribution):
     def shared_parameters_update(self, x: Array, labels: Array, theta: Theta, rng: Rng) -> None:
         chosen, k = theta["selected"].sum(axis=0), len(theta["selected"])
         self.relevance = np.clip(rng.beta(0.5 + chosen, 0.5 + k - chosen), 1e-300, 1 - 1e-16)
+
+    def _learning(self) -> tuple[str, ...]:
+        return learning(self._kernel)
+
+    def _learn(self, x: Array, labels: Array, theta: Theta, rng: Rng) -> None:
+        """Where a cluster has the whole sample's parameters, a prior draw stands in for its own."""
+        unused = self._kernel.prior_draw(size(theta), rng)
+        learn(self._kernel, x[:0], labels[:0], choose(theta["selected"], theta, unused), rng)
+
+    def _tails(self, theta: Theta, sizes: Array) -> dict[str, Array]:
+        return {}
+
+    def _measured(self, x: Array) -> Array:
+        return measured(self._kernel, x)
 
     def _internals(self) -> dict[str, Any]:
         return {"kernel": self._kernel, "whole_sample": self._overall}

@@ -4,19 +4,20 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtr
+from scipy.special import gammaincc, ndtr
 
 from ..common import arguments
 from ..common.arrays import Array, Rng, Theta, size
-from ..contract.kernel import MixingDistribution
 from . import hyperparameters as hyper
-from . import matrices
+from . import hyperpriors, matrices
 from .densities import gamma_draw, inverse_gamma_scale_draw, log_inverse_gamma, log_normal
+from .hyperpriors import Guess
+from .learning import Learning
 from .multivariate import FullCovariance
 from .normal_inverse_gamma import moments
 
 
-class SemiConjugateGaussian(MixingDistribution):
+class SemiConjugateGaussian(Learning):
     """A Gaussian with mean ~ N(mu0, variance0) and, independently, variance ~ InvGamma(a0, b0).
 
     `theta` holds `mean` and `variance`, each `(K,)`. The defaults are those of Richardson and Green
@@ -27,9 +28,9 @@ class SemiConjugateGaussian(MixingDistribution):
     mu0 : float, default: the middle of the range
     variance0 : float, default: R^2
     a0 : float
-    b0 : float, default: the mean of `b0_prior`
+    b0 : float, default: learned
     b0_prior : (shape, rate), default: (0.2, 10 / R^2)
-        The Gamma prior under which `update_prior` resamples `b0`.
+        The Gamma prior of `b0`, if that is learned or `update_prior` resamples it.
     """
 
     supports = {"mean": "real", "variance": "positive"}
@@ -50,6 +51,7 @@ class SemiConjugateGaussian(MixingDistribution):
         self.a0 = arguments.positive("a0", arguments.default(a0, 2.0))
         self.b0 = arguments.positive("b0", b0)
         self.b0_prior = arguments.pair("b0_prior", b0_prior)
+        self._note_unset(b0=b0)
 
     def set_defaults(self, x: Array) -> None:
         x = hyper.first_column(x)
@@ -58,7 +60,7 @@ class SemiConjugateGaussian(MixingDistribution):
         self.mu0 = arguments.default(self.mu0, (low + high) / 2)
         self.variance0 = arguments.default(self.variance0, square)
         self.b0_prior = arguments.default(self.b0_prior, (0.2, 10 / square))
-        self.b0 = arguments.default(self.b0, self.b0_prior[0] / self.b0_prior[1])
+        self._start(lambda: Guess(square), b0=self.b0_prior[0] / self.b0_prior[1])
 
     def _prior(self) -> list[float]:
         return hyper.known(self, "mu0", "variance0", "a0", "b0")
@@ -103,7 +105,25 @@ class SemiConjugateGaussian(MixingDistribution):
 
     def prior_parameters_update(self, theta: Theta, rng: Rng) -> None:
         (b0_prior,) = hyper.known(self, "b0_prior")
-        self.b0 = inverse_gamma_scale_draw(theta["variance"], self.a0, b0_prior, rng)
+        self._put(b0=inverse_gamma_scale_draw(theta["variance"], self.a0, b0_prior, rng))
+
+    def _learn(self, x: Array, labels: Array, theta: Theta, rng: Rng) -> None:
+        SemiConjugateGaussian.prior_parameters_update(self, theta, rng)
+
+    def _tails(self, theta: Theta, sizes: Array) -> dict[str, Array]:
+        mu0, variance0, a0, b0 = self._prior()
+        tails = {
+            "variance0": ndtr(-np.abs(theta["mean"] - mu0) / variance0**0.5),
+            "b0": hyper.gamma_tails(1 / theta["variance"], a0, b0),
+        }
+        if self._learning():
+            tails["b0_prior"] = np.full(
+                len(sizes), gammaincc(self.b0_prior[0], self.b0_prior[1] * b0)
+            )
+        return tails
+
+    def _precisions(self, theta: Theta) -> tuple[Array, Array]:
+        return theta["mean"][:, None], 1 / theta["variance"][:, None, None]
 
     def sample(self, theta: Theta, rng: Rng) -> Array:
         return rng.normal(theta["mean"], np.sqrt(theta["variance"]))
@@ -118,15 +138,16 @@ class SemiConjugateGaussian(MixingDistribution):
 class SemiConjugateMultivariateGaussian(FullCovariance):
     """mean ~ N(mu0, covariance0) and, independently, covariance ~ InvWishart(nu0, scale0).
 
-    `mean` is `(K, d)` and `covariance` is `(K, d, d)`. The defaults are those of Miller and
-    Harrison (2018). Where the data's covariance is singular, its diagonal stands in for it.
+    `mean` is `(K, d)` and `covariance` is `(K, d, d)`. Miller and Harrison (2018) take nu0 = d,
+    the data's covariance as `covariance0`, and d times that as `scale0`.
 
     Parameters
     ----------
     mu0 : float or array of shape (d,), default: the mean of the data
-    covariance0 : float, or array of shape (d,) or (d, d), default: the covariance of the data
-    nu0 : float above d - 1, default: d
-    scale0 : float, or array of shape (d,) or (d, d), default: `nu0` times that covariance
+    covariance0 : float, or array of shape (d,) or (d, d), default: a learned multiple
+        of the covariance of the data
+    nu0 : float above d - 1, default: learned if `scale0` is, and otherwise d
+    scale0 : float, or array of shape (d,) or (d, d), default: learned
     """
 
     def __init__(
@@ -140,16 +161,17 @@ class SemiConjugateMultivariateGaussian(FullCovariance):
         self.covariance0 = arguments.covariance("covariance0", covariance0)
         self.nu0 = arguments.positive("nu0", nu0)
         self.scale0 = arguments.covariance("scale0", scale0)
+        self._note_unset(covariance0=covariance0, nu0=nu0, scale0=scale0)
 
     def set_defaults(self, x: Array) -> None:
         x = hyper.modelled_columns(self, x, self.mu0, self.covariance0, self.scale0)
-        d, spread = x.shape[1], hyper.data_covariance(x)
+        d, guess = x.shape[1], hyper.covariance_guess(x)
         self.mu0 = arguments.as_vector("mu0", arguments.default(self.mu0, x.mean(axis=0)), d)
-        covariance0 = arguments.default(self.covariance0, spread)
-        self.covariance0 = arguments.as_matrix("covariance0", covariance0, d)
-        self.nu0 = self._degrees(d, d)
-        self.scale0 = arguments.as_matrix(
-            "scale0", arguments.default(self.scale0, self.nu0 * spread), d
+        self._put(nu0=self._degrees(d, d))
+        self._start(lambda: guess, covariance0=guess.spread, scale0=self.nu0 * guess.spread)
+        self._put(
+            covariance0=arguments.as_matrix("covariance0", self.covariance0, d),
+            scale0=arguments.as_matrix("scale0", self.scale0, d),
         )
 
     def _prior(self) -> tuple[Array, Array, float, Array]:
@@ -202,3 +224,16 @@ class SemiConjugateMultivariateGaussian(FullCovariance):
         nu, scale = self._covariance_given(end["mean"], n, average, squares)
         of_mean = matrices.log_normal(end["mean"], centre, spread)
         return of_mean + matrices.log_inverse_wishart(end["covariance"], nu, scale)
+
+    def _learn(self, x: Array, labels: Array, theta: Theta, rng: Rng) -> None:
+        assert self._guess is not None
+        self._learn_wishart(*matrices.whiteners(theta["covariance"]), rng)
+        if "covariance0" in self._unset:
+            gaps = theta["mean"] - self.mu0
+            self._put(covariance0=hyperpriors.covariance_of_means(gaps, self._guess, rng))
+
+    def _tails(self, theta: Theta, sizes: Array) -> dict[str, Array]:
+        mu0, covariance0, _, _ = self._prior()
+        z = (theta["mean"] - mu0) @ matrices.whiteners(covariance0)[0].T
+        of_mean = gammaincc(len(mu0) / 2, (z**2).sum(axis=1) / 2)
+        return {"covariance0": of_mean, "scale0": self._covariance_tails(theta)}

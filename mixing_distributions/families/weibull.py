@@ -9,25 +9,28 @@ from numpy.typing import ArrayLike
 from ..common import arguments
 from ..common.arrays import Array, Rng, Theta
 from ..contract.coordinates import Support
-from ..contract.kernel import MixingDistribution
 from . import hyperparameters as hyper
-from .densities import gamma_draw, inverse_gamma_scale_draw, log_inverse_gamma, log_uniform
+from .densities import gamma_draw, log_inverse_gamma, log_uniform
+from .hyperpriors import Guess
+from .learning import LearningInverseScale
 
 _TIME_HINT = "Times must be positive. Replace a zero by half the smallest recordable time."
 
 
-class Weibull(MixingDistribution):
+class Weibull(LearningInverseScale):
     """Times with survival exp(-(y / unit)^shape / b). `shape` and `b` are `(K,)`.
 
     shape ~ U(0, phi), and b ~ InvGamma(a0, b0).
 
     Parameters
     ----------
-    phi, a0, b0 : float
+    phi, b0 : float, default: learned
+    a0 : float, default: learned if `b0` is and has no `b0_prior`, and otherwise 0.5
     phi_prior : (minimum, index)
-        The Pareto prior under which `update_prior` resamples `phi`.
-    b0_prior : (shape, rate)
-        The Gamma prior under which `update_prior` resamples `b0`.
+        The Pareto prior of `phi`, if that is learned or `update_prior` resamples it.
+    b0_prior : (shape, rate), optional
+        A Gamma prior for `b0`, in place of the usual hyperprior. If `b0` is given, `update_prior`
+        resamples it under this, by default (1, 0.5).
     unit : float, default: the median time
         With 1, the kernel is as Ross and Markwick write it, and depends on the unit of time.
     mh_step_size, mh_steps : optional
@@ -40,11 +43,11 @@ class Weibull(MixingDistribution):
 
     def __init__(
         self,
-        phi: float = 6.0,
-        a0: float = 0.5,
-        b0: float = 0.1,
+        phi: float | None = None,
+        a0: float | None = None,
+        b0: float | None = None,
         phi_prior: tuple[float, float] = (6.0, 2.0),
-        b0_prior: tuple[float, float] = (1.0, 0.5),
+        b0_prior: tuple[float, float] | None = None,
         unit: float | None = None,
         *,
         mh_step_size: float | None = None,
@@ -57,6 +60,7 @@ class Weibull(MixingDistribution):
         self.b0_prior = arguments.pair("b0_prior", arguments.default(b0_prior, (1.0, 0.5)))
         self.unit = arguments.positive("unit", unit)
         hyper.set_metropolis(self, mh_step_size, mh_steps)
+        self._note_unset(phi=phi, a0=a0, b0=b0, b0_prior=b0_prior)
 
     @property
     def supports(self) -> Mapping[str, Support]:  # type: ignore[override]
@@ -65,6 +69,7 @@ class Weibull(MixingDistribution):
 
     def set_defaults(self, x: Array) -> None:
         self.unit = arguments.default(self.unit, hyper.typical_size(x))
+        self._start(lambda: Guess(0.2))
 
     def _hazards(self, time: ArrayLike, theta: Theta) -> tuple[Array, Array]:
         """The log hazard and the cumulative hazard."""
@@ -101,10 +106,24 @@ class Weibull(MixingDistribution):
         return proposal, np.where(usable, 2 * up + moved - log_b, -np.inf)
 
     def prior_parameters_update(self, theta: Theta, rng: Rng) -> None:
+        self._update_phi(theta, rng)
+        self._update_b0(theta["b"], rng)
+
+    def _learn(self, x: Array, labels: Array, theta: Theta, rng: Rng) -> None:
+        if "phi" in self._unset:
+            self._update_phi(theta, rng)
+        if "b0" in self._unset:
+            self._update_b0(theta["b"], rng)
+
+    def _tails(self, theta: Theta, sizes: Array) -> dict[str, Array]:
+        """A shape that the bound holds back stays within a part of its own standard error of it."""
+        pressed = 1 - theta["shape"] / self.phi < 0.25 / np.sqrt(sizes)
+        return {"phi": 1.0 - pressed, "b0": hyper.gamma_tails(1 / theta["b"], self.a0, self.b0)}
+
+    def _update_phi(self, theta: Theta, rng: Rng) -> None:
         least, index = self.phi_prior
         excess = 1 + rng.pareto(index + len(theta["shape"]))
-        self.phi = float(max(least, theta["shape"].max()) * excess)
-        self.b0 = inverse_gamma_scale_draw(theta["b"], self.a0, self.b0_prior, rng)
+        self._put(phi=float(max(least, theta["shape"].max()) * excess))
 
     def sample(self, theta: Theta, rng: Rng) -> Array:
         return self._times(theta, rng)
@@ -146,6 +165,9 @@ class CensoredWeibull(Weibull):
 
     def support_hint(self) -> str:
         return f"Rows are (time, 1 if right-censored and else 0). {_TIME_HINT}"
+
+    def _measured(self, x: Array) -> Array:
+        return np.column_stack([x[:, 1] == 0, np.zeros(len(x), dtype=bool)])
 
     def _example(self, rng: Rng) -> Array:
         return np.column_stack([rng.weibull(1.5, 20), rng.random(20) < 0.3])

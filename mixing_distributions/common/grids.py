@@ -1,0 +1,92 @@
+"""The grid on which a column was recorded, as its ties betray it."""
+
+import numpy as np
+
+from .arrays import Array
+
+_SLACK = 0.1  # of a step, by which a gap may miss a whole number of steps
+
+
+def has_ties(column: Array) -> bool:
+    return len(_distinct(column)[0]) < len(column)
+
+
+def grid_step(column: Array) -> float:
+    """The width of the cell that each value stands for, or 0 if there is no sign of a grid."""
+    values, counts = _distinct(column)
+    if len(values) in (1, len(column)):
+        return 0.0
+    # Most values may be heaped on a coarse grid, with a few between.
+    commonest = np.argsort(-counts, kind="stable")
+    heaps = commonest[: np.searchsorted(counts[commonest].cumsum(), 0.9 * len(column)) + 1]
+    step = _lattice(np.sort(values[heaps])) if counts[heaps].min() >= 3 else 0.0
+    if step := step or _lattice(values):
+        return step
+    tied, gaps = counts > 1, np.diff(values)
+    if np.count_nonzero(tied) >= 5 and counts[tied].sum() >= 0.3 * len(column):
+        # An uneven grid, as after a log: the gap beside a typical tied value.
+        beside = np.minimum(np.append(gaps, np.inf), np.append(np.inf, gaps))
+        return float(np.median(beside.repeat(counts - 1)))
+    return 0.0
+
+
+def token_width(column: Array) -> float:
+    """For ties that show no grid: a width that keeps a cluster from shrinking onto them."""
+    values, counts = _distinct(column)
+    if counts.max() < (2 if len(column) <= 20 else 3):
+        return 0.0
+    if len(values) == 1:
+        size = abs(float(values[0]))
+        return max(1.0, 1e-6 * size) if size.is_integer() else size / 100
+    return float(min(np.ptp(values) / 100, np.median(np.diff(values))))
+
+
+def spike(column: Array) -> tuple[float, float] | None:
+    """A value that holds far more of a column than rounding explains, and its share."""
+    values, counts = _distinct(column)
+    top = int(counts.argmax())
+    if len(values) == 1 or counts[top] < max(10, 0.1 * len(column)):
+        return None
+    near = np.abs(values - values[top]) < 1.5 * grid_step(column)
+    near[top] = False
+    # The middle cell of a Gaussian whose deviation is 0.3 steps has 19 times either neighbour's.
+    allowed = 20 if np.count_nonzero(near) > 1 else 5
+    if counts[top] <= allowed * counts[near].max(initial=0):
+        return None
+    return float(values[top]), counts[top] / len(column)
+
+
+def dependent_columns(x: Array) -> Array:
+    """Which columns of `x`, `(n, d)`, are linear functions of others."""
+    found, varies = np.zeros(x.shape[1], dtype=bool), np.ptp(x, axis=0) > 0
+    if 1 < np.count_nonzero(varies) < len(x) - 1:
+        values, axes = np.linalg.eigh(np.corrcoef(x[:, varies], rowvar=False))
+        found[varies] = (axes[:, values < 1e-10] ** 2).sum(axis=1) > 1e-6
+    return found
+
+
+def _distinct(column: Array) -> tuple[Array, Array]:
+    """The values and their counts. Those that differ only by the error of arithmetic are one."""
+    ordered = np.sort(column)
+    apart = np.diff(ordered) > 4e-16 * np.abs(ordered[1:])
+    if apart.all():
+        return ordered, np.ones(len(ordered), np.int64)
+    firsts = np.flatnonzero(np.append(True, apart))
+    return ordered[firsts], np.diff(np.append(firsts, len(ordered)))
+
+
+def _lattice(values: Array) -> float:
+    """The largest step of which nearly all gaps are multiples, or 0. A few gaps prove little."""
+    gaps = np.diff(values)
+    if len(gaps) < 2:
+        return 0.0
+    for step in np.quantile(gaps, [0.5, 0.25, 0.1, 0], method="lower"):
+        step = gaps[np.abs(gaps / step - 1) < _SLACK].mean()
+        multiples = np.round(gaps / step)
+        telling = multiples <= 5  # the error in the step grows along a long gap
+        fits = telling & (multiples > 0) & (np.abs(gaps / step - multiples) < _SLACK)
+        count = np.count_nonzero(fits)
+        exact = count >= 2 and np.abs(gaps / step - multiples)[telling].max() < 1e-3
+        if (exact and (count >= 4 or telling.all())) or count >= max(8, 0.9 * telling.sum()):
+            return float(f"{gaps[fits].sum() / multiples[fits].sum():.12g}")
+    return 0.0

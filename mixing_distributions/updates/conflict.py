@@ -1,0 +1,65 @@
+"""Whether a base measure has room for the clusters that the data demand."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..common.arrays import Array, Rng, Theta, take
+from ..common.registry import is_built_in
+from ..contract.evaluation import prior_draws
+from ..contract.kernel import MixingDistribution, factors, learning, prior_tails
+
+_UNLIKELY = 1e-6
+_PRIOR_DRAWS = 4000
+
+
+def conflicts(draws: Sequence[tuple[MixingDistribution, Theta, Array]], rng: Rng) -> list[str]:
+    """The arguments to change, given some draws of (kernel, theta, cluster sizes).
+
+    A small cluster cannot fight its prior, and a conflict must show in most draws.
+    """
+    found: list[str] = []
+    for kernel, theta, sizes in draws:
+        large = np.flatnonzero(sizes >= max(5, 0.02 * sizes.sum()))
+        found += _in_one_draw(kernel, take(theta, large), sizes[large], rng) if len(large) else []
+    return [name for name in dict.fromkeys(found) if found.count(name) > len(draws) / 2]
+
+
+def _in_one_draw(kernel: MixingDistribution, theta: Theta, sizes: Array, rng: Rng) -> list[str]:
+    if parts := factors(kernel):
+        each = [_in_one_draw(f.kernel, f.parameters(theta), sizes, rng) for f in parts]
+        return list(dict.fromkeys(name for names in each for name in names))
+    owner = type(kernel).__name__
+    if kernel.provides("_tails"):
+        tails, learned = prior_tails(kernel, theta, sizes), {*learning(kernel)} - {"b0_prior"}
+        names = [k for k, p in tails.items() if k not in learned and p.min() * p.size < _UNLIKELY]
+        return [f"{'mu0 or ' * (name in _OF_MEANS)}{name} of {owner}" for name in names]
+    if is_built_in(type(kernel)):
+        return []
+    prior = prior_draws(
+        kernel, max(_PRIOR_DRAWS * len(sizes) // sum(v.size for v in theta.values()), 1000), rng
+    )
+    return [
+        f"the prior of {name!r} in {owner}.prior_draw"
+        for name, values in theta.items()
+        if values.dtype.kind == "f" and _is_beyond(values, prior[name])
+    ]
+
+
+_OF_MEANS = ("kappa0", "variance0", "covariance0")
+
+
+def _is_beyond(values: Array, prior: Array) -> bool:
+    """Carry the prior's tails on from 1 in 10 and 1 in 200, as exponentials, to one in 10^7.
+
+    A heavier tail of a positive parameter is exponential in the log, which the lower one always is.
+    """
+    with np.errstate(all="ignore"):
+        low, lower, middle, upper, high = np.quantile(prior, [0.005, 0.1, 0.5, 0.9, 0.995], axis=0)
+        positive, heavy = prior.min(axis=0) > 0, high - upper > 3 * (upper - middle)
+        # The reach of an exponential tail is 3.6 such spans; a heavy one's grows with its weight.
+        growth = np.maximum((high - upper) / (upper - middle) / 1.86, 1) ** 3.6
+        above = high + 3.6 * (high - upper) * growth * np.where(heavy, 10, 1)
+        growth = np.maximum((lower - low) / (middle - lower) / 1.86, 1) ** 3.6
+        below = np.where(positive, low * (low / lower) ** 3.6, low - 3.6 * (lower - low) * growth)
+    return bool(((high > upper) & (values > above) | (lower > low) & (values < below)).any())
