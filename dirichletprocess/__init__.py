@@ -2,7 +2,7 @@
 
 from . import datasets, rstyle, teaching
 from .models.chains import Chains, fit_chains
-from .models.comparing import bayes_factor
+from .models.comparing import bayes_factor, compare
 from .models.hierarchical import HierarchicalDirichletProcess
 from .models.profile import ProfileRegression
 from .models.related import RelatedMixtures
@@ -34,6 +34,7 @@ __all__ = [
     "Slice",
     "SplitMerge",
     "bayes_factor",
+    "compare",
     "datasets",
     "fit_chains",
     "load",

@@ -62,7 +62,7 @@ def stick_breaking(alpha: float, *, leftover: float = 1e-8, rng: Seed = None) ->
     if not 0 < leftover < 1:
         raise ValueError(f"leftover must be between 0 and 1, not {leftover!r}.")
     require_memory(-64 * alpha * math.log(leftover), "These weights", "Raise `leftover`.")
-    return stick_tail(1.0, alpha, 0.0, np.random.default_rng(rng))(leftover, math.inf)
+    return stick_tail(1.0, alpha, 0.0, np.random.default_rng(rng))(leftover, math.inf)[0]
 
 
 def draw_measure(alpha: float, base: Any, *, rng: Seed = None) -> tuple[Array, Array]:

@@ -277,6 +277,8 @@ def test_the_bundled_data():
     sizes = {name: len(getattr(dp.datasets, name)()) for name in dp.datasets.__all__}
     assert sizes == {
         "faithful": 272,
+        "iris": 150,
+        "crabs": 200,
         "galaxies": 82,
         "rats": 71,
         "remission": 42,

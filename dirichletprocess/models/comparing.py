@@ -1,24 +1,76 @@
 """Compare models of the same data."""
 
-from ..results import comparison
+from collections.abc import Mapping
+from typing import Any, cast
+
+from ..results import comparison, criticism
+from ..results.chain import Draw
+from ..results.comparison import present_draws
+from ..results.posterior import Posterior
+from ..results.text import ResultTable
+from .chains import Chains
+from .model import Model, restarted
 from .results import Results, posterior_of
 
 
 def bayes_factor(model: Results, other: Results) -> float:
     """p(data | model) / p(data | other), for two priors on partitions with one kernel and data.
 
-    The likelihood cancels, which leaves the ratio of the two priors, averaged over sampled
-    partitions. If both models are fitted, their draws are combined by bridge sampling (Meng and
-    Wong, 1996). It warns with a `ConvergenceWarning` when few draws carry the estimate.
+    The likelihood cancels, which leaves the ratio of the two priors on sampled partitions. The two
+    chains are combined by bridge sampling (Meng and Wong, 1996). It warns with a
+    `ConvergenceWarning` when few draws carry the estimate, and raises a ValueError when the chains
+    have next to nothing in common.
 
     Parameters
     ----------
     model, other : DirichletProcess, PitmanYorProcess or MixtureOfFiniteMixtures
-        Or results of `fit_chains`. At least one must have been fitted.
+        Or results of `fit_chains`. If one has no draws, a copy of it is fitted, since one chain
+        cannot show what it has never visited.
     """
     for each in (model, other):
         if not isinstance(each, Results):
             raise TypeError(
                 f"bayes_factor compares models of one sample, not a {type(each).__name__}."
             )
-    return comparison.bayes_factor(posterior_of(model), posterior_of(other))
+    comparison.check_comparable(posterior_of(model), posterior_of(other))
+    draws = [draw for each in (model, other) for draw in present_draws(posterior_of(each))]
+    if not draws:
+        raise ValueError("Neither model has draws. Call fit() on both.")
+    return comparison.bayes_factor(*(_fitted(each, draws) for each in (model, other)))
+
+
+def _fitted(model: Results, rivals: list[Draw]) -> Posterior:
+    known = posterior_of(model)
+    if present_draws(known):
+        return known
+    single = model.models[0] if isinstance(model, Chains) else cast(Model, model)
+    seed = [known.seed, hash(rivals[-1].log_likelihood) % 2**32]
+    return posterior_of(
+        restarted(single, None, seed).fit(min(max(len(rivals), 500), 20_000), keep_labels=False)
+    )
+
+
+def compare(models: Mapping[Any, Results]) -> ResultTable:
+    """Rank fitted models of the same data by `loo()`, best first. Kernels and priors may differ.
+
+    Parameters
+    ----------
+    models : dict
+        Models, or results of `fit_chains`, by name.
+
+    Returns
+    -------
+    ResultTable
+        `model`, `loo` and its `standard_error`; the `difference` from the best, with its own
+        `difference_error`; and the number of `unreliable` points. A difference of under twice its
+        error is no evidence.
+    """
+    if not (
+        isinstance(models, Mapping)
+        and models
+        and all(isinstance(m, Results) for m in models.values())
+    ):
+        raise TypeError(
+            'models must be a dict of fitted models, such as {"Gamma": a, "Weibull": b}.'
+        )
+    return criticism.ranking({name: posterior_of(model) for name, model in models.items()})

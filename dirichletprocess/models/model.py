@@ -22,7 +22,7 @@ from ..inputs.layout import Layout
 from ..inputs.resolution import rounding_of
 from ..moves.base import MoveLike
 from ..moves.gibbs import seat_newcomers
-from ..moves.start import Start, first_count, first_state
+from ..moves.start import Start, first_count, first_state, settle
 from ..moves.state import Configuration, State
 from ..partitions.base import PartitionPrior, Seating
 from ..results import summaries
@@ -160,6 +160,8 @@ class Model(Results):
     def cluster_component_update(self) -> Self:
         """Resample the labels, by each of `moves` in turn."""
         state = self._state
+        if not state.tuning.settled:
+            settle(state)
         before = state.current
         try:
             for move in self._known.moves:
@@ -267,6 +269,8 @@ class Model(Results):
             new.data = new.rounding.scattered(new.kernel, new.rng)
             for _ in range(10):  # which forgets that start
                 new.data = new.rounding.redrawn(new.kernel, new.data, *self._cells(new), new.rng)
+        if not new.tuning.settled:
+            settle(new)
         move(new, new.rng)
         new.complete()
         changed = not np.array_equal(x, old.recorded, equal_nan=True)

@@ -12,9 +12,11 @@ from mixing_distributions.contract.kernel import MixingDistribution
 
 from ..inputs.groups import GroupName
 from ..moves.base import MoveLike
-from ..results import clusters, densities
+from ..results import balls, clusters, criticism, densities, functionals
+from ..results.balls import CredibleBall
 from ..results.chain import Chain
-from ..results.mixtures import PosteriorFrame
+from ..results.criticism import LeaveOneOut
+from ..results.estimates import Estimate, PosteriorFrame
 from ..results.posterior import Posterior
 from ..results.text import ResultTable
 
@@ -78,8 +80,12 @@ class Results:
         return densities.log_density(self._posterior, x, self._position(group))
 
     def survival(self, x: Data, *, group: GroupName = None) -> Array:
-        """The posterior mean of P(X > x), shape `(m,)`. `posterior_frame` gives its band."""
-        return densities.survival(self._posterior, x, self._position(group))
+        """The posterior mean of P(X > x), in all columns at once, shape `(m,)`.
+
+        `posterior_frame` gives its band.
+        """
+        points = densities.cdf_points(self._posterior, x)
+        return densities.probability(self._posterior, points, True, self._position(group))
 
     def posterior_frame(
         self, x: Data, level: float = 0.9, *, kind: str = "density", group: GroupName = None
@@ -114,7 +120,7 @@ class Results:
         -------
         weights : ndarray, shape (M,)
             The state's own clusters come first. Sticks are broken until 1e-8 is left, or 10,000
-            times, after which equal atoms share the rest.
+            times, after which equal atoms share the rest, with the right variance.
         theta : dict of ndarray, each of shape (M, ...)
         """
         return densities.posterior_measure(self._posterior, index, self._position(group))[1:3]
@@ -134,6 +140,51 @@ class Results:
         """The density of one `prior_clusters` draw, as a function of `x`."""
         measure = densities.prior_measure(self._posterior, self._position(group))
         return densities.density_function(self._posterior, measure)
+
+    def quantile(
+        self, q: ArrayLike, level: float = 0.9, *, group: GroupName = None
+    ) -> PosteriorFrame:
+        """Quantiles of the distribution of the data, which must have one outcome with a `cdf`.
+
+        Returns
+        -------
+        PosteriorFrame
+            With `q` as its `x`, and each quantile's posterior `mean`, `lower` and `upper`.
+        """
+        return functionals.quantile(self._posterior, q, level, self._position(group))
+
+    def posterior_functional(
+        self, f: Callable[[Array, Theta], ArrayLike], level: float = 0.9, *, group: GroupName = None
+    ) -> Estimate:
+        """The posterior of any function of the mixing measure.
+
+        Parameters
+        ----------
+        f : callable
+            `f(weights, theta)` takes a draw as `posterior_clusters` gives it, and returns a number
+            or an array of fixed shape. The mean of the data is `weights @ theta["mean"]`.
+        level : float
+
+        Returns
+        -------
+        Estimate
+            With `mean`, `lower`, `upper` and `draws`.
+        """
+        return functionals.functional(self._posterior, f, level, self._position(group))
+
+    # Criticism
+
+    def loo(self) -> LeaveOneOut:
+        """The log density of each point given all the others, from this one fit.
+
+        It warns with a `ConvergenceWarning` if a few draws carry some point's value.
+
+        Returns
+        -------
+        LeaveOneOut
+            With `pointwise` `(n,)`, their `total`, its `standard_error`, and the `unreliable` rows.
+        """
+        return criticism.leave_one_out(self._posterior)
 
     # The partition
 
@@ -168,7 +219,8 @@ class Results:
         """log p(partition) + log p(data | partition) for each draw, shape `(draws,)`.
 
         It is exact for conjugate kernels, and a Laplace approximation for the others. A chain whose
-        values lie below another's is stuck in a worse mode. The data are the present ones.
+        values lie below another's is stuck in a worse mode. It is refused if the data have
+        changed since some draws were made.
 
         Parameters
         ----------
@@ -180,7 +232,7 @@ class Results:
     def cluster_summary(self, level: float = 0.9) -> ResultTable:
         """The parameters of each cluster of `partition()`, with credible intervals.
 
-        In each draw, a cluster's value is the average over its points of their own parameters.
+        In each draw, it has the parameters of the cluster that holds most of its points.
 
         Returns
         -------
@@ -189,12 +241,23 @@ class Results:
         """
         return clusters.cluster_summary(self._posterior, level)
 
-    def predict_proba(self, x: Data, *, group: GroupName = None) -> Array:
+    def credible_ball(self, level: float = 0.95) -> CredibleBall:
+        """How sure `partition()` is, as a whole and for each point (Wade and Ghahramani, 2018).
+
+        Returns
+        -------
+        CredibleBall
+            With `radius`, the bounds `coarsest`, `finest` and `farthest`, and `certainty` `(n,)`.
+        """
+        return balls.credible_ball(self._posterior, level)
+
+    def predict_proba(self, x: Data, *, group: GroupName = None, new: bool = False) -> Array:
         """The probability that each new point belongs to each cluster of `partition()`, `(m, C)`.
 
-        It is conditional on the point not opening a new cluster, so rows sum to 1.
+        Rows sum to 1. With `new`, a last column is for a new cluster; without, it is given that
+        the point opens none.
         """
-        return clusters.predict_proba(self._posterior, x, self._position(group))
+        return clusters.predict_proba(self._posterior, x, self._position(group), bool(new))
 
     def predict(self, x: Data, *, group: GroupName = None) -> Array:
         """The likeliest cluster of `partition()` for each new point, shape `(m,)`."""
@@ -221,6 +284,15 @@ class Results:
 
         group = self._position(style.pop("group", None))
         return survival.plot_survival(self._posterior, ax, level, group, **style)
+
+    def plot_check(self, ax: "Panels" = None) -> Array:
+        """The data beside replicates from the fit, and quantile residuals, in an array of axes.
+
+        Replicates of up to four columns need the kernel's `sample`, and residuals its `cdf`.
+        """
+        from ..plotting import checks
+
+        return checks.plot_check(self._posterior, ax)
 
     def plot_alpha(self, ax: "Axes | None" = None) -> "Axes":
         """The posterior of a learned concentration, against its prior; of at most six groups."""

@@ -133,7 +133,7 @@ class ProfileResults(Results):
         trials, offset : optional
             By default one trial, which gives a probability, and an offset of 0, which gives a rate.
         level : float, optional
-            Also give a credible interval for the mean.
+            Also give a credible interval for the mean response of subjects with these covariates.
 
         Returns
         -------
@@ -144,12 +144,20 @@ class ProfileResults(Results):
         block = design.unobserved(len(x), fixed_effects, trials, offset)
         return profiles.predict_response(self._posterior, x, block, level)
 
-    def fixed_effect_summary(self, level: float = 0.9) -> ResultTable:
+    def fixed_effect_summary(self, level: float = 0.9, *, marginal: bool = False) -> ResultTable:
         """Columns `name`, `mean`, `lower` and `upper`, with a row for each fixed effect.
 
         A categorical response has a row for each fixed effect and level but the baseline.
+
+        Parameters
+        ----------
+        level : float
+        marginal : bool
+            A log odds ratio within a cluster is larger than among subjects who merely share their
+            covariates. This gives the second, which plain logistic regression estimates. For a
+            normal or Poisson response the two are the same.
         """
-        return profiles.fixed_effects(self._posterior, level)
+        return profiles.fixed_effects(self._posterior, level, marginal)
 
     def covariate_relevance(self, level: float = 0.9) -> ResultTable:
         """How much each covariate drives the clustering, from 0 to 1, with `variable_selection`.

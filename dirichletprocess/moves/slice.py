@@ -66,7 +66,7 @@ class Slice(Move):
         occupied, tail = self._weights(state, rng)
         slices = occupied.take(state.labels) * (1 - rng.random(len(x))) * (1 - 1e-16)
         lowest = slices.min()
-        others = tail(lowest, math.inf)
+        others = tail(lowest, math.inf)[0]
         others = others[others > lowest]
         weights, theta = np.concatenate([occupied, others]), state.theta
         if len(others):
@@ -92,7 +92,7 @@ class Slice(Move):
         weights, left = sticks.weights()
         in_order = weights[np.argsort(sticks.order)]  # the empty positions, then cluster 0, 1, ...
         empty, beyond = in_order[: -len(state.counts)], stick_tail(left, prior.alpha, 0.0, rng)
-        return in_order[len(empty) :], lambda *cut: np.concatenate([empty, beyond(*cut)])
+        return in_order[len(empty) :], lambda *cut: (np.concatenate([empty, beyond(*cut)[0]]), 1.0)
 
 
 @jit

@@ -49,14 +49,24 @@ def first_state(
     theta = first_parameters(kernel, x, labels, counts, tuning.frozen(), rng, steps=3)
     state = State(kernel, x, Configuration(labels, counts, theta, prior), tuning, rng)
     _check_possible(state)
-    for _ in range(_LEARNING_STEPS if learning(kernel) else 0):
-        # Clusters that are far too narrow for these labels would shatter at the first move.
-        state.set_theta(learn(kernel, x, state.labels, state.theta, rng))
-        theta = update_parameters(
-            kernel, x, state.labels, state.counts, state.theta, tuning.frozen(), rng
-        )
-        state.set_theta(theta)
+    tuning.settled = not learning(kernel)
     return state
+
+
+def settle(state: State) -> None:
+    """Before the first move, let unset hyperparameters adapt to the first labels.
+
+    Clusters that are far too narrow for those labels would shatter.
+    """
+    kernel, x, tuning = state.kernel, state.data, state.tuning
+    for _ in range(_LEARNING_STEPS if learning(kernel) else 0):
+        state.set_theta(learn(kernel, x, state.labels, state.theta, state.rng))
+        state.set_theta(
+            update_parameters(
+                kernel, x, state.labels, state.counts, state.theta, tuning.frozen(), state.rng
+            )
+        )
+    tuning.settled = True
 
 
 def first_count(n: int, prior: PartitionPrior) -> int:
@@ -100,6 +110,7 @@ def _from_pilot(kernel: MixingDistribution, x: Array, prior: PartitionPrior, rng
     try:
         pilot = first_state(kernel, x[rows], prior, None, rng)
         moves = default_moves(kernel, pilot.data)
+        settle(pilot)
         pilot.tuning.adapting = True
         for _ in range(_PILOT_ITERATIONS):
             for move in moves:

@@ -12,8 +12,9 @@ from mixing_distributions.common.compiled import jit
 
 from .concentration import GammaPrior
 
-# Given a negligible mass and a greatest number of atoms, the weights of the atoms with no points.
-Tail: TypeAlias = Callable[[float, float], Array]
+# Given a negligible mass and a greatest number of atoms: the weights of atoms with no points, and
+# the chance that two draws from the mass that is then left would fall on one atom.
+Tail: TypeAlias = Callable[[float, float], tuple[Array, float]]
 
 _NO_GROUPS, _ONE, _ZERO = np.zeros(0, np.int64), np.ones(1), np.zeros(1)
 
@@ -144,6 +145,22 @@ class PartitionPrior(Protocol):
         """The probabilities that one more point joins each cluster, and that it opens a new one."""
         raise NotImplementedError
 
+    def left_out_weights(self, counts: Array, labels: Array, rows: slice) -> Array:
+        """For each of these points, given all the others: its chance of each cluster, `(K + 1, m)`.
+
+        The last row is for a new cluster, which includes the point's own if it is alone there.
+        """
+        seating, home = self.seating(counts, len(labels)), labels[rows]
+        k, each, alone = len(counts), np.arange(len(home)), counts[home] == 1
+        groups = seating.groups[rows] if seating.pooled else np.zeros(len(home), np.int64)
+        scale = seating.scale[groups]
+        weights = np.empty((k + 1, len(home)))
+        weights[:k] = seating.counts[groups, :k].T + scale * seating.share[:k, None]
+        weights[home, each] = np.where(alone, 0.0, weights[home, each] - 1)
+        freed = alone * seating.share[home] * seating.pooled
+        weights[k] = scale * (seating.opening[k - alone] + seating.pool[0] + freed)
+        return weights / weights.sum(axis=0)
+
     def draw_weights(self, counts: Array, rng: Rng, group: int | None = None) -> tuple[Array, Tail]:
         """A draw of the clusters' weights in the mixing measure, and a way to draw the others."""
         raise NotImplementedError
@@ -178,7 +195,11 @@ class ExchangeablePrior(PartitionPrior):
         while True:
             log_v = self.log_v(n, np.arange(1, most + 1))
             p = np.append(0.0, np.exp(log_v + _log_stirling(n, most, self.offset)[1:]))
-            if most == n or (p.sum() > 0.99 and p[-1] < 1e-12):
+            if (
+                most == n
+                or most >= self.most_clusters
+                or (p.sum() > 1 - 1e-9 - 1e-11 * n and p[-1] < 1e-12)
+            ):
                 return p / p.sum()
             most = min(n, 2 * most)
 
@@ -209,7 +230,7 @@ def stick_tail(mass: float, alpha: float, discount: float, rng: Rng) -> Tail:
     The pieces end with the first after which less than the negligible mass is left.
     """
 
-    def pieces(negligible: float, most: float) -> Array:
+    def pieces(negligible: float, most: float) -> tuple[Array, float]:
         found, left, done = [np.zeros(0)], mass, 0
         while left > negligible and done < most:
             j = np.arange(done + 1, min(2 * done + 16, most) + 1)
@@ -218,6 +239,6 @@ def stick_tail(mass: float, alpha: float, discount: float, rng: Rng) -> Tail:
             needed = np.count_nonzero(remains > negligible) + 1
             found.append((sticks * np.append(left, remains[:-1]))[:needed])
             left, done = remains[-1], done + len(j)
-        return np.concatenate(found)
+        return np.concatenate(found), (1 - discount) / (1 + alpha + discount * done)
 
     return pieces

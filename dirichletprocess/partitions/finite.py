@@ -79,7 +79,7 @@ class FinitePrior(ExchangeablePrior):
     def draw_weights(self, counts: Array, rng: Rng, group: int | None = None) -> tuple[Array, Tail]:
         k, t = self._draw_components(counts, rng), len(counts)
         weights = dirichlet(np.append(counts, np.zeros(k - t)) + self.offset, rng)
-        return weights[:t], lambda negligible, most: weights[t:]
+        return weights[:t], lambda negligible, most: (weights[t:], 1.0)
 
 
 class _GivenComponents(Seating):

@@ -91,9 +91,11 @@ class FranchisePrior(PartitionPrior):
             alpha, seated = self.alpha[group], np.append(self.group_counts[: len(counts), group], 0)
         weights = dirichlet(alpha * beta + seated, rng)
 
-        def tail(negligible: float, most: float) -> Array:
-            atoms = global_tail(negligible * beta[-1], most)
-            return weights[-1] * dirichlet(alpha * atoms, rng) if len(atoms) else atoms
+        def tail(negligible: float, most: float) -> tuple[Array, float]:
+            atoms, meeting = global_tail(negligible * beta[-1], most)
+            left = max(beta[-1] - atoms.sum(), 0.0)
+            shares = dirichlet(alpha * np.append(atoms, left), rng)[:-1]
+            return weights[-1] * shares, 1 - (1 - meeting) * alpha * left / (alpha * left + 1)
 
         return weights[:-1], tail
 

@@ -126,8 +126,17 @@ class PsiPrior(PartitionPrior):
         )
         return weights, max(1 - float(weights.sum()), 0.0)
 
+    def left_out_weights(self, counts: Array, labels: Array, rows: slice) -> Array:
+        home, groups, varying = labels[rows], self.groups[rows], self.varying[:, None]
+        mine = np.arange(len(counts))[:, None] == home
+        seated = np.where(varying, self.group_counts[:, groups], counts[:, None]) - mine
+        totals = np.where(varying, (seated * varying).sum(axis=0), (seated * ~varying).sum(axis=0))
+        weights = (seated + self.alpha / self.slots) / (totals + self.alpha)
+        weights *= np.where(varying, 1 - self.rho, self.rho) * (counts[:, None] > mine)
+        return np.vstack([weights, np.maximum(1 - weights.sum(axis=0), 0.0)])
+
     def draw_weights(self, counts: Array, rng: Rng, group: int | None = None) -> tuple[Array, Tail]:
         k = len(counts)
         each, _ = self.draw_all_weights(self.group_counts[:k], self.varying[:k], rng)
         weights = self._sample_shares(group) @ each
-        return weights[:k], lambda negligible, most: weights[k:]
+        return weights[:k], lambda negligible, most: (weights[k:], 1.0)

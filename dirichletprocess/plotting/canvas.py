@@ -13,7 +13,7 @@ from matplotlib.typing import ColorType
 
 from mixing_distributions.common.arrays import Array
 
-from ..results.mixtures import PosteriorFrame
+from ..results.estimates import PosteriorFrame
 
 Panels: TypeAlias = Axes | Sequence[Axes] | Array | None  # where to draw; None makes a new figure
 

@@ -1,5 +1,7 @@
 """Survival curves."""
 
+from typing import Any, cast
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.typing import ColorType
@@ -21,27 +23,22 @@ def plot_survival(
     color: ColorType | None = None,
     label: str | None = None,
 ) -> Axes:
-    times, censored = observations(posterior.kernel).times(posterior.x[posterior.rows(group)])
+    kernel, x = posterior.kernel, posterior.x[posterior.rows(group)]
+    observed = observations(kernel).times(kernel, x, posterior.state.theta)
+    times = x[:, 0] if observed is None else observed[0]
     grid = np.linspace(min(times.min(), 0), times.max() + 0.05 * abs(times.max()), 200)
-    frame = densities.frame(posterior, grid, level, "survival", group) if posterior.draws else None
+    fitted = posterior.draws or observed is None
+    frame = densities.frame(posterior, grid, level, "survival", group) if fitted else None
     ax = canvas.one(ax)
-    steps, surviving = kaplan_meier(times, censored)
-    (line,) = ax.step(
-        [grid[0], *steps],
-        [1, *surviving],
-        where="post",
-        color=color,
-        linewidth=1,
-        linestyle=":",
-        label="Kaplan-Meier" if label is None else f"{label}, Kaplan-Meier",
-    )
+    if observed is not None:
+        steps, surviving = kaplan_meier(*observed)
+        name = "Kaplan-Meier" if label is None else f"{label}, Kaplan-Meier"
+        style: dict[str, Any] = {"where": "post", "linewidth": 1, "linestyle": ":", "label": name}
+        color = ax.step([grid[0], *steps], [1, *surviving], color=color, **style)[0].get_color()
     if frame is not None:
-        canvas.band(ax, frame, level, line.get_color(), label)
-    canvas.label(
-        ax,
-        posterior.layout.column_names()[0] if posterior.layout.columns.names else "time",
-        "survival",
-    )
+        canvas.band(ax, frame, level, color or canvas.FIT, label)
+    names = posterior.layout.columns.names
+    canvas.label(ax, names[0] if names else "time", "survival")
     ax.set_ylim(0, 1.02)
     canvas.legend(ax)
     return ax
@@ -51,3 +48,10 @@ def kaplan_meier(times: Array, censored: Array) -> tuple[Array, Array]:
     steps, which, leaving = np.unique(times, return_inverse=True, return_counts=True)
     at_risk = len(times) - leaving.cumsum() + leaving
     return steps, np.cumprod(1 - np.bincount(which, ~censored) / at_risk)
+
+
+def distribution_of_times(posterior: Posterior, x: Array) -> tuple[Array, Array]:
+    """The steps of the empirical distribution function of censored rows."""
+    observed = observations(posterior.kernel).times(posterior.kernel, x, posterior.state.theta)
+    steps, surviving = kaplan_meier(*cast(tuple[Array, Array], observed))
+    return np.append(steps[0], steps), np.append(0, 1 - surviving)

@@ -1,5 +1,6 @@
 """Results about the partition. They use the draws that kept labels for the present data."""
 
+import math
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -7,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mixing_distributions.common import arguments
-from mixing_distributions.common.arrays import Array
+from mixing_distributions.common.arrays import Array, blocks
 from mixing_distributions.common.table import Data
 from mixing_distributions.contract.kernel import parameter_label
 from mixing_distributions.updates.evidence import log_evidence
@@ -16,7 +17,10 @@ from ..partitions.base import ExchangeablePrior
 from ..partitions.finite import FinitePrior
 from . import densities, losses, mixtures, text
 from .chain import Draw, labels_of, spread_out
+from .mixtures import Atoms
 from .posterior import Posterior
+
+_MOST_SAY = 20.0
 
 
 def n_clusters(posterior: Posterior) -> Array:
@@ -52,7 +56,8 @@ def partition(posterior: Posterior, loss: str = "vi") -> Array:
 
 
 def log_partition_posterior(posterior: Posterior, alpha: float | None) -> Array:
-    prior, draws, x = posterior.state.prior, posterior.labelled(), posterior.x
+    prior, x = posterior.state.prior, posterior.x
+    draws = posterior.of_these_data(posterior.labelled(), "The partition posterior")
     if not isinstance(prior, ExchangeablePrior):
         raise ValueError(f"The partition of a {posterior.title} has no closed-form prior.")
     if alpha is not None:
@@ -77,21 +82,49 @@ def cluster_summary(posterior: Posterior, level: float) -> text.ResultTable:
     return text.table(["cluster", "size", "parameter", "mean", "lower", "upper"], rows)
 
 
-def predict_proba(posterior: Posterior, x: Data, group: int | None) -> Array:
-    points, chosen = posterior.supported_points(x), partition(posterior)
-    draws = spread_out(posterior.thinned(), max(10**8 // len(points), 100))
-    shares = np.vstack([losses.shares(labels_of(d), chosen) for d in draws])
-    total, top = np.zeros((len(points), shares.shape[1])), np.full(len(points), -1e300)
-    for mixture in mixtures.pooled([densities.predictive(draw, group) for draw in draws]):
-        of_atoms, shares = np.split(shares, [len(mixture.weights)])
-        log_weights = np.log(np.maximum(mixture.weights, 1e-300))
-        for atoms, rows, table in mixtures.tiles(mixture, points, mixtures.log_density):
-            table = table + log_weights[atoms, None]
-            raised = np.maximum(top[rows], table.max(axis=0))
-            total[rows] *= np.exp(top[rows] - raised)[:, None]
-            total[rows] += np.exp(np.maximum(table - raised, -700)).T @ of_atoms[atoms]
-            top[rows] = raised
-    return total / total.sum(axis=1, keepdims=True)
+def predict_proba(posterior: Posterior, x: Data, group: int | None, new: bool) -> Array:
+    """Each draw counts in proportion to its density at the point, up to `_MOST_SAY` medians.
+
+    Far from the data, that density varies so much that otherwise one draw would decide.
+    """
+    points, chosen, rng = posterior.supported_points(x), partition(posterior), posterior.fixed_rng()
+    draws, width = spread_out(posterior.thinned(), max(10**8 // len(points), 100)), chosen.max() + 1
+    each = [densities.predictive(draw, group) for draw in draws]
+    homes = np.concatenate([counterparts(draw, chosen) for draw in draws])
+    runs, found = mixtures.atoms(each), np.empty((len(points), width + new))
+    for part in blocks(len(points), len(homes), 1 << 21):
+        logs = np.vstack(
+            [
+                np.log(np.maximum(run.weights, 1e-300))[:, None] + _log_table(run, points[part])
+                for run in runs
+            ]
+        )
+        owners = np.concatenate([run.owners for run in runs])
+        of_new = np.full((len(each), logs.shape[1]), -np.inf)
+        for kernel, run, stand_ins in mixtures.bases(each, least=50) if new else ():
+            base = mixtures.log_base_density(kernel, points[part], stand_ins, rng)
+            of_new[run] = np.log([each[s].new for s in run])[:, None] + base
+        starts = np.searchsorted(owners, np.arange(len(each)))
+        top = np.maximum(np.maximum(np.maximum.reduceat(logs, starts), of_new), -1e300)
+        terms, of_new = np.exp(np.maximum(logs - top[owners], -700)), np.exp(of_new - top)
+        totals = np.add.reduceat(terms, starts) + of_new
+        say = top + np.log(totals)
+        say = np.exp(np.minimum(say - np.median(say, axis=0), math.log(_MOST_SAY))) / totals
+        found[part, :width] = (terms * say[owners]).T @ (homes[:, None] == np.arange(width))
+        found[part, width:] = (of_new * say).sum(axis=0)[:, None]
+    return found / found.sum(axis=1, keepdims=True)
+
+
+def _log_table(run: Atoms, x: Array) -> Array:
+    table = np.empty((len(run.weights), len(x)))
+    for some, rows, values in mixtures.tiles(run.kernel, run.theta, x, mixtures.log_density):
+        table[some, rows] = values
+    return table
+
+
+def counterparts(draw: Draw, chosen: Array) -> Array:
+    """For each cluster of a draw, the cluster of a partition that holds most of its points."""
+    return losses.overlap(labels_of(draw), chosen).argmax(axis=1)
 
 
 def group_weights(posterior: Posterior) -> Array:
@@ -99,7 +132,7 @@ def group_weights(posterior: Posterior) -> Array:
     total = np.zeros((len(groups), chosen.max() + 1))
     for draw in posterior.thinned():
         each = [draw.prior.predictive_weights(draw.counts, j)[0] for j in groups]
-        total += each @ losses.shares(labels_of(draw), chosen)
+        total += each @ np.eye(total.shape[1])[counterparts(draw, chosen)]
     return total / total.sum(axis=1, keepdims=True)
 
 
@@ -109,10 +142,12 @@ Key = TypeVar("Key")
 def carried_over(
     posterior: Posterior, read: Callable[[Draw], dict[Key, Array]]
 ) -> dict[Key, Array]:
-    """Values of each draw's clusters, carried over to `partition`: `(draws, C, ...)`."""
-    chosen = partition(posterior)
-    sizes, rows = np.bincount(chosen), []
+    """For each cluster of `partition`, the values of the cluster that holds most of its points.
+
+    They have shape `(draws, C, ...)`. An average over its points would mix in its neighbours.
+    """
+    chosen, rows = partition(posterior), []
     for draw in posterior.thinned():
-        shares = (losses.overlap(labels_of(draw), chosen) / sizes).T
-        rows.append({name: np.tensordot(shares, v, 1) for name, v in read(draw).items()})
-    return {name: np.array([row[name] for row in rows]) for name in rows[0]}
+        holders = losses.overlap(labels_of(draw), chosen).argmax(axis=0)
+        rows.append({name: value[holders] for name, value in read(draw).items()})
+    return {name: np.array([row[name] for row in rows], dtype=float) for name in rows[0]}

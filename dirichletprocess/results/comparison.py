@@ -1,62 +1,68 @@
 """Bayes factors between priors on partitions."""
 
-import warnings
+from typing import Any
 
 import numpy as np
 from scipy.special import expit, logsumexp
 
 from mixing_distributions.common.arrays import Array
-from mixing_distributions.contract.kernel import internals, learning, leaves
-from mixing_distributions.contract.snapshots import numeric_attributes
+from mixing_distributions.contract.kernel import MixingDistribution, factors, internals, learning
+from mixing_distributions.contract.snapshots import plain_attributes
 
 from ..partitions.base import ExchangeablePrior
+from ..warning import warn
+from .chain import Draw
 from .diagnostics import ConvergenceWarning
 from .posterior import Posterior
 
-_FEW = 100
+_FEW, _TOO_FEW = 100, 2
 
 
 def bayes_factor(model: Posterior, other: Posterior) -> float:
-    pair = model, other
-    _check_comparable(*pair)
-    first, second = (_log_ratios(each, *pair) for each in pair)
-    if len(first) and len(second):
-        log_factor, carried = _bridge(first, second)
-    elif len(first) or len(second):
-        terms, sign = (second, 1) if len(second) else (-first, -1)
-        log_factor, carried = sign * (logsumexp(terms) - np.log(len(terms))), _carriers(terms)
-    else:
-        raise ValueError("Neither model has draws. Call fit() on both.")
-    if not carried >= _FEW:
-        warnings.warn(
-            f"Only about {carried:.0f} draws carry this Bayes factor, so it may be far off. "
-            "Fit both models, and for longer.",
+    """Both must have draws."""
+    first, second = (_log_ratios(each, model, other) for each in (model, other))
+    log_factor, shared, carried = _bridge(first, second)
+    if not shared >= _TOO_FEW:
+        raise ValueError(
+            "The two models' draws have next to no numbers of clusters in common, so they cannot "
+            "estimate this Bayes factor. Use dp.compare, or go through a prior between the two."
+        )
+    if min(shared, carried) < _FEW:
+        warn(
+            f"Only about {min(shared, carried):.0f} draws carry this Bayes factor, so it may be "
+            "far off. Fit both models, and for longer.",
             ConvergenceWarning,
-            stacklevel=3,
         )
     return float(np.exp(log_factor))
 
 
 def _log_ratios(sampled: Posterior, model: Posterior, other: Posterior) -> Array:
-    partitions = [draw.counts for draw in sampled.draws if draw.units == sampled.units]
-    if not partitions:
-        return np.zeros(0)
-    above, below = (
-        each.prior_as(ExchangeablePrior, "Bayes factor").log_probabilities(partitions)
-        for each in (model, other)
-    )
+    partitions = [draw.counts for draw in present_draws(sampled)]
+    priors = (each.prior_as(ExchangeablePrior, "Bayes factor") for each in (model, other))
+    above, below = (prior.log_probabilities(partitions) for prior in priors)
     return above - below
 
 
-def _bridge(first: Array, second: Array) -> tuple[float, float]:
-    """The log factor at which the two chains credit equally many draws to each other."""
+def present_draws(posterior: Posterior) -> list[Draw]:
+    return [draw for draw in posterior.draws if draw.changes == posterior.changes]
+
+
+def _bridge(first: Array, second: Array) -> tuple[float, float, float]:
+    """The log factor at which the two chains credit equally many draws to each other.
+
+    Also how many that is, and how many draws carry that number.
+    """
     balance, low, high = np.log(len(first) / len(second)), -700.0, 700.0
     for _ in range(60):
         middle = (low + high) / 2
         to_second, to_first = expit(middle - first - balance), expit(second + balance - middle)
         low, high = (middle, high) if to_first.sum() > to_second.sum() else (low, middle)
     with np.errstate(divide="ignore"):
-        return middle, min(_carriers(np.log(to_first)), _carriers(np.log(to_second)))
+        return (
+            middle,
+            min(to_first.sum(), to_second.sum()),
+            min(_carriers(np.log(to_first)), _carriers(np.log(to_second))),
+        )
 
 
 def _carriers(log_weights: Array) -> float:
@@ -66,32 +72,56 @@ def _carriers(log_weights: Array) -> float:
     return float(np.exp(2 * logsumexp(log_weights) - logsumexp(2 * log_weights)))
 
 
-def _check_comparable(model: Posterior, other: Posterior) -> None:
+def check_comparable(model: Posterior, other: Posterior) -> None:
+    """The likelihood of a partition must be the same under both, or it would not cancel."""
     for each in (model, other):
         if not isinstance(each.state.prior, ExchangeablePrior):
             raise TypeError(f"bayes_factor compares models of one sample, not a {each.title}.")
     if not np.array_equal(model.x, other.x, equal_nan=True):
         raise ValueError("The two models must hold the same data.")
-    ours, theirs = _fixed_hyperparameters(model), _fixed_hyperparameters(other)
-    if type(model.kernel) is not type(other.kernel) or ours != theirs:
+    grids = [each.state.rounding and each.state.rounding.widths.tolist() for each in (model, other)]
+    if _fixed_part(model) != _fixed_part(other):
         raise ValueError(
             "The two models must have the same kernel, and the same update_prior, but have "
-            f"{model.kernel!r} and {other.kernel!r}."
+            f"{model.kernel!r} and {other.kernel!r}. dp.compare ranks different kernels."
         )
+    if grids[0] != grids[1]:
+        raise ValueError("The two models must have the same resolution.")
 
 
-def _fixed_hyperparameters(model: Posterior) -> list[dict[str, object]]:
-    """For each part of the kernel, what stays as it is, and the hyperprior of what is learned."""
-    found = []
-    for now, first in zip(
-        leaves(model.kernel), leaves((model.draws or [model.current()])[0].kernel)
-    ):
-        values, earlier = (
-            numeric_attributes(now, shared=False),
-            numeric_attributes(first, shared=False),
-        )
-        fixed = {k: v for k, v in values.items() if np.array_equal(v, earlier.get(k, ()))}
-        guess = internals(now).get("guess") or {} if learning(now) else {}
-        described = fixed | dict.fromkeys(learning(now), "learned") | guess
-        found.append({k: np.asarray(v).tolist() for k, v in described.items()})
-    return found
+def _fixed_part(model: Posterior) -> object:
+    draws = model.draws or [model.current()]
+    return _described(model.kernel, draws[0].kernel)
+
+
+def _described(now: Any, first: Any) -> object:
+    """A value that is equal for two kernels that are one model. What moves is left out."""
+    if isinstance(now, MixingDistribution) and type(first) is type(now):
+        moving = {*now.shared_parameters, *(() if factors(now) else learning(now))}
+        ours, theirs = (plain_attributes(k) | {" ": _fixed_internals(k)} for k in (now, first))
+        unused = ["mh_steps", "mh_step_size", "columns" if factors(now) else ""]
+        kept = {
+            k: "moves" if k in moving else _described(v, theirs.get(k))
+            for k, v in ours.items()
+            if k not in unused
+        }
+        return type(now), kept
+    if isinstance(now, list | tuple) and isinstance(first, list | tuple) and len(now) == len(first):
+        return [_described(*pair) for pair in zip(now, first)]
+    if isinstance(now, dict) and isinstance(first, dict):
+        return {key: _described(value, first.get(key)) for key, value in now.items()}
+    if isinstance(now, float | int | np.ndarray | np.number):
+        return np.asarray(now).tolist() if np.array_equal(now, first) else "moves"
+    if hasattr(now, "dist") and hasattr(now, "kwds"):  # a frozen SciPy distribution
+        return now.dist.name, _described([now.args, now.kwds], [now.args, now.kwds])
+    plain = hasattr(now, "__dict__") and not callable(now)
+    return (type(now), _described(vars(now), getattr(first, "__dict__", {}))) if plain else now
+
+
+def _fixed_internals(kernel: MixingDistribution) -> dict[str, object]:
+    """A response's learned scale is its one internal that moves."""
+    return {
+        k: v
+        for k, v in internals(kernel).items()
+        if k != "b0" and (k != "guess" or learning(kernel))
+    }

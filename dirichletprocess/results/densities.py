@@ -8,23 +8,26 @@ import numpy as np
 from mixing_distributions.common import arguments
 from mixing_distributions.common.arrays import Array, Rng
 from mixing_distributions.common.table import Data, read_table
-from mixing_distributions.contract.kernel import seen_by
+from mixing_distributions.contract.kernel import MixingDistribution, seen_by, unshifted
 from mixing_distributions.contract.observations import observations
 
 from . import mixtures
 from .chain import Draw, spread_out
-from .mixtures import Mixture, PosteriorFrame
+from .estimates import PosteriorFrame, check_level
+from .mixtures import Density, Mixture, Probability
 from .posterior import Posterior
 
-_BAND_DRAWS = 2000
+_BAND_DRAWS, _MOST_ATOMS = 2000, 100_000
 
 
 def log_density(posterior: Posterior, x: Data, group: int | None) -> Array:
     return log_mean_density(posterior, predictives(posterior, group), posterior.points(x))
 
 
-def survival(posterior: Posterior, x: Data, group: int | None) -> Array:
-    return 1 - _mean_cdf(posterior, _cdf_points(posterior, x), group)
+def probability(posterior: Posterior, points: Array, upper: bool, group: int | None) -> Array:
+    """The posterior mean of P(X > x) or P(X <= x), at `cdf_points`."""
+    each, curve = predictives(posterior, group), Probability(upper, posterior.x)
+    return np.clip(mixtures.mean_curve(each, points, curve, posterior.fixed_rng()), 0, 1)
 
 
 def frame(
@@ -32,22 +35,33 @@ def frame(
 ) -> PosteriorFrame:
     if kind not in ("density", "survival", "cdf"):
         raise ValueError(f"kind must be 'density', 'survival' or 'cdf', not {kind!r}.")
-    mixtures.interval(np.zeros(1), level)
+    check_level(level)
     kernel, rng = posterior.kernel, posterior.fixed_rng()
-    draws = spread_out(posterior.recorded(), _BAND_DRAWS)
-    measures = [measure(draw, group, rng, 1e-4, 100) for draw in draws]
+    measures = band_measures(posterior, group, rng)
     if kind == "density":
         points = posterior.points(x)
         inside, limits = np.asarray(kernel.in_support(points)), np.zeros((2, len(points)))
-        limits[:, inside] = mixtures.band(measures, points[inside], mixtures.density, level)
+        limits[:, inside] = mixtures.band(measures, points[inside], Density(), level, rng)
         mean = np.exp(log_mean_density(posterior, predictives(posterior, group), points))
         return PosteriorFrame(kernel.decode(observations(kernel).outcome(points)), mean, *limits)
-    points = _cdf_points(posterior, x)
-    mean = _mean_cdf(posterior, points, group)
-    lower, upper = np.clip(mixtures.band(measures, points, mixtures.cdf, level), 0, 1)
-    if kind == "survival":
-        mean, lower, upper = 1 - mean, 1 - upper, 1 - lower
-    return PosteriorFrame(points, mean, lower, upper)
+    points, curve = cdf_points(posterior, x), Probability(kind == "survival", posterior.x)
+    limits = np.clip(mixtures.band(measures, points, curve, level, rng), 0, 1)
+    return PosteriorFrame(points, probability(posterior, points, curve.upper, group), *limits)
+
+
+def band_measures(posterior: Posterior, group: int | None, rng: Rng) -> list[Mixture]:
+    """Draws of the measure that are cheap to evaluate, and put some weight on the base measure."""
+    draws = spread_out(posterior.recorded(), _BAND_DRAWS)
+    return [measure(draw, group, rng, 1e-4, sticks=100, most=100) for draw in draws]
+
+
+def whole_measures(posterior: Posterior, group: int | None, rng: Rng) -> list[Mixture]:
+    """Draws of the measure as atoms alone: up to 2,000, and fewer if each has very many."""
+    draws = spread_out(posterior.recorded(), _BAND_DRAWS)
+    trial = [measure(draw, group, rng, 1e-6, sticks=100) for draw in spread_out(draws, 5)]
+    floats = np.mean([sum(value.size for value in one.theta.values()) for one in trial])
+    draws = spread_out(draws, max(int(2e6 / floats), 200))
+    return [measure(draw, group, rng, 1e-6, sticks=100) for draw in draws]
 
 
 def sample(posterior: Posterior, n: int, group: int | None) -> Array:
@@ -61,7 +75,7 @@ def sample(posterior: Posterior, n: int, group: int | None) -> Array:
 def predictive(draw: Draw, group: int | None) -> Mixture:
     """The distribution of one more point's cluster, given a draw."""
     weights, new = draw.prior.predictive_weights(draw.counts, group)
-    return Mixture(draw.kernel, weights, seen_by(draw.kernel, draw.theta, group), new)
+    return Mixture(_kernel(draw, group), weights, seen_by(draw.kernel, draw.theta, group), new)
 
 
 def predictives(posterior: Posterior, group: int | None) -> list[Mixture]:
@@ -69,12 +83,24 @@ def predictives(posterior: Posterior, group: int | None) -> list[Mixture]:
 
 
 def measure(
-    draw: Draw, group: int | None, rng: Rng, negligible: float = 1e-8, most: int = 10_000
+    draw: Draw,
+    group: int | None,
+    rng: Rng,
+    negligible: float = 1e-8,
+    sticks: int = 10_000,
+    most: int | None = None,
 ) -> Mixture:
-    """A draw of the mixing measure, given a draw of the chain."""
+    """A draw of the mixing measure, given a draw of the chain. See `mixtures.with_tail`."""
     weights = draw.prior.draw_weights(draw.counts, rng, group)
     theta = seen_by(draw.kernel, draw.theta, group) if len(draw.counts) else None
-    return mixtures.with_tail(draw.kernel, theta, weights, rng, negligible, most)
+    found = mixtures.with_tail(
+        _kernel(draw, group), theta, weights, rng, negligible, sticks, most or _MOST_ATOMS
+    )
+    return found if most else found._replace(weights=found.weights / found.weights.sum(), new=0.0)
+
+
+def _kernel(draw: Draw, group: int | None) -> MixingDistribution:
+    return unshifted(draw.kernel) if group is None else draw.kernel
 
 
 def posterior_measure(posterior: Posterior, index: int | None, group: int | None) -> Mixture:
@@ -103,12 +129,7 @@ def log_mean_density(posterior: Posterior, each: list[Mixture], points: Array) -
     return values
 
 
-def _mean_cdf(posterior: Posterior, points: Array, group: int | None) -> Array:
-    each = predictives(posterior, group)
-    return np.clip(mixtures.mean_curve(each, points, mixtures.cdf, posterior.fixed_rng()), 0, 1)
-
-
-def _cdf_points(posterior: Posterior, x: Any) -> Array:
+def cdf_points(posterior: Posterior, x: Any) -> Array:
     """Plain times, for a kernel that may read more than a time from each row."""
     posterior.kernel.require("cdf", "a survival or distribution curve")
     rows = observations(posterior.kernel)

@@ -5,6 +5,8 @@ sum f(n_a) + sum f(n_b) - 2 sum f(n_ab), over cluster sizes and their cross tabl
 or n log n. So the search keeps a cross table for each draw, and never an n by n matrix.
 """
 
+import math
+
 import numpy as np
 from scipy.special import xlogy
 
@@ -62,10 +64,11 @@ def overlap(draw_labels: Array, partition: Array) -> Array:
     return np.bincount(cells, minlength=k * width).reshape(k, width)
 
 
-def shares(draw_labels: Array, partition: Array) -> Array:
-    """How each cluster of a draw is divided among those of a partition. Rows sum to 1."""
-    common = overlap(draw_labels, partition)
-    return common / common.sum(axis=1, keepdims=True)
+def variation_of_information(draw_labels: Array, partition: Array) -> float:
+    """In bits."""
+    joint = overlap(draw_labels, partition) / len(partition)
+    entropies = [-xlogy(p, p).sum() for p in (joint, joint.sum(axis=0), joint.sum(axis=1))]
+    return max(float(2 * entropies[0] - entropies[1] - entropies[2]), 0.0) / math.log(2)
 
 
 def _loss(cross: Array, f: Array, draws: int) -> float:

@@ -1,23 +1,30 @@
-"""Functions of x, averaged over the mixtures that the draws stand for."""
+"""Functions of x over the mixtures that the draws stand for."""
 
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
-from mixing_distributions import KernelError, MixingDistribution
 from mixing_distributions.common.arrays import Array, Rng, Theta, blocks, join, size, take
 from mixing_distributions.contract.evaluation import checked, prior_draws
+from mixing_distributions.contract.kernel import (
+    KernelError,
+    MixingDistribution,
+    exact_predictive_tail,
+    factors,
+    same_likelihood,
+)
+from mixing_distributions.updates import tails
 
 from ..partitions.base import Tail
+from .estimates import interval
 
 # A function of (kernel, x, theta) that gives a table, clusters by points.
-Curve: TypeAlias = Callable[[MixingDistribution, Array, Theta], Array]
+Tabulator: TypeAlias = Callable[[MixingDistribution, Array, Theta], Array]
 
-_STAND_INS = 4000  # prior draws that stand in for the base measure, over the whole chain
+STAND_INS = 4000  # prior draws that stand in for the base measure, over the whole chain
 _CELLS = 1 << 17
 
 
@@ -30,38 +37,81 @@ class Mixture(NamedTuple):
     new: float = 0.0
 
 
-@dataclass(frozen=True)
-class PosteriorFrame:
-    """A function's posterior mean and pointwise credible band.
+class Atoms(NamedTuple):
+    """The clusters of several mixtures that share a likelihood, and which mixture each is of."""
 
-    Attributes
-    ----------
-    x : ndarray, shape (m,) or (m, d)
-    mean, lower, upper : ndarray, shape (m,)
-    """
+    kernel: MixingDistribution
+    weights: Array
+    theta: Theta
+    owners: Array
 
-    x: Array
-    mean: Array
-    lower: Array
-    upper: Array
+
+class Curve(Protocol):
+    def table(self, kernel: MixingDistribution, x: Array, theta: Theta) -> Array:
+        """Its values, clusters by points."""
+
+    def base(self, kernel: MixingDistribution, x: Array, stand_ins: int, rng: Rng) -> Array:
+        """Its mean under the base measure: in closed form, or else over some prior draws."""
+
+
+class Density:
+    def table(self, kernel: MixingDistribution, x: Array, theta: Theta) -> Array:
+        return np.exp(np.clip(log_density(kernel, x, theta), -700, 700))
+
+    def base(self, kernel: MixingDistribution, x: Array, stand_ins: int, rng: Rng) -> Array:
+        return np.exp(log_base_density(kernel, x, stand_ins, rng))
+
+
+class Probability(NamedTuple):
+    """P(X > x) if `upper`, and else P(X <= x). The `data` give a scale to integrate on."""
+
+    upper: bool
+    data: Array
+
+    def table(self, kernel: MixingDistribution, x: Array, theta: Theta) -> Array:
+        shaped, width = {k: v[:, None] for k, v in theta.items()}, x.size // len(x)
+        if self.upper:
+            values = np.exp(tails.log_tail(kernel, x[None], shaped, True, width))
+        else:
+            values = checked(kernel, "cdf", kernel.cdf(x[None], shaped))
+        if values.shape != (size(theta), len(x)):
+            raise KernelError(
+                f"{type(kernel).__name__}.cdf gave shape {values.shape} for x of shape {x.shape}. "
+                "For censored data, pass the times alone."
+            )
+        return values
+
+    def base(self, kernel: MixingDistribution, x: Array, stand_ins: int, rng: Rng) -> Array:
+        if kernel.provides("_predictive_tail"):
+            return exact_predictive_tail(kernel, x, self.upper)
+        if parts := factors(kernel):
+            each = [
+                self._replace(data=f.rows(self.data)).base(f.kernel, f.rows(x), stand_ins, rng)
+                for f in parts
+            ]
+            return np.prod(each, axis=0)
+        total = np.zeros(len(x))
+        for _, rows, table in tiles(kernel, prior_draws(kernel, stand_ins, rng), x, self.table):
+            total[rows] += table.sum(axis=0)
+        return tails.predictive_tail(kernel, x, self.upper, total / stand_ins, self.data)
 
 
 def log_density(kernel: MixingDistribution, x: Array, theta: Theta) -> Array:
     return checked(kernel, "log_likelihood", kernel.log_likelihood_table(x, theta))
 
 
-def density(kernel: MixingDistribution, x: Array, theta: Theta) -> Array:
-    return np.exp(np.clip(log_density(kernel, x, theta), -700, 700))
-
-
-def cdf(kernel: MixingDistribution, x: Array, theta: Theta) -> Array:
-    table = checked(kernel, "cdf", kernel.cdf(x[None], {k: v[:, None] for k, v in theta.items()}))
-    if table.shape != (size(theta), len(x)):
-        raise KernelError(
-            f"{type(kernel).__name__}.cdf gave shape {table.shape} for x of shape {x.shape}. "
-            "For censored data, pass the times alone."
+def log_base_density(kernel: MixingDistribution, x: Array, stand_ins: int, rng: Rng) -> Array:
+    """Of a new cluster. Each part of a product that has a closed form uses it."""
+    if kernel.provides("log_predictive"):
+        return checked(kernel, "log_predictive", kernel.log_predictive(x))
+    if parts := factors(kernel):
+        return np.sum(
+            [log_base_density(f.kernel, f.rows(x), stand_ins, rng) for f in parts], axis=0
         )
-    return table
+    total = np.full(len(x), -np.inf)
+    for _, rows, table in tiles(kernel, prior_draws(kernel, stand_ins, rng), x, log_density):
+        total[rows] = np.logaddexp(total[rows], log_sum_exp(table))
+    return total - math.log(stand_ins)
 
 
 def with_tail(
@@ -70,91 +120,112 @@ def with_tail(
     drawn: tuple[Array, Tail],
     rng: Rng,
     negligible: float,
+    sticks: int,
     most: int,
 ) -> Mixture:
     """A whole draw of the mixing measure.
 
-    If `most` sticks leave more than is negligible, as many equal atoms again stand in for the rest.
+    If more than is negligible is left after so many `sticks`, equal atoms share it: as many as give
+    it the right variance. If that takes over `most` of them, they take a part of it, and the base
+    measure the rest, again so that mean and variance are right.
     """
     weights, tail = drawn
-    others = tail(negligible, most)
-    thetas, left = [] if theta is None else [theta], 1 - weights.sum() - others.sum()
+    others, meeting = tail(negligible, sticks)
+    thetas, left, new = [] if theta is None else [theta], 1 - weights.sum() - others.sum(), 0.0
     if left > 2 * negligible:
-        others = np.append(others, np.full(most, left / most))
+        count = min(max(round(1 / meeting), 1), most)
+        share = min(math.sqrt(meeting * count), 1.0) if count == most else 1.0
+        others, new = np.append(others, np.full(count, left * share / count)), left * (1 - share)
     if others.sum() > 0:
-        weights = np.concatenate([weights, others * (max(1 - weights.sum(), 0) / others.sum())])
+        room = max(1 - weights.sum() - new, 0)
+        weights = np.concatenate([weights, others * (room / others.sum())])
         thetas.append(prior_draws(kernel, len(others), rng))
-    return Mixture(kernel, weights / weights.sum(), join(thetas))
+    return Mixture(kernel, weights * ((1 - new) / weights.sum()), join(thetas), new)
 
 
-def pooled(mixtures: Sequence[Mixture]) -> list[Mixture]:
-    """The average of mixtures, as one for each run of them that shares a kernel."""
-    merged = []
-    for run in _runs(mixtures):
-        weights = np.concatenate([mixture.weights for mixture in run]) / len(mixtures)
-        new = sum(mixture.new for mixture in run) / len(mixtures)
-        merged.append(Mixture(run[0].kernel, weights, join([m.theta for m in run]), new))
-    return merged
+def atoms(mixtures: Sequence[Mixture]) -> list[Atoms]:
+    """Each run of mixtures whose kernels have one likelihood, so that one call serves them all."""
+    runs: list[list[int]] = []
+    for s, mixture in enumerate(mixtures):
+        if not s or not same_likelihood(mixtures[s - 1].kernel, mixture.kernel):
+            runs.append([])
+        runs[-1].append(s)
+    return [
+        Atoms(
+            mixtures[run[0]].kernel,
+            np.concatenate([mixtures[s].weights for s in run]),
+            join([mixtures[s].theta for s in run]),
+            np.repeat(run, [len(mixtures[s].weights) for s in run]),
+        )
+        for run in runs
+    ]
 
 
-def with_stand_ins(mixture: Mixture, share: float, rng: Rng) -> Mixture:
-    """Replace the base measure by some of its draws; `share` is its part of the chain."""
-    kernel, weights, theta, new = mixture
-    if not new:
-        return mixture
-    m = max(math.ceil(_STAND_INS * share), 4)
-    weights = np.concatenate([weights, np.full(m, new / m)])
-    return Mixture(kernel, weights, join([theta, prior_draws(kernel, m, rng)]))
+def bases(
+    mixtures: Sequence[Mixture], least: int = 4
+) -> Iterator[tuple[MixingDistribution, list[int], int]]:
+    """Each state of the kernel, the mixtures that put weight on its base, and its stand-ins."""
+    weighted = [s for s, mixture in enumerate(mixtures) if mixture.new]
+    for _, group in itertools.groupby(weighted, key=lambda s: id(mixtures[s].kernel)):
+        run = list(group)
+        yield (
+            mixtures[run[0]].kernel,
+            run,
+            max(math.ceil(STAND_INS * len(run) / len(weighted)), least),
+        )
 
 
 def log_mean_density(mixtures: Sequence[Mixture], x: Array, rng: Rng) -> Array:
     total = np.full(len(x), -np.inf)
-    for mixture in pooled(mixtures):
-        kernel = mixture.kernel
-        if mixture.new and kernel.provides("log_predictive"):
-            values = checked(kernel, "log_predictive", kernel.log_predictive(x))
-            total = np.logaddexp(total, math.log(mixture.new) + values)
-        else:
-            mixture = with_stand_ins(mixture, mixture.weights.sum() + mixture.new, rng)
-        log_weights = np.log(np.maximum(mixture.weights, 1e-300))
-        for atoms, rows, table in tiles(mixture, x, log_density):
-            total[rows] = np.logaddexp(total[rows], log_sum_exp(table + log_weights[atoms, None]))
-    return total
+    for kernel, run, stand_ins in bases(mixtures):
+        weight = math.log(sum(mixtures[s].new for s in run))
+        total = np.logaddexp(total, weight + log_base_density(kernel, x, stand_ins, rng))
+    for kernel, weights, theta, _ in atoms(mixtures):
+        log_weights = np.log(np.maximum(weights, 1e-300))
+        for some, rows, table in tiles(kernel, theta, x, log_density):
+            total[rows] = np.logaddexp(total[rows], log_sum_exp(table + log_weights[some, None]))
+    return total - math.log(len(mixtures))
 
 
 def mean_curve(mixtures: Sequence[Mixture], x: Array, curve: Curve, rng: Rng) -> Array:
     total = np.zeros(len(x))
-    for mixture in pooled(mixtures):
-        mixture = with_stand_ins(mixture, mixture.weights.sum() + mixture.new, rng)
-        for atoms, rows, table in tiles(mixture, x, curve):
-            total[rows] += mixture.weights[atoms] @ table
-    return total
+    for kernel, run, stand_ins in bases(mixtures):
+        total += sum(mixtures[s].new for s in run) * curve.base(kernel, x, stand_ins, rng)
+    for kernel, weights, theta, _ in atoms(mixtures):
+        for some, rows, table in tiles(kernel, theta, x, curve.table):
+            total[rows] += weights[some] @ table
+    return total / len(mixtures)
 
 
-def band(measures: Sequence[Mixture], x: Array, curve: Curve, level: float) -> Array:
+def curves(
+    mixtures: Sequence[Mixture], x: Array, curve: Curve, rng: Rng
+) -> Iterator[tuple[slice, Array]]:
+    """The function under each mixture, mixtures by points, for a part of the points at a time."""
+    runs = atoms(mixtures)
+    for part in blocks(len(x), len(mixtures), 1 << 21):
+        values = np.zeros((len(mixtures), part.stop - part.start))
+        for kernel, run, stand_ins in bases(mixtures, least=1000):
+            values[run] = np.outer(
+                [mixtures[s].new for s in run], curve.base(kernel, x[part], stand_ins, rng)
+            )
+        for kernel, weights, theta, owners in runs:
+            for some, rows, table in tiles(kernel, theta, x[part], curve.table):
+                present, starts = np.unique(owners[some], return_index=True)
+                values[present, rows] += np.add.reduceat(table * weights[some, None], starts)
+        yield part, values
+
+
+def band(measures: Sequence[Mixture], x: Array, curve: Curve, level: float, rng: Rng) -> Array:
     """Pointwise quantiles, `(2, m)`, of a function over whole draws of the mixing measure."""
-    runs = [
-        (pooled(run)[0], len(run), np.repeat(np.arange(len(run)), [len(m.weights) for m in run]))
-        for run in _runs(measures)
-    ]
     limits = np.empty((2, len(x)))
-    for part in blocks(len(x), len(measures), 1 << 21):
-        values, first = np.zeros((len(measures), part.stop - part.start)), 0
-        for mixture, length, owners in runs:
-            for atoms, rows, table in tiles(mixture, x[part], curve):
-                present, starts = np.unique(owners[atoms], return_index=True)
-                weighted = table * (length * mixture.weights[atoms, None])
-                values[first + present, rows] += np.add.reduceat(weighted, starts)
-            first += length
+    for part, values in curves(measures, x, curve, rng):
         limits[:, part] = interval(values, level)
     return limits
 
 
 def sample(mixtures: Sequence[Mixture], n: int, rng: Rng) -> Array:
-    merged = pooled(mixtures)
-    masses = np.array([mixture.weights.sum() + mixture.new for mixture in merged])
-    pieces = []
-    for (kernel, weights, theta, new), m in zip(merged, rng.multinomial(n, masses / masses.sum())):
+    pieces, counts = [], rng.multinomial(n, np.full(len(mixtures), 1 / len(mixtures)))
+    for (kernel, weights, theta, new), m in zip(mixtures, counts):
         if m:
             fresh = rng.binomial(m, new / (new + weights.sum()))
             chosen = take(theta, rng.choice(len(weights), m - fresh, p=weights / weights.sum()))
@@ -163,13 +234,15 @@ def sample(mixtures: Sequence[Mixture], n: int, rng: Rng) -> Array:
     return rng.permutation(np.concatenate(pieces))
 
 
-def tiles(mixture: Mixture, x: Array, curve: Curve) -> Iterator[tuple[slice, slice, Array]]:
+def tiles(
+    kernel: MixingDistribution, theta: Theta, x: Array, table: Tabulator
+) -> Iterator[tuple[slice, slice, Array]]:
     """The table of clusters by points, in pieces of bounded size."""
     width = max(x.size // max(len(x), 1) // 4, 1)
-    for atoms in blocks(len(mixture.weights), min(len(x), 512) * width, _CELLS):
-        theta = {name: value[atoms] for name, value in mixture.theta.items()}
-        for rows in blocks(len(x), (atoms.stop - atoms.start) * width, _CELLS):
-            yield atoms, rows, curve(mixture.kernel, x[rows], theta)
+    for some in blocks(size(theta), min(len(x), 512) * width, _CELLS):
+        part = {name: value[some] for name, value in theta.items()}
+        for rows in blocks(len(x), (some.stop - some.start) * width, _CELLS):
+            yield some, rows, table(kernel, x[rows], part)
 
 
 def log_sum_exp(logs: Array) -> Array:
@@ -177,14 +250,3 @@ def log_sum_exp(logs: Array) -> Array:
     top = logs.max(axis=0)
     shifted = np.maximum(logs - np.maximum(top, -1e300), -700.0)
     return top + np.log(np.exp(shifted, out=shifted).sum(axis=0))
-
-
-def interval(values: Array, level: float) -> Array:
-    """The central credible interval over the first axis."""
-    if isinstance(level, str) or not 0 < level < 1:
-        raise ValueError(f"level must be between 0 and 1, such as 0.9, not {level!r}.")
-    return np.quantile(values, [(1 - level) / 2, (1 + level) / 2], axis=0)
-
-
-def _runs(mixtures: Sequence[Mixture]) -> list[list[Mixture]]:
-    return [list(run) for _, run in itertools.groupby(mixtures, key=lambda m: id(m.kernel))]

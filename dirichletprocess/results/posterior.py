@@ -153,6 +153,15 @@ class Posterior:
             )
         return draws
 
+    def of_these_data(self, draws: list[Draw], result: str) -> list[Draw]:
+        """These draws, for a result that scores them on the data, which the chain does not keep."""
+        if stale := sum(draw.changes != self.changes for draw in draws):
+            raise ValueError(
+                f"{result} needs the data on which each draw was made, but the observations have "
+                f"changed since {stale} of the {len(draws)} draws. burn() those first."
+            )
+        return draws
+
     def thinned(self) -> list[Draw]:
         """As many `labelled` draws as a summary can afford to read."""
         return spread_out(self.labelled(), min(max(_CELLS // len(self.x), 100), 2000))

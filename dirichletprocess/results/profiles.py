@@ -1,10 +1,12 @@
 """The results of a profile regression."""
 
+import math
 from typing import cast
 
 import numpy as np
+from scipy.special import softmax
 
-from mixing_distributions.common.arrays import Array, Rng, Theta, blocks, join
+from mixing_distributions.common.arrays import Array, Rng, Theta, blocks
 from mixing_distributions.common.table import Columns
 from mixing_distributions.contract.kernel import Factor, factors, leaves
 from mixing_distributions.families.categorical import Categorical
@@ -13,10 +15,12 @@ from mixing_distributions.families.selection import Selected
 
 from ..inputs.design import Design
 from ..inputs.layout import Layout
-from . import clusters, mixtures, text
+from . import clusters, densities, mixtures, replicates, text
 from .chain import Draw, spread_out
-from .mixtures import PosteriorFrame
+from .estimates import PosteriorFrame, check_level, interval
 from .posterior import Posterior
+
+LOGISTIC = ("bernoulli", "binomial", "categorical")
 
 
 def covariates(posterior: Posterior) -> Columns:
@@ -35,22 +39,37 @@ def design_of(posterior: Posterior) -> Design:
 def predict_response(
     posterior: Posterior, x: Array, block: Array, level: float | None
 ) -> Array | PosteriorFrame:
-    """`block` holds the columns of the design, for subjects whose response is not known."""
+    """`block` holds the columns of the design, for subjects whose response is not known.
+
+    A subject's covariates are data too, so each draw counts in proportion to their density.
+    """
+    if level is not None:
+        check_level(level)
     draws, means, limits = spread_out(posterior.recorded(), 2000), [], []
-    for rows in blocks(len(x), len(draws), 1 << 22):
+    for rows in blocks(len(x), len(draws), 1 << 21):
         rng = posterior.fixed_rng()
-        values = np.array([_expected(draw, x[rows], block[rows], rng) for draw in draws])
-        means.append(values.mean(axis=0))
-        limits += [] if level is None else [mixtures.interval(values, level)]
+        weights, values = _stacked([_expected(draw, x[rows], block[rows], rng) for draw in draws])
+        means.append((weights * values).sum(axis=0) / weights.sum(axis=0))
+        if level is not None:
+            weights, values = _stacked(
+                [one for d in draws for one in _drawn(d, x[rows], block[rows], rng)]
+            )
+            limits.append(interval(values, level, weights))
     if level is None:
         return np.concatenate(means)
     shown = posterior.kernel.decode(x)[:, : covariates(posterior).width]
     return PosteriorFrame(shown, np.concatenate(means), *np.concatenate(limits, axis=1))
 
 
-def fixed_effects(posterior: Posterior, level: float) -> text.ResultTable:
+def fixed_effects(posterior: Posterior, level: float, marginal: bool = False) -> text.ResultTable:
     design = design_of(posterior)
     beta = np.array([_response(draw)[0].beta for draw in posterior.recorded()])
+    if marginal and design.model in LOGISTIC:
+        rng, some = posterior.fixed_rng(), replicates.some_rows(posterior)
+        x, fixed = posterior.x[some], fixed_columns(posterior)[some]
+        beta = np.array(
+            [_marginal(draw, x, fixed, rng) for draw in spread_out(posterior.draws, 1000)]
+        )
     levels = [f" [{name}]" for name in design.levels[1:]] or [""]
     rows = [
         [name + suffix, *text.estimate(beta[:, j, a], level)]
@@ -100,19 +119,85 @@ def _covariate_parts(draw: Draw) -> list[Factor]:
     return [factor for factor in factors(draw.kernel) if not isinstance(factor.kernel, Response)]
 
 
-def _expected(draw: Draw, x: Array, block: Array, rng: Rng) -> Array:
-    """The mean response given one draw. A prior draw stands in for a new cluster's effect."""
-    (response, theta), parts = _response(draw), _covariate_parts(draw)
+def _stacked(pairs: list[tuple[Array, Array]]) -> tuple[Array, Array]:
+    """From (log weight, value) for each draw: weights that broadcast against the values."""
+    logs, values = np.array([log for log, _ in pairs]), np.array([value for _, value in pairs])
+    weights = np.exp(logs - logs.max(axis=0))
+    return weights.reshape(weights.shape + (1,) * (values.ndim - 2)), values
+
+
+def _log_covariates(draw: Draw, x: Array, theta: Theta) -> Array:
+    parts = _covariate_parts(draw)
+    return np.sum(
+        [f.kernel.log_likelihood_table(f.rows(x), f.parameters(theta)) for f in parts], axis=0
+    )
+
+
+def _log_covariates_alone(draw: Draw, x: Array) -> Array:
+    return np.sum([f.kernel.log_predictive(f.rows(x)) for f in _covariate_parts(draw)], axis=0)
+
+
+def _mixed(response: Response, logs: Array, effect: Array, block: Array) -> tuple[Array, Array]:
+    """The log of the total weight of some clusters, and the mean response over them."""
+    total, eta = mixtures.log_sum_exp(logs), effect[:, None] + block[:, 2:] @ response.beta
+    return total, np.einsum("km,km...->m...", np.exp(logs - total), response.mean(block[:, 1], eta))
+
+
+def _expected(draw: Draw, x: Array, block: Array, rng: Rng) -> tuple[Array, Array]:
+    """Given a draw: the log density of the covariates, and the mean response."""
+    response, theta = _response(draw)
     weights, new = draw.prior.predictive_weights(draw.counts)
-    old = sum(f.kernel.log_likelihood_table(f.rows(x), f.parameters(draw.theta)) for f in parts)
-    logs = np.log(weights)[:, None] + old
-    if response.has_prior_mean:
-        alone = sum(f.kernel.log_predictive(f.rows(x)) for f in parts)
-        logs = np.vstack([logs, np.log(new) + alone])
-        theta = join([theta, response.prior_draw(1, rng)])
-    eta = theta["effect"][:, None] + block[:, 2:] @ response.beta
-    chances = np.exp(logs - mixtures.log_sum_exp(logs))
-    return np.einsum("km,km...->m...", chances, response.mean(block[:, 1], eta))
+    logs, effect = np.log(weights)[:, None] + _log_covariates(draw, x, draw.theta), theta["effect"]
+    if response.has_prior_mean:  # prior draws in mirrored pairs stand in for a new cluster's effect
+        fresh = response.prior_draw(2, rng)["effect"]
+        effect = np.vstack([effect, fresh, 2 * response.priors()[0].centre - fresh])
+        logs = np.vstack([logs, np.tile(np.log(new / 4) + _log_covariates_alone(draw, x), (4, 1))])
+    return _mixed(response, logs, effect, block)
+
+
+def _drawn(draw: Draw, x: Array, block: Array, rng: Rng) -> list[tuple[Array, Array]]:
+    """Draws of the mean response under the mixing measure, given the covariates, with log weights.
+
+    One is for a subject who joins a cluster of the draw. The other is for one who opens a cluster,
+    which then has the first of the empty sticks, and parameters that suit the subject.
+    """
+    (response, _), k, m = _response(draw), len(draw.counts), len(x)
+    _, weights, theta, _ = densities.measure(draw, None, rng, 1e-3, sticks=20, most=20)
+    logs = np.log(np.maximum(weights, 1e-300))[:, None] + _log_covariates(draw, x, theta)
+    effect, joined = (
+        factors(draw.kernel)[-1].parameters(theta)["effect"],
+        mixtures.log_sum_exp(logs[:k]),
+    )
+    if not response.has_prior_mean:
+        return [(joined, _mixed(response, logs[:k], effect[:k], block)[1])]
+    found = [(joined, _mixed(response, logs, effect, block)[1])]
+    if len(weights) == k:
+        return [*found, (np.full(m, -np.inf), found[0][1])]
+    logs[k] = math.log(max(weights[k], 1e-300))
+    for f in _covariate_parts(draw):
+        suited = f.kernel.posterior_draw_all(f.rows(x), np.arange(m), m, rng)
+        logs[k] += f.kernel.log_likelihood(f.rows(x), suited)
+    opened = math.log(max(1 - weights[:k].sum(), 1e-300)) + _log_covariates_alone(draw, x)
+    return [*found, (opened, _mixed(response, logs, effect, block)[1])]
+
+
+def _marginal(draw: Draw, x: Array, fixed: Array, rng: Rng) -> Array:
+    """beta, with the clusters averaged out of the mean response given the covariates.
+
+    It is the mean slope of that response, over the slope that a unit coefficient would give it.
+    """
+    response, theta = _response(draw)
+    weights = draw.prior.draw_weights(draw.counts, rng)[0]
+    logs = np.log(np.maximum(weights, 1e-300))[:, None] + _log_covariates(draw, x, draw.theta)
+    chances = np.exp(logs - mixtures.log_sum_exp(logs))[..., None]
+    odds = theta["effect"][:, None] + fixed @ response.beta
+    p = softmax(np.insert(odds, 0, 0.0, axis=-1), axis=-1)[..., 1:]
+    overall, r = (chances * p).sum(axis=0), p.shape[-1]
+    level = np.diag(overall.sum(axis=0))
+    within = level - (chances * p).reshape(-1, r).T @ p.reshape(-1, r)
+    return np.linalg.solve(
+        level - overall.T @ overall + 1e-12 * np.eye(r), within @ response.beta.T
+    ).T
 
 
 def _profile(draw: Draw, layout: Layout, fixed_means: Array) -> dict[tuple[int, str, str], Array]:

@@ -106,8 +106,11 @@ def _regression_lines(posterior: Posterior) -> list[str]:
 def _regression_tables(posterior: Posterior) -> list[str]:
     fixed, lines = profiles.fixed_columns(posterior), []
     if fixed.size:
-        lines += ["", "Fixed effects, with 90% intervals"]
+        lines += ["", "Fixed effects within a cluster, with 90% intervals"]
         lines += profiles.fixed_effects(posterior, 0.9).lines()
+        if profiles.design_of(posterior).model in profiles.LOGISTIC:
+            lines += ["", "The same, averaged over clusters, as plain logistic regression has them"]
+            lines += profiles.fixed_effects(posterior, 0.9, marginal=True).lines()
         if (np.abs(fixed.mean(axis=0)) > 2 * fixed.std(axis=0)).any():
             lines += ["  Some are far from centred, so the prior on cluster effects shrinks them."]
     if profiles.selects_variables(posterior):

@@ -6,7 +6,7 @@ import numpy as np
 
 from mixing_distributions.common.arrays import Array
 
-from .mixtures import interval
+from .estimates import interval
 
 
 class Text(str):
@@ -23,9 +23,13 @@ class ResultTable(dict[str, Array]):
         return "\n".join(self.lines(indent=""))
 
     def lines(self, indent: str = "  ") -> list[str]:
-        columns = []
+        columns, digits = [], _digits_by_row([v for v in self.values() if v.dtype.kind == "f"])
         for name, values in self.items():
-            cells = [name, *map(_cell, values.tolist())]
+            floats = values.dtype.kind == "f"
+            cells = [
+                name,
+                *(map(_number, values.tolist(), digits) if floats else map(str, values.tolist())),
+            ]
             align, width = (
                 str.rjust if values.dtype.kind in "fiu" else str.ljust,
                 max(map(len, cells)),
@@ -45,11 +49,31 @@ def estimate(values: Array, level: float) -> list[float]:
 
 
 def describe(values: Array) -> str:
-    mean, lower, upper = map(_cell, estimate(values, 0.9))
+    numbers = estimate(values, 0.9)
+    mean, lower, upper = (_number(value, _digits(np.array(numbers)).max()) for value in numbers)
     return f"mean {mean}, 90% interval {lower} to {upper}"
 
 
-def _cell(value: object) -> str:
-    if not isinstance(value, float):
-        return str(value)
-    return f"{value:.0f}" if 1e4 <= abs(value) < 1e12 else f"{value:.4g}"
+def _number(value: float, digits: int) -> str:
+    whole = 10.0 ** int(digits) <= abs(value) < 1e12
+    return f"{value:.0f}" if whole else f"{value:.{digits}g}"
+
+
+def _digits(values: Array) -> Array:
+    """Along the first axis, the significant digits that tell each value from the nearest other."""
+    order = np.argsort(values, axis=0)
+    ordered = np.take_along_axis(values, order, axis=0)
+    with np.errstate(all="ignore"):
+        gaps = np.diff(ordered, axis=0, prepend=-np.inf, append=np.inf)
+        gaps = np.where(gaps > 0, gaps, np.inf)
+        needed = np.ceil(np.log10(np.abs(ordered) / np.minimum(gaps[1:], gaps[:-1]))) + 1
+    needed = np.where(needed <= 16, np.maximum(np.nan_to_num(needed), 4), 4)  # beyond that is noise
+    return np.take_along_axis(needed, np.argsort(order, axis=0), axis=0).astype(int)
+
+
+def _digits_by_row(columns: list[Array]) -> list[int]:
+    """Enough for a row's numbers to differ from each other, and from the rest of their columns."""
+    if not columns or not len(columns[0]):
+        return []
+    numbers = np.column_stack(columns)
+    return np.maximum(_digits(numbers).max(axis=1), _digits(numbers.T).max(axis=0)).tolist()

@@ -14,7 +14,7 @@ from mixing_distributions.common import arguments
 from mixing_distributions.common.registry import is_built_in
 from mixing_distributions.common.table import Columns
 from mixing_distributions.contract.kernel import MixingDistribution, internals, set_internals
-from mixing_distributions.contract.snapshots import set_attributes
+from mixing_distributions.contract.snapshots import plain_attributes, set_attributes
 from mixing_distributions.updates.rounding import Rounding
 from mixing_distributions.updates.tuning import Tuning
 
@@ -92,12 +92,7 @@ class Reader:
 
 
 def _kernel_fields(kernel: MixingDistribution) -> Fields:
-    private, attributes = internals(kernel), kernel.__getstate__() or {}
-    if private and isinstance(attributes, dict):
-        blank = object.__new__(type(kernel))
-        set_internals(blank, private)
-        attributes = {name: v for name, v in attributes.items() if name not in vars(blank)}
-    return {"attributes": attributes, "internals": private}
+    return {"attributes": plain_attributes(kernel), "internals": internals(kernel)}
 
 
 def _kernel(cls: type[MixingDistribution], fields: Fields) -> MixingDistribution:
@@ -196,6 +191,7 @@ def _model_fields(model: Model) -> Fields:
         "tuning": {
             "warm_up": warm_up.length,
             "warm_up_left": warm_up.left,
+            "settled": tuning.settled,
             "log_steps": tuning.log_steps,
             "adaptations": tuning.rounds,
             "scales": tuning.scales,
@@ -212,6 +208,7 @@ def _model_fields(model: Model) -> Fields:
 def _model(cls: type[Model], fields: Fields) -> Model:
     now, tuned, random = fields["state"], fields["tuning"], fields["random"]
     tuning = Tuning(
+        settled=bool(tuned["settled"]),
         log_steps=tuned["log_steps"],
         rounds=tuned["adaptations"],
         scales=tuned["scales"],

@@ -151,6 +151,7 @@ def _model(old: dict[str, Any]) -> dict[str, Any]:
         "tuning": {
             "warm_up": min(left, 10**8),  # its length was not kept; a longer one is damage
             "warm_up_left": left,
+            "settled": True,
             "log_steps": tuning["log_steps"],
             "adaptations": rounds,
             "scales": tuning["scales"],

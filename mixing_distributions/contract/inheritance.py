@@ -39,6 +39,9 @@ ASSUMES: dict[str, tuple[str, ...]] = {
     # A user's own formula may hold a hyperparameter's first value in a constant.
     "_learn": (*_PRIOR, "posterior_draw", "log_predictive", "log_marginal_likelihood"),
     "_tails": _PRIOR,
+    "_log_tail": (*_LIKELIHOOD, "cdf"),
+    "_predictive_tail": (*_MODEL, "cdf", "log_predictive"),
+    "_likelihood_reads": (*_LIKELIHOOD, "cdf", "sample"),
     "_precisions": _LIKELIHOOD,
     "_measured": _LIKELIHOOD,
 }

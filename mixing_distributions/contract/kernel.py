@@ -261,6 +261,18 @@ class MixingDistribution:
         """By the argument that would make room, the prior's chance of a cluster as extreme."""
         raise self._lacks("_tails")
 
+    def _log_tail(self, x: Array, theta: Theta, upper: bool) -> Array:
+        """log P(X > x), or log P(X <= x), in every column at once. It holds far out in the tail."""
+        raise self._lacks("_log_tail")
+
+    def _predictive_tail(self, x: Array, upper: bool) -> Array:
+        """That probability, not its log, with theta integrated out."""
+        raise self._lacks("_predictive_tail")
+
+    def _likelihood_reads(self) -> tuple[str, ...]:
+        """The attributes on which the likelihood depends."""
+        raise self._lacks("_likelihood_reads")
+
     def _precisions(self, theta: Theta) -> tuple[Array, Array]:
         """A Gaussian likelihood's means `(K, d)`, and precisions `(K, d, d)` or `(K, d, 1)`."""
         raise self._lacks("_precisions")
@@ -279,6 +291,10 @@ class MixingDistribution:
 
     def _check_loaded(self, width: int | None) -> None:
         """Raise a ValueError unless the internals suit the attributes, and rows this wide."""
+
+    def _unshifted(self) -> Self:
+        """The kernel of the clusters that `_seen_by` gives for no group."""
+        return self
 
     def _example(self, rng: Rng) -> Data | None:
         """Data on which `check_kernel` can run when it is given none."""
@@ -365,6 +381,29 @@ def learn(kernel: MixingDistribution, x: Array, labels: Array, theta: Theta, rng
 
 def prior_tails(kernel: MixingDistribution, theta: Theta, sizes: Array) -> dict[str, Array]:
     return kernel._tails(theta, sizes)
+
+
+def exact_log_tail(kernel: MixingDistribution, x: Array, theta: Theta, upper: bool) -> Array:
+    return kernel._log_tail(x, theta, upper)
+
+
+def exact_predictive_tail(kernel: MixingDistribution, x: Array, upper: bool) -> Array:
+    return kernel._predictive_tail(x, upper)
+
+
+def same_likelihood(one: MixingDistribution, other: MixingDistribution) -> bool:
+    """Whether two states of a kernel are known to differ in their base measures alone."""
+    if one is other or type(one) is not type(other):
+        return one is other
+    if parts := one._factors():
+        return all(same_likelihood(f.kernel, g.kernel) for f, g in zip(parts, other._factors()))
+    if not one.provides("_likelihood_reads"):
+        return False
+    return all(getattr(one, name) is getattr(other, name) for name in one._likelihood_reads())
+
+
+def unshifted(kernel: MixingDistribution) -> MixingDistribution:
+    return kernel._unshifted()
 
 
 def precisions(kernel: MixingDistribution, theta: Theta) -> tuple[Array, Array]:

@@ -5,7 +5,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import Array, Theta
 from ..common.table import Table
 from .evaluation import prior_draws
 from .kernel import MixingDistribution
@@ -29,8 +29,27 @@ class Observations:
         """The part of each row that a density or a distribution function is a function of."""
         return x
 
-    def times(self, x: Array) -> tuple[Array, Array]:
-        """Times, and which of them are right-censored."""
+    def has_one_outcome(self, x: Array) -> bool:
+        return x.ndim == 1
+
+    def values(self, x: Array) -> Array:
+        """Finite numbers on the scale of the first outcome, one or so for each row."""
+        first = x.reshape(len(x), -1)[:, 0]
+        return first[np.isfinite(first)]
+
+    def is_discrete(self, kernel: MixingDistribution, x: Array) -> bool:
+        return False
+
+    def between(self, kernel: MixingDistribution, x: Array, width: float) -> tuple[Array, Array]:
+        """The points at which `cdf` begins and ends the mass that each row stands for."""
+        if self.is_discrete(kernel, x):
+            return x - 1, x
+        return x - width / 2, x + width / 2
+
+    def times(
+        self, kernel: MixingDistribution, x: Array, theta: Theta
+    ) -> tuple[Array, Array] | None:
+        """Times, and which of them are right-censored; None if the kernel does not tell."""
         if x.ndim == 2:
             raise ValueError("A survival plot needs times, or rows of (time, 1 if right-censored).")
         return x, np.zeros(len(x), dtype=bool)
@@ -46,6 +65,9 @@ class _Continuous(Observations):
 
 
 class _Counts(Observations):
+    def is_discrete(self, kernel: MixingDistribution, x: Array) -> bool:
+        return True
+
     def chart(self, kernel: MixingDistribution, x: Array) -> Chart:
         return _by_width(x, "counts", "scatter")
 
@@ -55,7 +77,13 @@ class _Mixed(Observations):
         return _by_width(x, "levels", "scatter")
 
 
-class _Trials(Observations):
+class _Trials(_Counts):
+    def has_one_outcome(self, x: Array) -> bool:
+        return True
+
+    def between(self, kernel: MixingDistribution, x: Array, width: float) -> tuple[Array, Array]:
+        return x - [1, 0], x
+
     def chart(self, kernel: MixingDistribution, x: Array) -> Chart:
         unequal = x.ndim == 2 and np.ptp(x[:, 1])
         return _by_width(x, "counts", "proportions" if unequal else "counts")
@@ -64,15 +92,25 @@ class _Trials(Observations):
 class _RightCensored(Observations):
     plain_cdf = True
 
+    def has_one_outcome(self, x: Array) -> bool:
+        return True
+
     def completed(self, values: Table) -> Array | None:
         return np.column_stack([values.numbers(), np.zeros(len(values))])
 
     def outcome(self, x: Array) -> Array:
         return x[:, 0]
 
-    def times(self, x: Array) -> tuple[Array, Array]:
-        flagged = x.shape[1:] == (2,) and np.isin(x[:, 1], (0, 1)).all()
-        return (x[:, 0], x[:, 1] == 1) if flagged else super().times(x)
+    def between(self, kernel: MixingDistribution, x: Array, width: float) -> tuple[Array, Array]:
+        time, censored = x[:, 0], x[:, 1] == 1
+        return np.where(censored, time, time - width / 2), np.where(
+            censored, np.inf, time + width / 2
+        )
+
+    def times(
+        self, kernel: MixingDistribution, x: Array, theta: Theta
+    ) -> tuple[Array, Array] | None:
+        return x[:, 0], x[:, 1] == 1
 
     def chart(self, kernel: MixingDistribution, x: Array) -> Chart:
         return "survival"
@@ -81,8 +119,22 @@ class _RightCensored(Observations):
 class _Undeclared(Observations):
     declared, plain_cdf = False, True
 
-    def times(self, x: Array) -> tuple[Array, Array]:
-        return _RightCensored().times(x)
+    def is_discrete(self, kernel: MixingDistribution, x: Array) -> bool:
+        return x.ndim == 1 and bool((x == np.round(x)).all()) and _is_discrete(kernel, x)
+
+    def times(
+        self, kernel: MixingDistribution, x: Array, theta: Theta
+    ) -> tuple[Array, Array] | None:
+        """A flag marks censoring only if a flagged row's likelihood is its survival."""
+        if x.shape[1:] != (2,) or not np.isin(x[:, 1], (0, 1)).all():
+            return super().times(kernel, x, theta)
+        time, shaped = x[:50, 0], {name: value[:, None] for name, value in theta.items()}
+        flags = []
+        for flag in (0.0, 1.0) if kernel.provides("cdf") else ():
+            rows = np.column_stack([time, np.full(len(time), flag)])
+            likelihood = np.exp(kernel.log_likelihood_table(rows, theta))
+            flags += [flag] * np.allclose(likelihood, 1 - kernel.cdf(time[None], shaped), atol=1e-9)
+        return (x[:, 0], x[:, 1] == flags[0]) if len(flags) == 1 else None
 
     def chart(self, kernel: MixingDistribution, x: Array) -> Chart:
         if kernel.provides("decode"):
@@ -91,7 +143,7 @@ class _Undeclared(Observations):
         if x.ndim == 2:
             smooth = not whole.any() and np.ptp(x, axis=0).all()
             return _by_width(x, "curve", "contours" if smooth else "scatter")
-        return "counts" if whole and _is_discrete(kernel, x) else "curve"
+        return "counts" if self.is_discrete(kernel, x) else "curve"
 
 
 _KINDS: dict[str | None, Observations] = {

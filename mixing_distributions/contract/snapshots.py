@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .kernel import MixingDistribution, factors
+from .kernel import MixingDistribution, factors, internals, set_internals
 
 
 def snapshot(value: Any, previous: Any = None) -> Any:
@@ -86,3 +86,13 @@ def set_attributes(instance: Any, attributes: dict[str, object]) -> None:
         instance.__setstate__(attributes)
     else:
         vars(instance).update(attributes)
+
+
+def plain_attributes(kernel: MixingDistribution) -> Any:
+    """What a kernel would pickle, less its `internals`."""
+    private, attributes = internals(kernel), kernel.__getstate__() or {}
+    if private and isinstance(attributes, dict):
+        blank = object.__new__(type(kernel))
+        set_internals(blank, private)
+        attributes = {name: v for name, v in attributes.items() if name not in vars(blank)}
+    return attributes

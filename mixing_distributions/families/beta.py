@@ -10,7 +10,7 @@ from ..common import arguments
 from ..common.arrays import Array, Numbers, Rng, Theta, size
 from ..contract.coordinates import Support
 from . import hyperparameters as hyper
-from .densities import TINY, gamma_draw, log_inverse_gamma, log_uniform
+from .densities import TINY, gamma_draw, log_inverse_gamma, log_of, log_uniform
 from .hyperpriors import Guess
 from .learning import Learning, LearningInverseScale
 
@@ -53,6 +53,13 @@ class _BetaLikelihood(Learning):
 
     def cdf(self, x: Array, theta: Theta) -> Array:
         return betainc(*self._shapes(theta), np.clip(np.divide(x, self.upper), 0, 1))
+
+    def _log_tail(self, x: Array, theta: Theta, upper: bool) -> Array:
+        (a, b), y = self._shapes(theta), np.clip(x / self.upper, 0, 1)
+        return log_of(betainc(b, a, 1 - y) if upper else betainc(a, b, y))
+
+    def _likelihood_reads(self) -> tuple[str, ...]:
+        return ("upper",)
 
     def in_support(self, x: Array) -> Array:
         return (x / self.upper > 0) & (x / self.upper < 1)

@@ -11,7 +11,7 @@ from ..common import arguments
 from ..common.arrays import Array, Numbers, Rng, Theta
 from ..contract.tally import Tally
 from .conjugate import Conjugate
-from .densities import TINY, is_count
+from .densities import TINY, is_count, log_of
 
 
 class Binomial(Conjugate):
@@ -73,6 +73,16 @@ class Binomial(Conjugate):
         y, n = np.floor(x[..., 0]), x[..., 1]
         inside = betainc(np.maximum(n - y, 1), np.maximum(y + 1, 1), 1 - theta["p"])
         return np.where(y < 0, 0.0, np.where(y >= n, 1.0, inside))
+
+    def _log_tail(self, x: Array, theta: Theta, upper: bool) -> Array:
+        if not upper:
+            return log_of(self.cdf(x, theta))
+        y, n = np.floor(x[..., 0]), x[..., 1]
+        inside = betainc(np.maximum(y + 1, 1), np.maximum(n - y, 1), theta["p"])
+        return log_of(np.where(y < 0, 1.0, np.where(y >= n, 0.0, inside)))
+
+    def _likelihood_reads(self) -> tuple[str, ...]:
+        return ()
 
     def in_support(self, x: Array) -> Array:
         return is_count(x).all(axis=1) & (x[:, 0] <= x[:, 1])

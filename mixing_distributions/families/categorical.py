@@ -151,6 +151,9 @@ class Categorical(Conjugate):
         x = (below < below[..., -1:] * rng.random((*below.shape[:-1], 1))).sum(axis=-1)
         return (x[..., 0] if len(self.levels) == 1 else x).astype(float)
 
+    def _likelihood_reads(self) -> tuple[str, ...]:
+        return ("levels",)
+
     def tally(self, x: Array) -> list[Tally]:
         used = self._used()
         columns = np.zeros((len(used), 1 + used.shape[1]))

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.special import gammaln
+from scipy.special import gammainc, gammaincc, gammaln
 
 from ..common.arrays import Array, Numbers, Rng
 
@@ -48,3 +48,23 @@ def inverse_gamma_scale_draw(
 
 def is_count(x: Array) -> Array:
     return (x >= 0) & (x == np.floor(x))
+
+
+def log_of(p: Numbers) -> Array:
+    """Of a probability that may be zero."""
+    with np.errstate(divide="ignore"):
+        return np.log(p)
+
+
+def log_gamma_tail(shape: Numbers, x: Numbers, upper: bool) -> Array:
+    """Of a unit-rate Gamma. Where it underflows, the first term of its expansion takes over."""
+    p = (gammaincc if upper else gammainc)(shape, x)
+    with np.errstate(all="ignore"):
+        gap = np.subtract(x, shape) + 1 if upper else shape * (1 - x / np.add(shape, 1))
+        far = shape * np.log(x) - x - gammaln(shape) - np.log(gap)
+        return np.where((p > 1e-290) | ~np.isfinite(far), np.log(p), far)
+
+
+def log_hazard_tail(cumulative: Array, upper: bool) -> Array:
+    """From a cumulative hazard."""
+    return -cumulative if upper else log_of(-np.expm1(-cumulative))

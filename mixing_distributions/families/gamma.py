@@ -7,7 +7,7 @@ from ..common import arguments
 from ..common.arrays import Array, Rng, Theta
 from . import hyperparameters as hyper
 from . import hyperpriors
-from .densities import log_gamma
+from .densities import log_gamma, log_gamma_tail
 from .hyperpriors import Guess
 from .learning import Learning
 
@@ -86,6 +86,12 @@ class Gamma(Learning):
 
     def cdf(self, x: Array, theta: Theta) -> Array:
         return gammainc(theta["shape"], theta["rate"] * np.maximum(x, 0))
+
+    def _log_tail(self, x: Array, theta: Theta, upper: bool) -> Array:
+        return log_gamma_tail(theta["shape"], theta["rate"] * np.maximum(x, 0), upper)
+
+    def _likelihood_reads(self) -> tuple[str, ...]:
+        return ()
 
     def in_support(self, x: Array) -> Array:
         return x > 0

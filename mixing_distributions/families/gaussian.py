@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import gammaln, ndtr
+from scipy.special import gammaln, log_ndtr, ndtr, stdtr
 
 from ..common import arguments
 from ..common.arrays import Array, Rng, Theta
@@ -127,7 +127,21 @@ class _IndependentGaussians(Conjugate, LearningScale):
 
     def cdf(self, x: Array, theta: Theta) -> Array:
         mean, variance = self._columns(theta)
-        return ndtr((self._points(x) - mean) / np.sqrt(variance)).prod(axis=-1)
+        z = (self._points(x) - mean) / np.sqrt(variance)
+        return np.where(z == z, ndtr(z), 1.0).prod(axis=-1)
+
+    def _log_tail(self, x: Array, theta: Theta, upper: bool) -> Array:
+        mean, variance = self._columns(theta)
+        z = (self._points(x) - mean) / np.sqrt(variance)
+        return np.where(z == z, log_ndtr(-z if upper else z), 0.0).sum(axis=-1)
+
+    def _predictive_tail(self, x: Array, upper: bool) -> Array:
+        mu0, kappa0, a0, b0 = self._prior()
+        t = (self._points(x) - mu0) / np.sqrt(b0 * (kappa0 + 1) / (a0 * kappa0))
+        return np.where(t == t, stdtr(2 * a0, -t if upper else t), 1.0).prod(axis=-1)
+
+    def _likelihood_reads(self) -> tuple[str, ...]:
+        return ()
 
     def _learn(self, x: Array, labels: Array, theta: Theta, rng: Rng) -> Theta | None:
         assert self._guess is not None

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import gammaincc, ndtr
+from scipy.special import gammaincc
 
 from ..common import arguments
 from ..common.arrays import Array, Numbers, Rng, Theta
 from ..contract.observations import observations
 from ..contract.tally import Tally, fold
 from . import hyperparameters as hyper
-from . import hyperpriors, matrices
+from . import hyperpriors, orthants
 from .conjugate import Conjugate
 from .densities import LOG_2PI, log_normal
 from .gaussian import VARIANCE_SHARE
@@ -169,13 +169,23 @@ class GaussianKnownVariance(Conjugate, Learning):
         basis = self._basis()
         return self._restored(rng.normal(self._whitened(theta["mean"], basis)), basis)
 
-    def cdf(self, x: Array, theta: Theta) -> Array:
+    def _log_below(self, gap: Array, with_prior: bool = False) -> Array:
         d = len(self._basis().spread)
-        if d == 1:
-            return ndtr((x - theta["mean"]) / np.sqrt(self.variance))
-        return matrices.normal_cdf(
-            x, theta["mean"], arguments.as_matrix("variance", self.variance, d)
-        )
+        covariance = arguments.as_matrix("variance", self.variance, d)
+        covariance += with_prior * arguments.as_matrix("variance0", self.variance0, d)
+        return orthants.log_below(gap[..., None] if d == 1 else gap, covariance)
+
+    def cdf(self, x: Array, theta: Theta) -> Array:
+        return np.exp(self._log_below(np.subtract(x, theta["mean"])))
+
+    def _log_tail(self, x: Array, theta: Theta, upper: bool) -> Array:
+        return self._log_below((x - theta["mean"]) * (-1 if upper else 1))
+
+    def _predictive_tail(self, x: Array, upper: bool) -> Array:
+        return np.exp(self._log_below((x - self.mu0) * (-1 if upper else 1), with_prior=True))
+
+    def _likelihood_reads(self) -> tuple[str, ...]:
+        return ("variance", "mu0")
 
     def tally(self, x: Array) -> list[Tally]:
         basis = self._basis()

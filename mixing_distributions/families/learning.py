@@ -27,7 +27,7 @@ class Learning(MixingDistribution):
         if name in self._unset:
             fixed = (name, self._shape_of.get(name))
             vars(self)["_unset"] = tuple(other for other in self._unset if other not in fixed)
-        vars(self)[name] = value
+        super().__setattr__(name, value)
 
     def _note_unset(self, **given: object) -> None:
         """Call this last in `__init__`, with the arguments that can be learned."""

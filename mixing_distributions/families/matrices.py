@@ -270,13 +270,3 @@ def normal_totals(x: Array, labels: Array, mean: Array, covariance: Array, out: 
                     total += whitener[c, r, a] * squares[c, a, b] * whitener[c, r, b]
             total += counts[c] * z * z
         out[c] = -total / 2
-
-
-def normal_cdf(x: Array, mean: Array, covariance: Array) -> Array:
-    from scipy.stats import multivariate_normal
-
-    def one(gap: Array, matrix: Array) -> float:
-        sd = np.sqrt(np.diag(matrix))
-        return float(multivariate_normal(cov=matrix / np.outer(sd, sd), seed=0).cdf(gap / sd))
-
-    return np.vectorize(one, signature="(d),(d,d)->()")(x - mean, covariance)

@@ -12,7 +12,7 @@ from ..common.arrays import Array, Rng, Theta
 from ..common.compiled import Stream, jit, stream, subroutine
 from ..contract.tally import Tally, fold
 from . import hyperparameters as hyper
-from . import hyperpriors, matrices
+from . import hyperpriors, matrices, orthants
 from .conjugate import Conjugate
 from .gaussian import VARIANCE_SHARE
 from .learning import Learning
@@ -64,7 +64,16 @@ class FullCovariance(Learning):
         return x[..., 0] if x.shape[-1] == 1 else x
 
     def cdf(self, x: Array, theta: Theta) -> Array:
-        return matrices.normal_cdf(self._points(x, theta), theta["mean"], theta["covariance"])
+        return np.exp(
+            orthants.log_below(self._points(x, theta) - theta["mean"], theta["covariance"])
+        )
+
+    def _log_tail(self, x: Array, theta: Theta, upper: bool) -> Array:
+        gap = self._points(x, theta) - theta["mean"]
+        return orthants.log_below(-gap if upper else gap, theta["covariance"])
+
+    def _likelihood_reads(self) -> tuple[str, ...]:
+        return ()
 
     def _precisions(self, theta: Theta) -> tuple[Array, Array]:
         return theta["mean"], matrices.inverse(theta["covariance"])
@@ -163,6 +172,13 @@ class MultivariateGaussian(FullCovariance, Conjugate):
 
     def log_predictive(self, x: Array) -> Array:
         return log_student(x, *self._prior())
+
+    def _predictive_tail(self, x: Array, upper: bool) -> Array:
+        mu0, kappa0, nu0, scale0 = self._prior()
+        gap, degrees = (x[..., None] if len(mu0) == 1 else x) - mu0, nu0 + 1 - len(mu0)
+        return orthants.student_below(
+            -gap if upper else gap, scale0 * (1 + 1 / kappa0) / degrees, degrees
+        )
 
     def log_prior_density(self, theta: Theta) -> Array:
         mu0, kappa0, nu0, scale0 = self._prior()

@@ -1,7 +1,8 @@
 """The locally perturbed Gaussian kernel. Step numbers are those of Soriano and Ma (2019, 2.3)."""
 
+import copy
 import math
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -157,6 +158,11 @@ class PerturbedGaussian(FullCovariance):
         """The clusters of one sample; for None, the centroids."""
         shift = 0.0 if group is None else theta["shift"][:, group]
         return {"mean": theta["mean"] + shift, "covariance": theta["covariance"]}
+
+    def _unshifted(self) -> Self:
+        centroids = copy.copy(self)
+        centroids.phi = 0.0
+        return centroids
 
     def _internals(self) -> dict[str, Any]:
         return {}

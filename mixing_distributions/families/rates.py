@@ -3,14 +3,14 @@
 import math
 
 import numpy as np
-from scipy.special import gammaincc, gammaln
+from scipy.special import betainc, gammaincc, gammaln
 
 from ..common import arguments
 from ..common.arrays import Array, Rng, Theta
 from ..contract.tally import Tally
 from . import hyperparameters as hyper
 from .conjugate import Conjugate
-from .densities import gamma_draw, is_count, log_gamma
+from .densities import gamma_draw, is_count, log_gamma, log_gamma_tail, log_hazard_tail
 from .hyperpriors import Guess
 from .learning import LearningScale
 
@@ -98,6 +98,18 @@ class Poisson(_Rate):
         below = gammaincc(np.floor(np.maximum(x, 0)) + 1, theta["rate"])
         return np.where(np.less(x, 0), 0.0, below)
 
+    def _log_tail(self, x: Array, theta: Theta, upper: bool) -> Array:
+        logs = log_gamma_tail(np.floor(np.clip(x, 0, 1e18)) + 1, theta["rate"], not upper)
+        return np.where(x < 0, 0.0 if upper else -np.inf, logs)
+
+    def _predictive_tail(self, x: Array, upper: bool) -> Array:
+        k, p = np.floor(np.clip(x, 0, 1e18)) + 1, self.b0 / (1 + self.b0)
+        inside = betainc(k, self.a0, 1 / (1 + self.b0)) if upper else betainc(self.a0, k, p)
+        return np.where(x < 0, float(upper), inside)
+
+    def _likelihood_reads(self) -> tuple[str, ...]:
+        return ()
+
     def in_support(self, x: Array) -> Array:
         return is_count(x)
 
@@ -138,6 +150,15 @@ class Exponential(_Rate):
 
     def cdf(self, x: Array, theta: Theta) -> Array:
         return -np.expm1(-theta["rate"] * np.maximum(x, 0))
+
+    def _log_tail(self, x: Array, theta: Theta, upper: bool) -> Array:
+        return log_hazard_tail(theta["rate"] * np.maximum(x, 0), upper)
+
+    def _predictive_tail(self, x: Array, upper: bool) -> Array:
+        return np.exp(log_hazard_tail(self.a0 * np.log1p(np.maximum(x, 0) / self.b0), upper))
+
+    def _likelihood_reads(self) -> tuple[str, ...]:
+        return ()
 
     def in_support(self, x: Array) -> Array:
         return x >= 0

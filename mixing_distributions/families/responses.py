@@ -74,6 +74,9 @@ class Response(MixingDistribution):
             return self.log_density(y, x[..., 1], eta)
         return np.where(y == y, self.log_density(np.nan_to_num(y), x[..., 1], eta), 0.0)
 
+    def _likelihood_reads(self) -> tuple[str, ...]:
+        return self.shared_parameters
+
     def prior_draw(self, n: int, rng: Rng) -> Theta:
         return {"effect": self.priors()[0].draw((n, self._predictors), rng)}
 

@@ -102,6 +102,9 @@ class Selected(MixingDistribution):
     def sample(self, theta: Theta, rng: Rng) -> Array:
         return self._kernel.sample(theta, rng)
 
+    def _likelihood_reads(self) -> tuple[str, ...]:
+        return ()
+
     def shared_parameters_update(self, x: Array, labels: Array, theta: Theta, rng: Rng) -> None:
         chosen, k = theta["selected"].sum(axis=0), len(theta["selected"])
         self.relevance = np.clip(rng.beta(0.5 + chosen, 0.5 + k - chosen), 1e-300, 1 - 1e-16)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import gammaincc, ndtr
+from scipy.special import gammaincc, log_ndtr, ndtr
 
 from ..common import arguments
 from ..common.arrays import Array, Rng, Theta, size
@@ -130,6 +130,13 @@ class SemiConjugateGaussian(Learning):
 
     def cdf(self, x: Array, theta: Theta) -> Array:
         return ndtr((x - theta["mean"]) / np.sqrt(theta["variance"]))
+
+    def _log_tail(self, x: Array, theta: Theta, upper: bool) -> Array:
+        z = (x - theta["mean"]) / np.sqrt(theta["variance"])
+        return np.where(z == z, log_ndtr(-z if upper else z), 0.0)
+
+    def _likelihood_reads(self) -> tuple[str, ...]:
+        return ()
 
     def _example(self, rng: Rng) -> Array:
         return rng.standard_normal(20)

@@ -10,7 +10,7 @@ from ..common import arguments
 from ..common.arrays import Array, Rng, Theta
 from ..contract.coordinates import Support
 from . import hyperparameters as hyper
-from .densities import gamma_draw, log_inverse_gamma, log_uniform
+from .densities import gamma_draw, log_hazard_tail, log_inverse_gamma, log_uniform
 from .hyperpriors import Guess
 from .learning import LearningInverseScale
 
@@ -129,8 +129,16 @@ class Weibull(LearningInverseScale):
         return self._times(theta, rng)
 
     def cdf(self, x: Array, theta: Theta) -> Array:
+        return np.exp(Weibull._log_tail(self, x, theta, upper=False))
+
+    def _log_tail(self, x: Array, theta: Theta, upper: bool) -> Array:
         begun = np.greater(x, 0)
-        return begun * -np.expm1(-self._hazards(np.where(begun, x, 1.0), theta)[1])
+        with np.errstate(invalid="ignore"):  # the hazard at an infinite time, which is not used
+            cumulative = self._hazards(np.where(begun, x, 1.0), theta)[1]
+        return log_hazard_tail(begun * cumulative, upper)
+
+    def _likelihood_reads(self) -> tuple[str, ...]:
+        return ("unit",)
 
     def in_support(self, x: Array) -> Array:
         return x > 0
@@ -150,7 +158,7 @@ class CensoredWeibull(Weibull):
 
     n_columns = 2
     data_kind = "censored"
-    cdf = Weibull.cdf
+    cdf, _log_tail, _likelihood_reads = Weibull.cdf, Weibull._log_tail, Weibull._likelihood_reads
 
     def log_likelihood(self, x: Array, theta: Theta) -> Array:
         log_hazard, cumulative = self._hazards(x[..., 0], theta)

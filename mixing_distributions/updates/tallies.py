@@ -7,7 +7,7 @@ import numpy as np
 
 from ..common import compiled
 from ..common.arrays import Array
-from ..common.compiled import evaluate, inlined, pointer, run
+from ..common.compiled import evaluate, inlined, jit, pointer, run
 from ..contract.evaluation import checked
 from ..contract.kernel import MixingDistribution
 from ..contract.tally import Tally
@@ -42,6 +42,18 @@ class TallySet:
         """Run `loop(plan, empty, data, *arguments)`, compiled if the tallies are."""
         loop = loop if self.compiled else compiled.interpreted(loop)
         return loop(self.plan, self.empty, self.data, *arguments)
+
+    def summarise(self, labels: Array, k: int) -> Array:
+        """The rows of `k` clusters, then the prior's, and one to work in."""
+        rows = np.tile(self.empty, k + 2)
+        self.call(_summarise, labels, rows)
+        return rows
+
+    def left_out(self, rows: Array, labels: Array, points: slice) -> Array:
+        """Each point's log predictive given each cluster's other points, less the prior's."""
+        out = np.empty((len(rows) // len(self.empty) - 2, points.stop - points.start))
+        self.call(_left_out, labels, rows, points.start, out)
+        return out
 
 
 # In these functions `at` is the offset of a cluster's row, and `start` that of an observation.
@@ -82,6 +94,32 @@ def copy_row(source: Array, start: int, target: Array, at: int, width: int) -> N
     read, write = pointer(source, start), pointer(target, at)
     for j in range(width):
         write[j] = read[j]
+
+
+@jit
+def _summarise(plan: Array, empty: Array, data: Array, labels: Array, rows: Array) -> None:
+    width, d = len(empty), len(data) // len(labels)
+    for i in range(len(labels)):
+        absorb(plan, rows, labels[i] * width, data, i * d, 1.0)
+    for at in range(0, len(rows), width):
+        refresh(plan, rows, at)
+
+
+@jit
+def _left_out(
+    plan: Array, empty: Array, data: Array, labels: Array, rows: Array, first: int, out: Array
+) -> None:
+    (k, m), width, d = out.shape, len(empty), len(data) // len(labels)
+    for i in range(m):
+        start, home, spare = (first + i) * d, labels[first + i], (k + 1) * width
+        copy_row(rows, home * width, rows, spare, width)
+        absorb(plan, rows, spare, data, start, -1.0)
+        refresh(plan, rows, spare)
+        alone = log_predictive(plan, rows, k * width, data, start)
+        for c in range(k):
+            out[c, i] = (
+                log_predictive(plan, rows, spare if c == home else c * width, data, start) - alone
+            )
 
 
 def _membership_tally(kernel: MixingDistribution, x: Array) -> Tally:

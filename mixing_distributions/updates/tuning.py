@@ -16,6 +16,7 @@ class Tuning:
     accepted: dict[str, int] = field(default_factory=dict)
     proposed: dict[str, int] = field(default_factory=dict)
     trials: dict[str, tuple[int, int]] = field(default_factory=dict)  # hits, tries while adapting
+    settled: bool = True  # False until learned hyperparameters have adapted to the first labels
 
     def count(self, name: str, accepted: int, proposed: int = 1) -> None:
         """Add to the acceptance rate reported under `name`."""

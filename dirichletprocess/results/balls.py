@@ -1,0 +1,67 @@
+"""How far the posterior strays from the summary partition (Wade and Ghahramani, 2018)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mixing_distributions.common.arrays import Array
+
+from . import clusters, losses
+from .chain import labels_of
+from .estimates import check_level
+from .posterior import Posterior
+
+
+@dataclass(frozen=True, repr=False)
+class CredibleBall:
+    """The partitions within `radius` of `centre` hold at least `level` of the posterior.
+
+    Attributes
+    ----------
+    level : float
+    radius : float
+        A variation of information, in bits.
+    centre : ndarray, shape (n,)
+        `partition()`.
+    coarsest, finest : ndarray, shape (n,)
+        Of the draws in the ball with the fewest clusters, and with the most, the farthest.
+    farthest : ndarray, shape (n,)
+        The farthest of all the draws in the ball.
+    certainty : ndarray, shape (n,)
+        The probability that each point is in a cluster that stands for its own of `centre`.
+    """
+
+    level: float
+    radius: float
+    centre: Array
+    coarsest: Array
+    finest: Array
+    farthest: Array
+    certainty: Array
+
+    def __repr__(self) -> str:
+        centre, fewest, most = (z.max() + 1 for z in (self.centre, self.coarsest, self.finest))
+        return (
+            f"A {self.level:.0%} credible ball of {self.radius:.3g} bits around {centre} clusters. "
+            f"It holds partitions of {fewest} to {most} clusters.\n"
+            f"{np.count_nonzero(self.certainty < 0.9)} of the {len(self.centre)} points are less "
+            "than 90% certain of their cluster."
+        )
+
+
+def credible_ball(posterior: Posterior, level: float) -> CredibleBall:
+    check_level(level)
+    centre, draws = clusters.partition(posterior), posterior.thinned()
+    distances = np.array([losses.variation_of_information(labels_of(d), centre) for d in draws])
+    radius = float(np.quantile(distances, level, method="inverted_cdf"))
+    inside = np.flatnonzero(distances <= radius + 1e-12)
+    sizes = np.array([len(draws[s].counts) for s in inside])
+
+    def farthest(among: Array) -> Array:
+        return losses.by_size(labels_of(draws[among[distances[among].argmax()]]))
+
+    certainty = np.zeros(len(centre))
+    for draw in draws:
+        certainty += clusters.counterparts(draw, centre)[labels_of(draw)] == centre
+    bounds = farthest(inside[sizes == sizes.min()]), farthest(inside[sizes == sizes.max()])
+    return CredibleBall(level, radius, centre, *bounds, farthest(inside), certainty / len(draws))

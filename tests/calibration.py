@@ -1,0 +1,131 @@
+"""One harness for every interval and band: draw from the prior, fit, and see what is covered.
+
+A scenario draws its own truth, sharing no code with the library, and returns for each quantity
+whether the interval holds it. The clusters overlap throughout.
+"""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+from scipy import optimize, stats
+from scipy.special import expit
+
+import dirichletprocess as dp
+import mixing_distributions as md
+
+LEVEL = 0.9
+
+
+def sticks(alpha, rng, atoms=150):
+    breaks = rng.beta(1, alpha, atoms)
+    weights = breaks * np.cumprod(np.append(1, 1 - breaks[:-1]))
+    return weights / weights.sum()
+
+
+def holds(result, truth, row=0):
+    limits = result if isinstance(result, dict) else vars(result)
+    return bool(np.ravel(limits["lower"])[row] <= truth <= np.ravel(limits["upper"])[row])
+
+
+def gaussian_atoms(rng, atoms=150):
+    """From Gaussian(0, 0.3, 3, 2)."""
+    sd = (2 / rng.gamma(3, size=atoms)) ** 0.5
+    return rng.normal(0, sd / 0.3**0.5), sd
+
+
+def main_holder(truth, labels):
+    """The true cluster that holds most of the summary's largest."""
+    held = truth[labels == 0]
+    counts = np.array([np.sum(held == c) for c in held])
+    return held[counts.argmax()]
+
+
+def one_sample(rng, draws):
+    weights, (mean, sd) = sticks(1.0, rng), gaussian_atoms(rng)
+    z = rng.choice(150, 25, p=weights)
+    model = dp.DirichletProcess(
+        rng.normal(mean[z], sd[z]), md.Gaussian(0, 0.3, 3, 2), alpha=1.0, rng=rng
+    )
+    model.fit(draws, burn_in=50, thin=3)
+    law, ball = stats.norm(mean, sd), model.credible_ball(LEVEL)
+    upper_quartile = optimize.brentq(lambda x: weights @ law.cdf(x) - 0.75, -200, 200)
+    entropies = [
+        stats.entropy(np.unique(np.transpose(labels), axis=0, return_counts=True)[1], base=2)
+        for labels in ([z, ball.centre], [z], [ball.centre])
+    ]
+    table, holder = model.cluster_summary(LEVEL), main_holder(z, ball.centre)
+    return {
+        "density": holds(model.posterior_frame([0.5], LEVEL), weights @ law.pdf(0.5)),
+        "survival": holds(model.posterior_frame([1], LEVEL, kind="survival"), weights @ law.sf(1)),
+        "quantile": holds(model.quantile(0.75, LEVEL), upper_quartile),
+        "functional": holds(model.posterior_functional(lambda w, t: w @ t["mean"]), weights @ mean),
+        "cluster mean": holds(table, mean[holder]),
+        "cluster variance": holds(table, sd[holder] ** 2, 1),
+        "ball": entropies @ np.array([2, -1, -1]) <= ball.radius + 1e-9,
+    }
+
+
+def large_alpha(rng, draws):
+    weights, (mean, sd) = sticks(1000.0, rng, 12000), gaussian_atoms(rng, 12000)
+    z = rng.choice(12000, 5, p=weights)
+    model = dp.DirichletProcess(
+        rng.normal(mean[z], sd[z]), md.Gaussian(0, 0.3, 3, 2), alpha=1000, rng=rng
+    )
+    model.fit(draws, burn_in=5)
+    return {
+        "density": holds(
+            model.posterior_frame([0.5], LEVEL), weights @ stats.norm.pdf(0.5, mean, sd)
+        ),
+        "functional": holds(model.posterior_functional(lambda w, t: w @ t["mean"]), weights @ mean),
+    }
+
+
+def groups(rng, draws):
+    common, (mean, sd) = sticks(1.0, rng), gaussian_atoms(rng)
+    weights = [rng.dirichlet(np.maximum(3 * common, 1e-9)) for _ in range(3)]
+    labels = [rng.choice(150, 12, p=w) for w in weights[:2]]
+    data, kernel = [rng.normal(mean[z], sd[z]) for z in labels], md.Gaussian(0, 0.3, 3, 2)
+    model = dp.HierarchicalDirichletProcess(data, kernel, alpha=3.0, gamma=1.0, rng=rng)
+    model.fit(draws, burn_in=50, thin=4)
+    below = stats.norm.cdf(0.5, mean, sd)
+    return {
+        f"cdf of {name}": holds(model.posterior_frame([0.5], kind="cdf", group=group), w @ below)
+        for name, group, w in [
+            ("a group", 0, weights[0]),
+            ("a new group", "new", weights[2]),
+            ("G0", None, common),
+        ]
+    }
+
+
+def regression(rng, draws):
+    weights, shares = sticks(1.0, rng), rng.random((150, 2))
+    effect, beta = rng.standard_t(7, 150), 0.5 * rng.standard_t(7)
+    z, dose = rng.choice(150, 31, p=weights), np.linspace(-1, 1, 31)
+    x = (rng.random((31, 2)) < shares[z]).astype(int)
+    y = rng.binomial(5, expit(effect[z] + beta * dose))
+    table = pd.DataFrame({name: pd.Categorical(column, [0, 1]) for name, column in zip("ab", x.T)})
+    model = dp.ProfileRegression(
+        table[:30], y[:30], response_model="binomial", trials=5, fixed_effects=dose[:30],
+        effect_prior=(7, 1), fixed_effect_prior=(7, 0.5), alpha=1.0, rng=rng,
+    ).fit(draws, burn_in=60, thin=2)  # fmt: skip
+    chances = weights * np.where(x[30], shares, 1 - shares).prod(axis=1)
+    response = chances @ expit(effect + beta * dose[30]) / chances.sum()
+    holder, profiles = main_holder(z[:30], model.partition()), model.profiles(LEVEL)
+    return {
+        "response": holds(model.predict_response(table[30:], dose[30:], level=LEVEL), response),
+        "fixed effect": holds(model.fixed_effect_summary(LEVEL), beta),
+        "risk": holds(profiles, expit(effect[holder] + beta * dose[:30].mean())),
+        "profile": holds(profiles, shares[holder, 0], 2),
+    }
+
+
+SCENARIOS = {f.__name__: f for f in (one_sample, large_alpha, groups, regression)}
+
+
+def coverage(scenario, repeats, draws, rng):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)
+        rows = [scenario(rng, draws) for _ in range(repeats)]
+    return {name: np.mean([row[name] for row in rows]) for name in rows[0]}
