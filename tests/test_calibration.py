@@ -1,4 +1,4 @@
-"""A short run of the calibration harness. `benchmarks/coverage.py` is the long one."""
+"""A short run of the calibration harness. `benchmarks/intervals.py` is the long one."""
 
 import calibration
 import pytest

@@ -64,7 +64,7 @@ def _against_normal(ax: Axes, residuals: Array) -> None:
     n, ranks = len(residuals), np.arange(1, len(residuals) + 1)
     expected = ndtri((ranks - 0.375) / (n + 0.25))
     lower, upper = (ndtri(stats.beta.ppf(p, ranks, n + 1 - ranks)) for p in (0.025, 0.975))
-    ax.fill_between(expected, lower, upper, color=canvas.DATA, lw=0, label="95% of right models")
+    ax.fill_between(expected, lower, upper, color=canvas.DATA, lw=0, label="95% pointwise band")
     ax.plot(expected, np.sort(residuals), ".", color=canvas.FIT, markersize=4)
     canvas.label(ax, "normal quantile", "quantile residual")
     canvas.legend(ax, loc="upper left")

@@ -1,4 +1,4 @@
-"""How often 90% intervals hold a truth drawn from the prior: python benchmarks/coverage.py"""
+"""How often 90% intervals hold a truth drawn from the prior: python benchmarks/intervals.py"""
 
 import common  # isort: skip
 import sys
