@@ -10,6 +10,7 @@ from .models.single import DirichletProcess, MixtureOfFiniteMixtures, PitmanYorP
 from .moves.base import Move
 from .moves.collapsed import CollapsedGibbs
 from .moves.gibbs import Gibbs
+from .moves.pooled import PooledGibbs
 from .moves.slice import Slice
 from .moves.split_merge import SplitMerge
 from .partitions.concentration import GammaPrior
@@ -29,6 +30,7 @@ __all__ = [
     "MixtureOfFiniteMixtures",
     "Move",
     "PitmanYorProcess",
+    "PooledGibbs",
     "ProfileRegression",
     "RelatedMixtures",
     "Slice",

@@ -22,6 +22,7 @@ from .models.hierarchical import HierarchicalDirichletProcess
 from .models.model import M, restarted
 from .models.results import Results, posterior_of
 from .models.single import DirichletProcess
+from .moves.collapsed import CollapsedGibbs
 from .moves.gibbs import Gibbs
 from .partitions.concentration import GammaPrior
 
@@ -206,6 +207,8 @@ def Initialise(
     moves = posterior_of(new).moves
     if m is not None:
         moves[:] = [Gibbs(m, passes=move.passes) if type(move) is Gibbs else move for move in moves]
+        if not any(isinstance(move, Gibbs | CollapsedGibbs) for move in moves):
+            moves.insert(0, Gibbs(m))
     return new
 
 

@@ -10,10 +10,15 @@ from .families.categorical import Categorical
 from .families.gamma import Gamma
 from .families.gaussian import DiagonalGaussian, Gaussian
 from .families.known_variance import GaussianKnownVariance
+from .families.lognormal import LogNormal
+from .families.multinomial import Multinomial
 from .families.multivariate import MultivariateGaussian
+from .families.negative_binomial import NegativeBinomial
 from .families.product import Product
 from .families.rates import Exponential, Poisson
 from .families.semi_conjugate import SemiConjugateGaussian, SemiConjugateMultivariateGaussian
+from .families.student import StudentT
+from .families.von_mises import VonMises
 from .families.weibull import CensoredWeibull, Weibull
 
 __all__ = [
@@ -29,13 +34,18 @@ __all__ = [
     "GaussianKnownVariance",
     "KernelError",
     "KernelReport",
+    "LogNormal",
     "MixingDistribution",
+    "Multinomial",
     "MultivariateGaussian",
+    "NegativeBinomial",
     "Poisson",
     "Product",
     "SemiConjugateGaussian",
     "SemiConjugateMultivariateGaussian",
+    "StudentT",
     "Tally",
+    "VonMises",
     "Weibull",
     "available",
     "check_kernel",

@@ -1,8 +1,10 @@
 """Kernels as users write them."""
 
+import math
+
 import numpy as np
 from scipy import stats
-from scipy.special import gammaln
+from scipy.special import gammaln, i0
 
 import mixing_distributions as md
 
@@ -95,3 +97,75 @@ class Misread(md.Categorical):
 
     def likelihood(self, x, theta):
         return 0.8 * super().likelihood(x, theta) + 0.2 / len(self.levels[0])
+
+
+class Short(md.MixingDistribution):
+    base_measure = {"rate": stats.expon()}
+
+    def log_likelihood(self, x, theta):
+        return stats.expon.logpdf(x, scale=1 / theta["rate"])
+
+
+class Newer(Short):
+    """SciPy's newer objects, set in `__init__`."""
+
+    def __init__(self):
+        self.base_measure = {"rate": stats.Uniform(a=0.1, b=3.0)}
+
+
+class RowByRow(md.MixingDistribution):
+    vectorized = False
+    base_measure = {"rate": stats.expon()}
+
+    def likelihood(self, x, theta):
+        return theta["rate"] * math.exp(-theta["rate"] * x) if x > 0 else 0.0
+
+
+class Erlang(md.MixingDistribution):
+    """Nothing says that `k` is an integer but its draws."""
+
+    def log_likelihood(self, x, theta):
+        return stats.gamma.logpdf(x, theta["k"], scale=0.4)
+
+    def prior_draw(self, n, rng):
+        return {"k": 1 + rng.poisson(2, n)}
+
+    def log_prior_density(self, theta):
+        return stats.poisson.logpmf(theta["k"] - 1, 2)
+
+
+class Directions(md.MixingDistribution):
+    base_measure = {"mean": stats.vonmises(0.5, loc=3.0)}
+
+    def log_likelihood(self, x, theta):
+        return 3 * np.cos(x - theta["mean"]) - np.log(2 * np.pi * i0(3))
+
+
+class Squeezing(md.MixingDistribution):
+    """SciPy's multivariate density drops axes of length one."""
+
+    base_measure = {"mean": stats.multivariate_normal([0, 0], 2.0)}
+
+    def log_likelihood(self, x, theta):
+        return stats.multivariate_normal.logpdf(x - theta["mean"], cov=[[0.5, 0.3], [0.3, 0.4]])
+
+
+class Sequences(md.MixingDistribution):
+    """Rows of waits, padded with NaN. An infinite wait is one that lasted beyond 2."""
+
+    base_measure = {"rate": stats.expon()}
+    integrates_missing = takes_infinity = True
+
+    def log_likelihood(self, x, theta):
+        rate = theta["rate"][..., None]
+        return np.nansum(np.where(x == np.inf, -2 * rate, np.log(rate) - rate * x), axis=-1)
+
+
+class Words(md.MixingDistribution):
+    """Rows of counts, with no posterior draw."""
+
+    def __init__(self, words, concentration=1.0):
+        self.base_measure = {"p": stats.dirichlet(np.full(words, concentration))}
+
+    def log_likelihood(self, x, theta):
+        return np.sum(x * np.log(theta["p"]), axis=-1)

@@ -12,6 +12,15 @@ PAIRS = [[-1.6, -1.0], [-1.2, -1.4], [-0.1, 0.4], [0.3, 0.2], [1.4, 1.1], [2.2, 
 TIMES = [0.2, 0.35, 0.9, 1.4, 2.6, 3.1]
 CENSORED = list(zip(TIMES, [0, 1, 0, 0, 1, 0]))
 SHARES = [0.05, 0.12, 0.3, 0.66, 0.8, 0.91]
+ANGLES = [-3.0, -2.4, 0.2, 1.9, 2.7, 3.1]
+WAITS = [
+    [0.1, 0.3, 0.2],
+    [0.4, np.nan, np.nan],
+    [1.1, 0.2, np.nan],
+    [np.inf, 1.5, np.nan],
+    [np.inf] * 3,
+    [np.nan] * 3,
+]
 LETTERS = ["a", "a", "b", None, "c", "c"]
 BITS = [0, 0, 0, 1, None, 1]
 NOISE, SPREAD = np.array([[0.5, 0.3], [0.3, 0.4]]), np.array([[2.0, -0.5], [-0.5, 1.0]])
@@ -83,6 +92,30 @@ def waiting(u, x):
     return stats.expon.logpdf(x, scale=1 / stats.expon.ppf(u[0]))
 
 
+def multinomial(u, x, concentration=0.7):
+    weights = stats.gamma.ppf(u, concentration)
+    return stats.multinomial.logpmf(x, sum(x), (weights / weights.sum(axis=0)).T)
+
+
+def negative_binomial(u, x):
+    mean, size = stats.gamma.ppf(u[0], 2, scale=2.5), stats.expon.ppf(u[1], scale=0.5) ** -2
+    return stats.nbinom.logpmf(x, size, size / (size + mean))
+
+
+def student(u, x):
+    return stats.t.logpdf(x, 3, 2 * normal(u[0]), stats.invgamma.ppf(u[1], 2, scale=0.5) ** 0.5)
+
+
+def sequence(u, row):
+    law = stats.expon(scale=1 / stats.expon.ppf(u[0]))
+    return sum((law.logsf(2) if x == np.inf else law.logpdf(x) for x in row if x == x), 0 * u[0])
+
+
+def angle_under_its_prior(u, x):
+    grid = np.linspace(-np.pi, np.pi, 2001)
+    return stats.vonmises.logpdf(x, 3, 3.0 + np.interp(u[0], stats.vonmises.cdf(grid, 0.5), grid))
+
+
 def papers_weibull(cls):
     return cls(5.0, 2.0, 2.0, unit=1.0)
 
@@ -132,6 +165,15 @@ CONJUGATE = {
             gaussian(u[:2], x[0]) + categorical(u[2:4], x[1], [0, 1]) + gaussian(u[4:], x[2])
         ),
     ),
+    "LogNormal": Problem(
+        md.LogNormal(0, 1, 1, 1), TIMES, 2, lambda u, x: gaussian(u, np.log(x)) - np.log(x)
+    ),
+    "Multinomial": Problem(
+        md.Multinomial(0.7),
+        [[3, 0, 0], [2, 1, 0], [1, 1, 1], [0, 2, 0], [0, 1, 3], [0, 0, 1]],
+        3,
+        multinomial,
+    ),
     "user's marginal": Problem(kernels.ConjugateWaiting(), TIMES, 1, waiting),
 }
 
@@ -158,6 +200,16 @@ OTHERS = {
     "Gamma": Problem(md.Gamma(0.1, 0.1), TIMES, 2, gamma),
     "Weibull": Problem(papers_weibull(md.Weibull), TIMES, 2, weibull),
     "CensoredWeibull": Problem(papers_weibull(md.CensoredWeibull), CENSORED, 2, weibull),
+    "StudentT": Problem(md.StudentT(3, 0, 4, 2, 0.5), REALS, 2, student),
+    "NegativeBinomial": Problem(
+        md.NegativeBinomial(2, 0.4), [0, 2, 3, 7, 11, 19], 2, negative_binomial
+    ),
+    "VonMises": Problem(
+        md.VonMises(2, 0.5),
+        ANGLES,
+        2,
+        lambda u, x: stats.vonmises.logpdf(x, stats.gamma.ppf(u[1], 2, scale=2), 2 * np.pi * u[0]),
+    ),
     "mixed Product": Problem(
         md.Product([md.Categorical(0.7), md.Gamma(0.1, 0.1), md.Gaussian(0, 1, 1, 1)]),
         list(zip(BITS, TIMES, [-1.6, None, *REALS[2:]])),
@@ -190,6 +242,38 @@ OTHERS = {
         lambda u, x: np.log(0.8 * np.exp(categorical(u, x, "abc")) + 0.2 / 3),
     ),
 }
+
+WAYS_OF_WRITING = {
+    "base_measure": Problem(kernels.Short(), TIMES, 1, waiting),
+    "row by row": Problem(kernels.RowByRow(), TIMES, 1, waiting),
+    "integer": Problem(
+        kernels.Erlang(),
+        TIMES,
+        1,
+        lambda u, x: stats.erlang.logpdf(x, 1 + stats.poisson.ppf(u[0], 2), scale=0.4),
+    ),
+    "circular": Problem(kernels.Directions(), ANGLES, 1, angle_under_its_prior),
+    "dropped axes": Problem(
+        kernels.Squeezing(),
+        PAIRS,
+        2,
+        lambda u, x: stats.multivariate_normal(cov=NOISE).logpdf(x - 2**0.5 * normal(u).T),
+    ),
+    "sequences": Problem(kernels.Sequences(), WAITS, 1, sequence),
+    "nine words": Problem(
+        kernels.Words(9, 0.7),
+        [
+            np.bincount(words, minlength=9)
+            for words in ([0, 0], [0, 1], [1, 2], [8], [7, 8], [8, 8])
+        ],
+        9,
+        multinomial,
+    ),
+}
+if hasattr(stats, "Uniform"):
+    WAYS_OF_WRITING["newer objects"] = Problem(
+        kernels.Newer(), TIMES, 1, lambda u, x: stats.expon.logpdf(x, scale=1 / (0.1 + 2.9 * u[0]))
+    )
 
 COUNTS = Problem(
     kernels.Counts(),

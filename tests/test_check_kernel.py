@@ -1,10 +1,10 @@
 import kernels
+import montecarlo
 import numpy as np
 import pytest
 from kernels import ConjugateWaiting, Counts, Waiting
+from mistakes import MISTAKES, RIGHT
 from problems import CENSORED, PROBLEMS, TIMES
-from scipy import stats
-from test_contract import with_method
 
 import mixing_distributions as md
 
@@ -47,85 +47,32 @@ def test_a_users_right_kernel_passes_for_any_seed(kernel, data, rng):
         assert not md.check_kernel(kernel, data, seed).skipped
 
 
-def lognormal_draw(self, n, rng):
-    return {"rate": np.exp(rng.normal(size=n))}
+@pytest.mark.parametrize("name", RIGHT)
+def test_the_kernels_of_the_planted_mistakes_pass_without_them(name, rng):
+    cls, data = RIGHT[name]
+    for _ in range(montecarlo.EFFORT):
+        assert not md.check_kernel(cls(), data, rng).skipped
 
 
-MISTAKES = {
-    "a predictive without its constant": (
-        ConjugateWaiting,
-        "log_predictive",
-        {"predictive": lambda s, x: 1.1 / (1 + x) ** 2},
-    ),
-    "rate for scale": (
-        ConjugateWaiting,
-        "posterior_draw",
-        {"posterior_draw": lambda s, x, n, rng: {"rate": rng.gamma(1 + len(x), 1 + x.sum(), n)}},
-    ),
-    "a posterior right for one point only": (
-        ConjugateWaiting,
-        "posterior_draw",
-        {"posterior_draw": lambda s, x, n, rng: {"rate": rng.gamma(2, 1 / (1 + x.mean()), n)}},
-    ),
-    "a wrong marginal": (
-        ConjugateWaiting,
-        "log_marginal_likelihood",
-        {"log_marginal_likelihood": lambda s, x: -2 * np.log1p(x).sum()},
-    ),
-    "no Jacobian": (
-        Waiting,
-        "log_prior_density",
-        {
-            "prior_draw": lognormal_draw,
-            "supports": {"rate": "positive"},
-            "prior_density": lambda s, t: stats.norm.pdf(np.log(t["rate"])),
-        },
-    ),
-    "an asymmetric proposal": (
-        Waiting,
-        "mh_proposal",
-        {"mh_proposal": lambda s, t, step, rng: {"rate": t["rate"] * rng.lognormal(0, step)}},
-    ),
-    "no broadcasting": (
-        Waiting,
-        "log_likelihood",
-        {"likelihood": lambda s, x, t: t["rate"][0] * np.exp(-t["rate"][0] * x)},
-    ),
-    "global randomness": (
-        Waiting,
-        "prior_draw",
-        {"prior_draw": lambda s, n, rng: {"rate": stats.expon.rvs(size=n)}},
-    ),
-    "a wrong sample": (Waiting, "sample", {"sample": lambda s, t, rng: rng.exponential(t["rate"])}),
-    "survival for cdf": (
-        Waiting,
-        "cdf",
-        {
-            "sample": lambda s, t, rng: rng.exponential(1 / t["rate"]),
-            "cdf": lambda s, x, t: np.exp(-t["rate"] * x),
-        },
-    ),
-    "a wrong Gibbs step": (
-        Waiting,
-        "gibbs_update",
-        {
-            "sample": lambda s, t, rng: rng.exponential(1 / t["rate"]),
-            "gibbs_update": lambda s, x, z, t, rng: {
-                "rate": rng.gamma(np.bincount(z), 1 / (1 + np.bincount(z, x)))
-            },
-        },
-    ),
-}
+@pytest.mark.parametrize(("name", "method", "changes"), MISTAKES.values(), ids=MISTAKES)
+def test_a_planted_mistake_is_caught_and_named(name, method, changes, rng):
+    cls, data = RIGHT[name]
+    members = {
+        k: v
+        for base in cls.__mro__[-3::-1]
+        for k, v in vars(base).items()
+        if k in vars(base).get("_written", ()) and not k.startswith("__")
+    }
+    with pytest.raises(md.KernelError, match=f"Faulty.({method}) "):
+        md.check_kernel(type("Faulty", (md.MixingDistribution,), members | changes)(), data, rng)
 
 
-@pytest.mark.parametrize("mistake", MISTAKES)
-def test_a_planted_mistake_is_caught_and_named(mistake, rng):
-    right, method, changes = MISTAKES[mistake]
-    faulty = (
-        with_method(Waiting, **changes) if right is Waiting else type("Faulty", (right,), changes)
-    )
-    with pytest.raises(ValueError, match=f"Faulty.{method} "):
-        md.check_kernel(faulty(), TIMES, rng)
+def test_what_is_skipped_stands_in_the_first_line(rng):
+    class Stepped(Waiting):
+        def gibbs_update(self, x, labels, theta, rng):
+            return {"rate": rng.gamma(1 + np.bincount(labels), 1 / (1 + np.bincount(labels, x)))}
+
+    assert str(md.check_kernel(Stepped(), TIMES, rng)).splitlines()[0].endswith("gibbs_update.")
 
 
 def test_with_neither_data_nor_sample_it_asks_for_data():

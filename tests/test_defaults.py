@@ -85,6 +85,12 @@ def test_a_wide_table_with_a_few_telling_columns(seed, rng):
     assert_groups(fit(x, rng, draws=50), truth)
 
 
+def test_the_warm_up_keeps_a_right_start_in_a_wide_table(rng):
+    truth, x = np.repeat([0, 1, 2], 30), rng.normal(size=(90, 500))
+    x[:, :100] += rng.normal(size=(3, 100))[truth]
+    assert_groups(fit(x, rng, draws=10, initial_clusters=truth), truth)
+
+
 @five_seeds
 @pytest.mark.parametrize("grid", [1, 0.1, 5])
 def test_rounded_values_give_the_density_before_rounding(grid, seed, rng):

@@ -10,11 +10,12 @@ import montecarlo
 import numpy as np
 import pytest
 from exact import assert_exact
-from problems import CONJUGATE, COUNTS, OTHERS, PROBLEMS, REALS
+from problems import CONJUGATE, COUNTS, OTHERS, PROBLEMS, REALS, WAYS_OF_WRITING
 from scipy import stats
 
 import dirichletprocess as dp
 import mixing_distributions as md
+from mixing_distributions.common.repeats import Distinct
 
 REFERENCE = json.loads((Path(__file__).parent / "reference_posteriors.json").read_text())
 PRIORS = {
@@ -42,6 +43,7 @@ MOVES = {
     "Gibbs": [dp.Gibbs()],
     "CollapsedGibbs": [dp.CollapsedGibbs()],
     "SplitMerge": [dp.SplitMerge(proposals=3)],
+    "PooledGibbs": [dp.PooledGibbs(atoms=2, passes=2)],
     "Slice": [dp.Slice()],
     "all": [dp.Slice(), dp.SplitMerge(scans=0), dp.Gibbs(), dp.CollapsedGibbs()],
 }
@@ -74,7 +76,7 @@ def test_the_harness_fails_on_a_predictive_that_is_off(factor, rng):
         def log_predictive(self, x):
             return super().log_predictive(x) + np.log(factor)
 
-    model = dp.DirichletProcess(REALS, Off(0, 1, 1, 1), alpha=1.0, rng=rng)
+    model = dp.DirichletProcess(REALS, Off(0, 1, 1, 1), alpha=1.0, moves=[dp.Gibbs()], rng=rng)
     with pytest.raises(AssertionError, match="is off"):
         assert_exact(model, PROBLEMS["Gaussian"], exact.restaurant(1.0))
 
@@ -103,7 +105,9 @@ def test_every_move_under_every_prior(move, prior, rng):
 
 
 @pytest.mark.parametrize("prior", ["DP learned", "PY", "MFM"])
-@pytest.mark.parametrize("move", [dp.Gibbs(auxiliary=1), dp.Slice()], ids=repr)
+@pytest.mark.parametrize(
+    "move", [dp.Gibbs(auxiliary=1), dp.PooledGibbs(atoms=0.7, passes=3), dp.Slice()], ids=repr
+)
 def test_a_non_conjugate_kernel_under_every_prior(move, prior, rng):
     check(PROBLEMS["Beta"], prior, [move], rng, 14000 if isinstance(move, dp.Slice) else 4000)
 
@@ -161,6 +165,45 @@ def test_the_hierarchical_process(kernel, rng):
     groups = [problem.data[:3], problem.data[3:]]
     model = dp.HierarchicalDirichletProcess(groups, problem.kernel, alpha=1.5, gamma=1.0, rng=rng)
     assert_exact(model, problem, exact.franchise(1.5, 1.0, (3, 3)), 12000)
+
+
+@pytest.mark.parametrize("sampler", ["Gibbs", "default", "Slice", "hierarchical"])
+@pytest.mark.parametrize(
+    "name",
+    [*WAYS_OF_WRITING, "LogNormal", "StudentT", "NegativeBinomial", "Multinomial", "VonMises"],
+)
+def test_each_way_of_writing_a_kernel(name, sampler, rng):
+    problem = (WAYS_OF_WRITING | PROBLEMS)[name]
+    if sampler == "hierarchical":
+        groups = [problem.data[:3], problem.data[3:]]
+        model = dp.HierarchicalDirichletProcess(
+            groups, problem.kernel, alpha=1.5, gamma=1.0, rng=rng
+        )
+        assert_exact(model, problem, exact.franchise(1.5, 1.0, (3, 3)), 2500)
+    else:
+        check(
+            problem,
+            "DP",
+            MOVES.get(sampler),
+            rng,
+            {"Slice": 8000, "Gibbs": 2500}.get(sampler, 1500),
+        )
+
+
+def test_a_pool_in_several_blocks_and_on_repeated_rows(monkeypatch, rng):
+    monkeypatch.setattr("dirichletprocess.moves.pooled._CELLS", 12)
+    check(PROBLEMS["Beta"], "PY", [dp.PooledGibbs(atoms=2, passes=2)], rng, 3000)
+    monkeypatch.setattr(
+        "dirichletprocess.moves.state.distinct_rows",
+        lambda x: Distinct(*np.unique(x, return_inverse=True)),
+    )
+    check(
+        dataclasses.replace(PROBLEMS["NegativeBinomial"], data=[0, 0, 7, 0, 7, 19]),
+        "DP",
+        None,
+        rng,
+        3000,
+    )
 
 
 @pytest.mark.parametrize(

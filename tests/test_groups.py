@@ -105,7 +105,8 @@ def test_draws_of_the_hierarchical_measures(rng):
 def test_weights_by_group_and_a_new_groups_wider_band(rng):
     groups = [np.append(rng.normal(0, 1, n), rng.normal(20, 1, 200 - n)) for n in (180, 60)]
     model = dp.HierarchicalDirichletProcess(groups, md.GaussianKnownVariance(1), rng=rng).fit(200)
-    np.testing.assert_allclose(model.group_weights()[:, :2], [[0.9, 0.1], [0.3, 0.7]], atol=0.05)
+    far = model.cluster_summary()["mean"] > 10
+    np.testing.assert_allclose(model.group_weights() @ far, [0.1, 0.7], atol=0.05)
     seen, new = (model.posterior_frame([0.0], group=group) for group in (0, "new"))
     assert new.upper - new.lower > 3 * (seen.upper - seen.lower)
     assert model.chain.alpha.shape == (200, 2) and model.chain.gamma.shape == (200,)

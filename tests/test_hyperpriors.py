@@ -143,6 +143,31 @@ def weibull(first, rng):
     return h | dict(phi=phi), dict(shape=rng.uniform(0, phi, K), b=1 / values), first
 
 
+def student(first, rng):
+    a0, t = shape_draw(rng, 0.25, 8), factor_draw(rng, len(first), 1)
+    b0 = a0 * t * first.var() * rng.exponential()
+    return (
+        dict(a0=a0, b0=b0),
+        dict(location=rng.normal(size=K), scale=(b0 / rng.gamma(a0, size=K)) ** 0.5),
+        first,
+    )
+
+
+def negative_binomial(first, rng):
+    h, mean = gamma_population(rng, 1 / first.mean(), 0.25, 2)
+    return h, dict(mean=mean, size=rng.exponential(0.5, K) ** -2), first
+
+
+def von_mises(first, rng):
+    h, concentration = gamma_population(rng, 0.1, 0.25, 8)
+    return h, dict(mean=rng.uniform(-3, 3, K), concentration=concentration), first
+
+
+def log_normal(first, rng):
+    h, theta, x = independent_gaussians(np.log(first), rng)
+    return h, theta, np.exp(np.clip(x, -300, 300))
+
+
 def richardson_green(first, rng):
     b0 = max(rng.gamma(0.2, np.ptp(first) ** 2 / 10), 1e-80)
     return dict(b0=b0), dict(mean=rng.normal(size=K), variance=b0 / rng.gamma(2, size=K)), first
@@ -169,6 +194,10 @@ CASES = {
     "Beta": (md.Beta, SHARES, beta),
     "BoundedBeta": (md.BoundedBeta, SHARES, bounded_beta),
     "Weibull": (md.Weibull, SHARES, weibull),
+    "StudentT": (md.StudentT, SHARES, student),
+    "NegativeBinomial": (md.NegativeBinomial, np.array([1.0, 4, 9]), negative_binomial),
+    "VonMises": (md.VonMises, SHARES, von_mises),
+    "LogNormal": (md.LogNormal, SHARES, log_normal),
 }
 
 

@@ -27,22 +27,15 @@ class Counts(md.MixingDistribution):
 
 
 # %% [markdown]
-# Without a conjugate prior, give the prior's density in place of the last two. `supports` lets the
-# sampler walk on the log scale.
+# Any other kernel takes a prior for each parameter, and one method.
 
 
 # %%
 class Durations(md.MixingDistribution):
-    supports = {"shape": "positive", "rate": "positive"}
+    base_measure = {"shape": stats.expon(scale=10), "rate": stats.expon(scale=10)}
 
     def log_likelihood(self, x, theta):
         return stats.gamma.logpdf(x, theta["shape"], scale=1 / theta["rate"])
-
-    def prior_draw(self, n, rng):
-        return {"shape": rng.exponential(10, n), "rate": rng.exponential(10, n)}
-
-    def log_prior_density(self, theta):
-        return -2 * np.log(10) - (theta["shape"] + theta["rate"]) / 10
 
 
 # %% [markdown]

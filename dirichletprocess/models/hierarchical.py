@@ -13,7 +13,8 @@ from mixing_distributions.updates.rounding import Resolution
 
 from ..inputs.groups import By, Groups, read_groups
 from ..inputs.resolution import warn_of_spikes
-from ..moves.gibbs import Gibbs, seat_newcomers
+from ..moves.defaults import sweeps
+from ..moves.gibbs import seat_newcomers
 from ..moves.start import Start, first_state
 from ..moves.state import Configuration, State
 from ..partitions.base import NEW_GROUP, PartitionPrior, Seating
@@ -63,7 +64,7 @@ class HierarchicalDirichletProcess(GroupedModel):
         kernel = choose_kernel(kernel, table)
         prior = FranchisePrior(alpha, gamma, len(names)).replace(groups=members)
         layout, x = grouped_layout(found, by, resolution), prepare(kernel, table)
-        self._begin(layout, kernel, x, prior, [Gibbs()], initial_clusters, rng)
+        self._begin(layout, kernel, x, prior, sweeps(kernel), initial_clusters, rng)
         warn_of_spikes(kernel, x, layout)
 
     @property

@@ -182,8 +182,9 @@ class Model(Results):
         kernel, x, (labels, counts, theta, _) = state.kernel, state.data, state.current
         # In `fit`, an exact draw that the moves have just made need not be made again.
         if theta is None or not (self._known.fitting and theta is state.just_drawn):
+            distinct = None if kernel.provides("posterior_draw") else state.distinct_rows()
             theta = update_parameters(
-                kernel, x, labels, counts, state.theta, state.tuning, state.rng
+                kernel, x, labels, counts, state.theta, state.tuning, state.rng, distinct
             )
             state.set_theta(theta)
         if kernel.provides("shared_parameters_update"):

@@ -65,7 +65,8 @@ class SingleSample(Model, SingleSampleResults):
 
     def _iterate(self, update_prior: bool) -> None:
         left = self._warm_up.left
-        if left >= 100 and left % 20 == 0:  # the exact iterations that remain forget its bias
+        # The exact iterations that remain forget the search's bias.
+        if left >= 100 and left % 20 == 0 and self._state.tuning.settled:
             merges = any(isinstance(move, SplitMerge) for move in self._known.moves)
             if merges and is_integrable(self.kernel):
                 try_without_a_cluster(self._state, self._known.moves, self._state.rng)

@@ -12,6 +12,7 @@ from mixing_distributions.updates.evidence import is_integrable
 from .base import MoveLike
 from .collapsed import CollapsedGibbs
 from .gibbs import Gibbs
+from .pooled import PooledGibbs
 from .split_merge import SplitMerge
 
 Moves: TypeAlias = MoveLike | Sequence[MoveLike]
@@ -20,16 +21,21 @@ Moves: TypeAlias = MoveLike | Sequence[MoveLike]
 def default_moves(kernel: MixingDistribution, x: Array) -> list[MoveLike]:
     """The moves that give the most effective draws a second; see docs/moves.md."""
     n, d = len(x), x.size // len(x)
-    if is_integrable(kernel):
-        if not kernel.provides("tally"):
-            return [Gibbs()]
+    if is_integrable(kernel) and kernel.provides("tally"):
         # Integrating parameters out pays where they are many beside the points that inform them.
         if n <= 100 or (n <= 2000 and d > 10):
             return [CollapsedGibbs(), SplitMerge(scans=0)]
         return [Gibbs(passes=2 if n <= 2000 else 1), SplitMerge(scans=0, proposals="auto")]
-    if all(is_integrable(leaf) or _has_gibbs_proposal(leaf) for leaf in leaves(kernel)):
-        return [Gibbs(), SplitMerge(proposals=0.1)]
-    return [Gibbs()]
+    if not is_integrable(kernel) and all(
+        is_integrable(k) or _has_gibbs_proposal(k) for k in leaves(kernel)
+    ):
+        return [*sweeps(kernel), SplitMerge(proposals=0.1)]
+    return sweeps(kernel)
+
+
+def sweeps(kernel: MixingDistribution) -> list[MoveLike]:
+    """A kernel with a tally is compiled, and gains little from being called less."""
+    return [Gibbs() if kernel.is_conjugate and kernel.provides("tally") else PooledGibbs()]
 
 
 def _has_gibbs_proposal(kernel: MixingDistribution) -> bool:

@@ -41,7 +41,7 @@ def attempt(state: State, scans: int, rng: Rng) -> bool:
     )
     opening, second = prior.opening(n, k + 1)[k if splitting else k - 1], int(sides.sum())
     log_odds = log_split_odds(len(x) - second, second, prior.offset, opening)
-    log_odds += log_two - log_q - log_one
+    log_odds += float(log_two) - log_q - float(log_one)
     if not -rng.standard_exponential() < (log_odds if splitting else -log_odds):
         return False
     labels = labels.copy()

@@ -90,7 +90,7 @@ def _labels(x: Array, wanted: Start, rng: Rng) -> Array:
 
 def _around_seeds(x: Array, k: int, rng: Rng) -> Array:
     """Each point with the nearest of `k` seeds, which are spread out as in k-means++."""
-    z = x.reshape(len(x), -1)
+    z = np.where(np.isfinite(x), x, np.nan).reshape(len(x), -1)
     z = z - np.nan_to_num(z).sum(axis=0) / np.maximum((z == z).sum(axis=0), 1)
     z = np.nan_to_num(z, copy=False)
     z /= np.maximum(z.std(axis=0), 1e-300)
@@ -124,9 +124,14 @@ def _from_pilot(kernel: MixingDistribution, x: Array, prior: PartitionPrior, rng
     except ValueError:  # its message would number the rows of the subsample
         first_state(kernel, x, prior, 1, rng)
         raise
+    tuned = pilot.tuning
     seated = seat_newcomers(pilot, x, prior.seating(pilot.counts, len(x)), rng).result()
     return State(
-        kernel, x, seated, Tuning(log_steps=pilot.tuning.log_steps, scales=pilot.tuning.scales), rng
+        kernel,
+        x,
+        seated,
+        Tuning(log_steps=tuned.log_steps, scales=tuned.scales, shapes=tuned.shapes),
+        rng,
     )
 
 

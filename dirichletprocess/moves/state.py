@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from mixing_distributions import MixingDistribution
 from mixing_distributions.common.arrays import Array, Rng, Theta, as_theta, take
+from mixing_distributions.common.repeats import Distinct, distinct_rows
 from mixing_distributions.contract.snapshots import snapshot
 from mixing_distributions.updates.rounding import Rounding
 from mixing_distributions.updates.tallies import TallySet
@@ -52,6 +53,7 @@ class State:
         self.just_drawn: Theta | None = None  # the last theta that was drawn on demand
         self._frozen: MixingDistribution | None = None
         self._cache: dict[str, Any] = {}
+        self._distinct: tuple[Array | None, Distinct | None] = None, None
 
     @property
     def recorded(self) -> Array:
@@ -133,6 +135,11 @@ class State:
             self._cache[key] = compute(self.kernel, self.data)
         return self._cache[key]
 
+    def distinct_rows(self) -> Distinct | None:
+        if self._distinct[0] is not self.data:
+            self._distinct = self.data, None if self.rounding else distinct_rows(self.data)
+        return self._distinct[1]
+
     def forget(self) -> None:
         self._cache = {}
 
@@ -146,5 +153,5 @@ class State:
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         """A copy starts with no cache, whose addresses hold in this process alone."""
-        tuning = dataclasses.replace(self.tuning, adapting=False)
+        tuning = dataclasses.replace(self.tuning, adapting=False, coordinates={})
         return State, (self.kernel, self.data, self.current, tuning, self.rng, self.rounding)

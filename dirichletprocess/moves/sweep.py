@@ -18,7 +18,7 @@ from mixing_distributions.common.arrays import (
     take,
 )
 from mixing_distributions.common.compiled import inlined, jit, pointer
-from mixing_distributions.contract.evaluation import paired, prior_draws
+from mixing_distributions.contract.evaluation import log_prior_predictive, paired, prior_draws
 
 from ..partitions.base import Seating, SeatingArrays
 from .state import Configuration
@@ -32,7 +32,7 @@ def log_predictive(kernel: MixingDistribution, x: Array) -> Array | None:
     """Each point's weight for a new cluster, if the kernel is conjugate."""
     if not kernel.is_conjugate:
         return None
-    pieces = [kernel.log_predictive(x[rows]) for rows in blocks(len(x), x.size // len(x))]
+    pieces = [log_prior_predictive(kernel, x[rows]) for rows in blocks(len(x), x.size // len(x))]
     return np.concatenate(pieces, dtype=float)
 
 

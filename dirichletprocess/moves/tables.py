@@ -3,13 +3,17 @@
 import numpy as np
 
 from mixing_distributions import MixingDistribution
-from mixing_distributions.common.arrays import Array, Rng, Theta
+from mixing_distributions.common.arrays import Array, Rng, Theta, size
 from mixing_distributions.common.compiled import bounded_exp, inlined, jit, pointer
 from mixing_distributions.contract.evaluation import broken
+from mixing_distributions.contract.kernel import shaped
 
 
 def log_table(kernel: MixingDistribution, x: Array, theta: Theta) -> Array:
-    return np.ascontiguousarray(kernel.log_likelihood_table(x, theta), float)
+    logs = kernel.log_likelihood_table(x, theta)
+    return np.ascontiguousarray(
+        shaped(kernel, "log_likelihood_table", logs, (size(theta), len(x))), float
+    )
 
 
 @inlined

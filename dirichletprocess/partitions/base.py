@@ -74,14 +74,22 @@ class Seating:
             self.k,
         )
 
+    def make_room(self, clusters: int) -> None:
+        if (more := clusters - len(self.sizes)) > 0:
+            self.sizes, self.counts, self.share = (
+                np.concatenate([array, np.zeros((*array.shape[:-1], more), array.dtype)], axis=-1)
+                for array in (self.sizes, self.counts, self.share)
+            )
+            self.opening = self.openings(clusters + 1)
+
+    def stick_draws(self, count: int, rng: Rng) -> Array:
+        """If `pooled`, the parts of the pool that new clusters take. Else their share, once."""
+        return np.array([self.prior.offset], dtype=float)
+
     def open(self, point: int, rng: Rng) -> int:
         """Seat a point in a new cluster, and return its label."""
         if self.k == len(self.sizes):
-            self.sizes, self.counts, self.share = (
-                np.concatenate([array, np.zeros_like(array)], axis=-1)
-                for array in (self.sizes, self.counts, self.share)
-            )
-            self.opening = self.openings(len(self.sizes) + 1)
+            self.make_room(2 * self.k)
         self.sizes[self.k] = self.counts[self.groups[point] if self.pooled else 0, self.k] = 1
         self.share[self.k] = self.new_share(rng)
         self.k += 1
@@ -214,14 +222,6 @@ def _log_stirling(n: int, most: int, offset: float) -> Array:
             joined = row[t] + math.log(i + t * offset) if t <= i else -np.inf
             row[t] = np.logaddexp(row[t - 1], joined)
     return row
-
-
-def dirichlet(shapes: Array, rng: Rng) -> Array:
-    """Dirichlet draws along the last axis, safe where Gamma draws of tiny shape would underflow."""
-    shapes = np.maximum(shapes, 1e-300)
-    logs = np.log(rng.standard_gamma(shapes + 1)) - rng.standard_exponential(shapes.shape) / shapes
-    weights = np.exp(logs - logs.max(axis=-1, keepdims=True))
-    return weights / weights.sum(axis=-1, keepdims=True)
 
 
 def stick_tail(mass: float, alpha: float, discount: float, rng: Rng) -> Tail:

@@ -8,8 +8,9 @@ import numpy as np
 from scipy.special import gammaln, logsumexp
 
 from mixing_distributions.common.arrays import Array, Numbers, Rng
+from mixing_distributions.families.densities import dirichlet
 
-from .base import ExchangeablePrior, Seating, Tail, dirichlet
+from .base import ExchangeablePrior, Seating, Tail
 
 _LONGEST = 100_000  # the prior on K is tabulated this far, or until it underflows
 

@@ -7,8 +7,9 @@ import numpy as np
 
 from mixing_distributions.common.arrays import Array, Numbers, Rng
 from mixing_distributions.common.compiled import jit
+from mixing_distributions.families.densities import dirichlet
 
-from .base import NEW_GROUP, PartitionPrior, Seating, Tail, dirichlet, stick_tail
+from .base import NEW_GROUP, PartitionPrior, Seating, Tail, stick_tail
 from .concentration import SMALLEST, Concentration, escobar_west, split_concentration
 
 
@@ -115,6 +116,9 @@ class _FranchiseSeating(Seating):
         self.share[: self.k] = prior.beta[:-1]
         self.counts = np.zeros((len(prior.alpha), len(self.sizes)), np.int64)
         self.counts[:, : self.k] = prior.group_counts.T
+
+    def stick_draws(self, count: int, rng: Rng) -> Array:
+        return -np.expm1(-rng.standard_exponential(count) / self.prior.gamma)
 
     def new_share(self, rng: Rng) -> float:
         taken, left = self.pool[0] * dirichlet(np.array([1.0, self.prior.gamma]), rng)

@@ -7,8 +7,9 @@ import numpy as np
 from scipy.special import gammaln, logsumexp
 
 from mixing_distributions.common.arrays import Array, Numbers, Rng
+from mixing_distributions.families.densities import dirichlet
 
-from .base import ExchangeablePrior, Tail, dirichlet, stick_tail
+from .base import ExchangeablePrior, Tail, stick_tail
 from .concentration import SMALLEST, Concentration, escobar_west, quadrature, split_concentration
 
 

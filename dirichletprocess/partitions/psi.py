@@ -12,8 +12,9 @@ from scipy.special import betaln, gammaln
 
 from mixing_distributions.common import arguments
 from mixing_distributions.common.arrays import Array, Numbers, Rng
+from mixing_distributions.families.densities import dirichlet
 
-from .base import PartitionPrior, Tail, dirichlet
+from .base import PartitionPrior, Tail
 from .concentration import Concentration, split_concentration
 
 _SWAPS = 5

@@ -214,7 +214,7 @@ def _pairs(posterior: Posterior, ax: Panels, rows: Array) -> Array:
         panel: Any = axes[i, j]
         if i == j:
             shown = np.unique(labels)[:20]
-            parts = [x[rows[labels == c], j] for c in shown]
+            parts = [x[rows[(labels == c) & np.isfinite(x[rows, j])], j] for c in shown]
             edges = _span(x[:, j], 0.01, 26)
             panel.hist(
                 parts, edges, stacked=True, color=canvas.colours(shown), histtype="stepfilled"

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from mixing_distributions.common import arguments
 from mixing_distributions.common.arrays import Array, blocks
 from mixing_distributions.common.table import Data
-from mixing_distributions.contract.kernel import parameter_label
+from mixing_distributions.contract.kernel import coordinates_of, leaves, parameter_label
 from mixing_distributions.updates.evidence import log_evidence
 
 from ..partitions.base import ExchangeablePrior
@@ -74,12 +74,29 @@ def cluster_summary(posterior: Posterior, level: float) -> text.ResultTable:
         posterior.layout.columns.names,
         [],
     )
+    origins = (
+        coordinates_of(posterior.kernel, posterior.state.theta).origins
+        if _has_angles(posterior)
+        else {}
+    )
+    for name, origin in origins.items():
+        values[name] = _around_the_mean(values[name], origin)
     for c, size in enumerate(np.bincount(partition(posterior))):
         for name, value in values.items():
             for index in np.ndindex(value.shape[2:]):
                 if label := parameter_label(posterior.kernel, name, index, names):
                     rows.append([c, size, label, *text.estimate(value[:, c][(..., *index)], level)])
     return text.table(["cluster", "size", "parameter", "mean", "lower", "upper"], rows)
+
+
+def _has_angles(posterior: Posterior) -> bool:
+    return any("circular" in leaf.supports.values() for leaf in leaves(posterior.kernel))
+
+
+def _around_the_mean(angles: Array, origin: float) -> Array:
+    """Draws of angles, each within half a turn of their circular mean, which is wrapped."""
+    centre = (np.angle(np.exp(1j * angles).mean(axis=0)) - origin) % (2 * np.pi) + origin
+    return centre + (angles - centre + np.pi) % (2 * np.pi) - np.pi
 
 
 def predict_proba(posterior: Posterior, x: Data, group: int | None, new: bool) -> Array:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mixing_distributions.common.arrays import Array, Numbers, blocks
+from mixing_distributions.contract.evaluation import log_prior_predictive
 from mixing_distributions.contract.kernel import MixingDistribution, measured, seen_by
 from mixing_distributions.updates.tallies import TallySet
 
@@ -66,7 +67,11 @@ def leave_one_out(posterior: Posterior) -> LeaveOneOut:
         kernel = same[0].kernel
         collapsed = len(offsets) == 1 and kernel.provides("tally")
         tallies = TallySet(kernel, x) if collapsed else None
-        alone = base if base is not None else _over_cells(kernel.log_predictive, kernel, x, offsets)
+        alone = (
+            base
+            if base is not None
+            else _over_cells(functools.partial(log_prior_predictive, kernel), kernel, x, offsets)
+        )
         for draw in same:
             for rows, logs in _log_terms(posterior, draw, tallies, alone, offsets):
                 total = mixtures.log_sum_exp(logs)

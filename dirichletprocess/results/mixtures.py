@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol, TypeAlias
 import numpy as np
 
 from mixing_distributions.common.arrays import Array, Rng, Theta, blocks, join, size, take
-from mixing_distributions.contract.evaluation import checked, prior_draws
+from mixing_distributions.contract.evaluation import checked, log_prior_predictive, prior_draws
 from mixing_distributions.contract.kernel import (
     KernelError,
     MixingDistribution,
@@ -69,17 +69,17 @@ class Probability(NamedTuple):
     data: Array
 
     def table(self, kernel: MixingDistribution, x: Array, theta: Theta) -> Array:
-        shaped, width = {k: v[:, None] for k, v in theta.items()}, x.size // len(x)
+        each, width = {k: v[:, None] for k, v in theta.items()}, x.size // len(x)
         if self.upper:
-            values = np.exp(tails.log_tail(kernel, x[None], shaped, True, width))
+            values = np.exp(tails.log_tail(kernel, x[None], each, True, width))
         else:
-            values = checked(kernel, "cdf", kernel.cdf(x[None], shaped))
-        if values.shape != (size(theta), len(x)):
+            values = checked(kernel, "cdf", kernel.cdf(x[None], each))
+        if values.size != size(theta) * len(x):
             raise KernelError(
                 f"{type(kernel).__name__}.cdf gave shape {values.shape} for x of shape {x.shape}. "
                 "For censored data, pass the times alone."
             )
-        return values
+        return values.reshape(size(theta), len(x))
 
     def base(self, kernel: MixingDistribution, x: Array, stand_ins: int, rng: Rng) -> Array:
         if kernel.provides("_predictive_tail"):
@@ -103,7 +103,7 @@ def log_density(kernel: MixingDistribution, x: Array, theta: Theta) -> Array:
 def log_base_density(kernel: MixingDistribution, x: Array, stand_ins: int, rng: Rng) -> Array:
     """Of a new cluster. Each part of a product that has a closed form uses it."""
     if kernel.provides("log_predictive"):
-        return checked(kernel, "log_predictive", kernel.log_predictive(x))
+        return checked(kernel, "log_predictive", log_prior_predictive(kernel, x))
     if parts := factors(kernel):
         return np.sum(
             [log_base_density(f.kernel, f.rows(x), stand_ins, rng) for f in parts], axis=0

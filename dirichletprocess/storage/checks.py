@@ -10,10 +10,10 @@ from mixing_distributions.common import arguments
 from mixing_distributions.common.arrays import Array, Theta, join
 from mixing_distributions.common.registry import is_built_in
 from mixing_distributions.common.table import LARGEST, Columns
-from mixing_distributions.contract.coordinates import Coordinates
 from mixing_distributions.contract.evaluation import prior_draws
 from mixing_distributions.contract.kernel import (
     MixingDistribution,
+    coordinates_of,
     factors,
     leaves,
     measured,
@@ -23,6 +23,7 @@ from mixing_distributions.families.densities import is_count
 from mixing_distributions.families.perturbed import PerturbedGaussian
 from mixing_distributions.families.responses import RESPONSES, Response
 from mixing_distributions.families.selection import Selected
+from mixing_distributions.updates.proposals import tuned_shape
 
 from ..inputs.design import Design
 from ..inputs.groups import GroupNames
@@ -35,6 +36,7 @@ from ..models.results import posterior_of
 from ..moves.base import Move
 from ..moves.blocked import BlockedGibbs
 from ..moves.gibbs import Gibbs
+from ..moves.pooled import PooledGibbs
 from ..moves.state import State
 from ..partitions.psi import PsiPrior
 from ..results.chain import Draw, spread_out
@@ -190,10 +192,10 @@ def _check_values(kernel: MixingDistribution, x: Array, layout: Layout, in_produ
         codes = x.reshape(len(x), len(sizes))
         require((np.isnan(codes) | (is_count(codes) & (codes < sizes))).all(), "known levels")
     elif not kernel.provides("encode") or is_built_in(type(kernel)):
-        may_be_missing = (
-            in_product and kernel.integrates_missing and not isinstance(kernel, Response)
-        )
-        require(((np.abs(x) <= LARGEST) | (np.isnan(x) & may_be_missing)).all(), "finite data")
+        missing = kernel.integrates_missing and (in_product or not is_built_in(type(kernel)))
+        allowed = np.isnan(x) & (missing and not isinstance(kernel, Response))
+        allowed |= np.isinf(x) & kernel.takes_infinity
+        require(((np.abs(x) <= LARGEST) | allowed).all(), "finite data")
     if isinstance(kernel, Response):
         levels = len(cast(Design, layout.design).levels)
         coded = not levels or (is_count(x[:, 0]) & (x[:, 0] < levels)).all()
@@ -265,7 +267,7 @@ def _check_ranges(kernel: MixingDistribution, theta: Theta) -> None:
         elif support == "simplex":
             holds = value.min() >= 0 and np.allclose(value.sum(axis=-1), 1)
         else:  # an upper bound may be learned, and so differ from draw to draw
-            holds = support == "real" or value.min() > 0
+            holds = support in ("real", "circular") or value.min() > 0
         require(holds, f"{name!r} in its range")
 
 
@@ -292,8 +294,8 @@ def _check_moves(known: Posterior) -> None:
     require(type(moves) is list and moves and all(isinstance(m, Move) for m in moves), "moves")
     require(Move not in map(type, moves), "moves")
     if known.layout.groups:
-        only = BlockedGibbs if isinstance(state.prior, PsiPrior) else Gibbs
-        require(list(map(type, moves)) == [only], "its model's move")
+        allowed = {BlockedGibbs} if isinstance(state.prior, PsiPrior) else {Gibbs, PooledGibbs}
+        require({*map(type, moves)} <= allowed, "its model's moves")
     for move in moves:
         if is_built_in(type(move)):
             repeats = [value for value in vars(move).values() if isinstance(value, int | float)]
@@ -315,11 +317,24 @@ def _check_tuning(state: State, like: Theta | None) -> None:
         require(all(type(n) is int and 0 <= n < 2**62 for n in counts), "counts of proposals")
     require(tuning.accepted.keys() == tuning.proposed.keys(), "counts of proposals")
     require(all(abs(step) <= 50 for step in tuning.log_steps.values()), "step sizes")
-    for prefix, scale in tuning.scales.items():
-        require(is_array(scale, "f", (len(scale),)) and (scale > 0).all(), "scales for its steps")
-        require(scale.max() < math.inf, "scales for its steps")
+    for key, scale in [*tuning.scales.items(), *tuning.shapes.items()]:
+        require(
+            is_array(scale, "f", scale.shape) and np.abs(scale).max() < 1e300,
+            "scales for its steps",
+        )
+        require(
+            (scale > 0).all() if scale.ndim == 1 else key in tuning.shapes, "scales for its steps"
+        )
+        *path, use = key.split(".")  # the path to a part of a product
         kernel, theta = state.kernel, like
-        for j in prefix.split(".")[:-1]:  # the path to a part of a product
+        for j in path:
             factor = factors(kernel)[int(j)]
             kernel, theta = factor.kernel, theta and factor.parameters(theta)
-        require(not theta or len(scale) == Coordinates(kernel.supports, theta).width, "scales")
+        if theta:
+            require(
+                scale.shape
+                == tuned_shape(
+                    coordinates_of(kernel, theta), use if key in tuning.shapes else None
+                ),
+                "scales",
+            )

@@ -25,6 +25,7 @@ from ..moves.base import Move
 from ..moves.blocked import BlockedGibbs
 from ..moves.collapsed import CollapsedGibbs
 from ..moves.gibbs import Gibbs
+from ..moves.pooled import PooledGibbs
 from ..moves.slice import Slice
 from ..moves.split_merge import SplitMerge
 from ..partitions.base import PartitionPrior
@@ -53,6 +54,11 @@ KERNELS: dict[str, type[MixingDistribution]] = {
     "kernel/gamma": md.Gamma,
     "kernel/weibull": md.Weibull,
     "kernel/censored weibull": md.CensoredWeibull,
+    "kernel/log-normal": md.LogNormal,
+    "kernel/student t": md.StudentT,
+    "kernel/negative binomial": md.NegativeBinomial,
+    "kernel/multinomial": md.Multinomial,
+    "kernel/von mises": md.VonMises,
     "kernel/product": md.Product,
     "kernel/variable selection": Selected,
     **{f"kernel/{name} response": cls for name, cls in RESPONSES.items()},
@@ -62,6 +68,7 @@ MOVES: dict[str, type[Move]] = {
     "move": Move,
     "move/gibbs": Gibbs,
     "move/collapsed gibbs": CollapsedGibbs,
+    "move/pooled gibbs": PooledGibbs,
     "move/split-merge": SplitMerge,
     "move/slice": Slice,
     "move/blocked gibbs": BlockedGibbs,

@@ -2,13 +2,13 @@
 
 import copy
 import math
-from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from mixing_distributions.common.arrays import Array
 
+from . import distributions
 from .packing import pack, unpack
 from .records import Record, Series
 
@@ -45,11 +45,11 @@ def encode(value: Any, arrays: list[Array], path: str = "model") -> Json:
         return {"series": [len(value.items), encode(pack(value.items), arrays, path)]}
     if isinstance(value, np.random.Generator):
         return {"generator": encode(dict(value.bit_generator.state), arrays, path)}
-    if _is_named_distribution(value):
-        return {"scipy": encode([value.dist.name, value.args, value.kwds], arrays, path)}
+    if (law := distributions.describe(value)) is not None:
+        return {"scipy": encode(law, arrays, path)}
     raise TypeError(
         f"Cannot save {path}, which is a {type(value).__name__}. A file holds numbers, text, "
-        "arrays, lists, dicts, frozen SciPy distributions, kernels and subclasses of dp.Move. "
+        "arrays, lists, dicts, SciPy distributions, kernels and subclasses of dp.Move. "
         "Make a function into a method, or use pickle."
     )
 
@@ -84,8 +84,7 @@ def decode(node: Json, arrays: list[Array]) -> Any:
         case "generator":
             return _generator(decode(content, arrays))
         case "scipy":
-            name, args, kwds = decode(content, arrays)
-            return _distribution(name)(*args, **kwds)
+            return distributions.rebuild(decode(content, arrays))
     raise ValueError(f"it holds something marked {tag!r}")
 
 
@@ -100,19 +99,3 @@ def _generator(state: dict[str, Any]) -> np.random.Generator:
     if np.count_nonzero(copy.deepcopy(bits).random_raw(1300)[-50:]) < 25:
         raise ValueError("a random stream has run dry")
     return np.random.Generator(bits)
-
-
-def _distribution(name: str) -> Callable[..., object]:
-    from scipy import stats
-
-    family = getattr(stats, name, None)
-    if not isinstance(family, stats.rv_continuous | stats.rv_discrete):
-        raise ValueError(f"it names the unknown distribution {name!r}")
-    return family
-
-
-def _is_named_distribution(value: Any) -> bool:
-    from scipy import stats
-
-    name = getattr(getattr(value, "dist", None), "name", None)
-    return isinstance(name, str) and type(getattr(stats, name, None)) is type(value.dist)

@@ -155,6 +155,7 @@ def _model(old: dict[str, Any]) -> dict[str, Any]:
             "log_steps": tuning["log_steps"],
             "adaptations": rounds,
             "scales": tuning["scales"],
+            "shapes": {},
             "trials": {"split-merge": trials},
             "accepted": tuning["accepted"],
             "proposed": tuning["proposed"],

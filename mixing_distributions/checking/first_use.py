@@ -1,27 +1,38 @@
 """What is checked when a kernel first meets its data."""
 
+import functools
+import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from ..common import arguments
-from ..common.arrays import Array, Rng, Theta, take
+from ..common.arrays import Array, Rng, Theta, size, take
 from ..common.registry import is_built_in
 from ..common.table import Table
-from ..contract.coordinates import Coordinates
-from ..contract.evaluation import broken
-from ..contract.kernel import KernelError, MixingDistribution, leaves
-
-BROADCAST_HINT = "It must broadcast over leading axes, as NumPy does; read columns as x[..., j]."
+from ..contract.base_measure import is_base_measure
+from ..contract.evaluation import broken, prior_draws
+from ..contract.inheritance import as_spelled
+from ..contract.kernel import (
+    BROADCAST_HINT,
+    KernelError,
+    MixingDistribution,
+    coordinates_of,
+    leaves,
+    shaped,
+)
+from .verdicts import drift
 
 
 def prepare(kernel: MixingDistribution, table: Table) -> Array:
     """Fit a model's own copy of a kernel to its first data, check both, and return `x`."""
-    kernel.require("prior_draw", "every model")
+    if not kernel.provides("set_defaults"):  # which may make a `base_measure`
+        _check_declarations(kernel)
     x = encode_supported(kernel, table)
     kernel.set_defaults(x)
     for leaf in leaves(kernel):
+        _check_declarations(leaf)
         check_methods(leaf)
     if not all(is_built_in(type(part)) for part in [kernel, *leaves(kernel)]):
         with np.errstate(all="ignore"):
@@ -55,6 +66,49 @@ def outside_support(
     )
 
 
+def _check_declarations(kernel: MixingDistribution) -> None:
+    cls, laws = type(kernel), kernel.base_measure
+    name, supplied = cls.__name__, cls.prior_draw is MixingDistribution.prior_draw
+    if supplied and laws is not None and not is_base_measure(laws):
+        raise KernelError(
+            f"{name}.base_measure must be a dict with a SciPy distribution for each parameter, "
+            f"given its arguments, as in {{'mean': stats.norm(0, 10)}}. It is {laws!r:.100}."
+        )
+    kernel.require("prior_draw", "every model")
+    if vars(kernel).get("vectorized") is False and cls.vectorized:
+        raise KernelError(
+            f"{name} must set `vectorized = False` in the class body, not in __init__."
+        )
+    if not is_base_measure(laws):
+        return
+    if cls.prior_draw.__module__.startswith("mixing_distributions.families"):
+        raise KernelError(
+            f"{name} has a base_measure, but inherits another prior. Give base_measure in the "
+            "class body, or as a property, so that it replaces that prior."
+        )
+    if supplied != (cls.log_prior_density is MixingDistribution.log_prior_density):
+        with np.errstate(all="ignore"):
+            _check_one_prior(kernel, supplied)
+
+
+def _check_one_prior(kernel: MixingDistribution, supplies_draws: bool) -> None:
+    """If `base_measure` supplies only the draw or the density, it must agree with the other."""
+    rng = np.random.default_rng(0)
+    theta = MixingDistribution.prior_draw(kernel, 2000, rng)
+    if supplies_draws:
+        gaps = kernel.log_prior_density(theta) - MixingDistribution.log_prior_density(kernel, theta)
+        agree = np.ptp(gaps[np.isfinite(gaps)]) < 1e-4 if np.isfinite(gaps).any() else False
+    else:
+        drawn = prior_draws(kernel, 2000, rng)
+        agree = drawn.keys() == theta.keys() and not drift(theta, drawn)
+    if not agree:
+        method = "log_prior_density" if supplies_draws else "prior_draw"
+        raise KernelError(
+            f"{type(kernel).__name__}.{method} and its base_measure describe different priors. "
+            "Write both prior_draw and log_prior_density, or neither."
+        )
+
+
 def check_methods(kernel: MixingDistribution) -> None:
     kernel.require("log_likelihood", "every model")
     if not (kernel.provides("posterior_draw") or kernel.provides("gibbs_update")):
@@ -77,15 +131,15 @@ def check_shapes(kernel: MixingDistribution, data: Array, rng: Rng) -> None:
     theta = _parameters(kernel, "prior_draw", lambda: kernel.prior_draw(k, rng), k, None)
     _parameters(kernel, "prior_draw", lambda: kernel.prior_draw(1, rng), 1, theta)
     try:
-        Coordinates(kernel.supports, theta)
+        coordinates_of(kernel, theta)
     except ValueError as error:
         raise KernelError(f"{name}.{error}") from None
 
+    hint = f" {BROADCAST_HINT}" if kernel.vectorized else ""
+
     def densities(method: str, call: Callable[[], Any], shape: tuple[int, ...]) -> Array:
-        hint = f" {BROADCAST_HINT}" if method == "log_likelihood" else ""
-        values = np.asarray(attempt(kernel, method, call, hint))
-        if values.shape != shape:
-            raise KernelError(f"{name}.{method} returned shape {values.shape}, not {shape}.{hint}")
+        spelled = as_spelled(type(kernel), method)
+        values = shaped(kernel, method, attempt(kernel, spelled, call, hint), shape)
         if not np.array_equal(x, data[rows], equal_nan=True):
             raise KernelError(f"{name}.{method} changed its argument x. Work on a copy.")
         bad = ~(values < np.inf)
@@ -101,17 +155,34 @@ def check_shapes(kernel: MixingDistribution, data: Array, rng: Rng) -> None:
     )
     if not np.allclose(table[labels, np.arange(n)], pairs):
         raise KernelError(
-            f"{name}.log_likelihood gives other values for a table than for pairs. {BROADCAST_HINT}"
+            f"{name}.{as_spelled(type(kernel), 'log_likelihood')} gives other values for a table "
+            f"than for pairs.{hint}"
         )
     densities("log_likelihood_table", lambda: kernel.log_likelihood_table(x, theta), (k, n))
-    if kernel.provides("log_prior_density"):
-        densities("log_prior_density", lambda: kernel.log_prior_density(theta), (k,))
-    if kernel.provides("log_predictive"):
-        densities("log_predictive", lambda: kernel.log_predictive(x), (n,))
+    one = take(theta, labels[:1])
+    for some, clusters in [(x[:1], theta), (x, one), (x[:1], one)]:
+        part = functools.partial(kernel.log_likelihood_table, some, clusters)
+        if not np.allclose(
+            densities("log_likelihood", part, (size(clusters), len(some))),
+            table[: size(clusters), : len(some)],
+        ):
+            raise KernelError(
+                f"{name}.log_likelihood gives other values for one row or cluster.{hint}"
+            )
+    for clusters in (theta, one) if kernel.provides("log_prior_density") else ():
+        densities(
+            "log_prior_density",
+            functools.partial(kernel.log_prior_density, clusters),
+            (size(clusters),),
+        )
+    for some in (x, x[:1]) if kernel.provides("log_predictive") else ():
+        densities("log_predictive", functools.partial(kernel.log_predictive, some), (len(some),))
+    _warn_of_atoms(kernel, rng)
     possible = x[table.max(axis=0) > -np.inf]
     if kernel.provides("posterior_draw") and len(possible):
         draw = kernel.posterior_draw
         _parameters(kernel, "posterior_draw", lambda: draw(possible[:1].copy(), k, rng), k, theta)
+        _parameters(kernel, "posterior_draw", lambda: draw(possible.copy(), 1, rng), 1, theta)
     if kernel.provides("log_marginal_likelihood"):
         marginal = kernel.log_marginal_likelihood
         densities("log_marginal_likelihood", lambda: np.squeeze(marginal(x[:2])), ())
@@ -124,6 +195,21 @@ def check_shapes(kernel: MixingDistribution, data: Array, rng: Rng) -> None:
         _parameters(kernel, "mh_proposal", proposal, k, theta)
 
 
+def _warn_of_atoms(kernel: MixingDistribution, rng: Rng) -> None:
+    """A random walk never lands on one of a few values, unless they are whole numbers."""
+    if any(map(kernel.provides, ("posterior_draw", "gibbs_update", "mh_proposal", "_factors"))):
+        return
+    theta = prior_draws(kernel, 300, rng)
+    for name in theta.keys() - coordinates_of(kernel, theta).integers.keys():
+        if 1 < len(np.unique(theta[name])) <= 30:
+            warnings.warn(
+                f"{type(kernel).__name__}.prior_draw gives {name!r} only a few values, which are "
+                "not whole numbers, so Metropolis steps cannot move between them. Make it an "
+                "integer that picks the value, or write mh_proposal.",
+                stacklevel=6,
+            )
+
+
 def attempt(
     kernel: MixingDistribution, method: str, call: Callable[[], Any], hint: str = ""
 ) -> Any:
@@ -132,7 +218,7 @@ def attempt(
         return call()
     except KernelError:
         raise
-    except (ValueError, TypeError, IndexError, KeyError) as error:
+    except (ValueError, TypeError, IndexError, KeyError, AttributeError) as error:
         raise KernelError(
             f"{type(kernel).__name__}.{method} raised {type(error).__name__}: {error}.{hint}"
         ) from error

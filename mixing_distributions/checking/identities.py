@@ -7,10 +7,11 @@ import numpy as np
 
 from ..common.arrays import Array, Rng, take
 from ..contract.evaluation import prior_draws
-from ..contract.kernel import MixingDistribution
+from ..contract.inheritance import as_spelled
+from ..contract.kernel import BROADCAST_HINT, MixingDistribution, shaped
 from ..contract.tally import Tally
-from .agreement import fail
-from .first_use import BROADCAST_HINT, attempt
+from .first_use import attempt
+from .verdicts import fail
 
 
 def check_broadcasting(kernel: MixingDistribution, data: Array, rng: Rng) -> str:
@@ -20,13 +21,18 @@ def check_broadcasting(kernel: MixingDistribution, data: Array, rng: Rng) -> str
     clusters = [take(theta, np.array([c])) for c in range(k)]
 
     def agree(method: str, batched: Callable[[], Any], single: Any, hint: str = "") -> None:
-        values = np.asarray(attempt(kernel, method, batched, hint))
-        if values.shape != np.shape(single) or not np.allclose(values, single, rtol=1e-6):
-            raise fail(kernel, method, f"gives other values in a batch than one by one.{hint}")
+        values = shaped(kernel, method, attempt(kernel, method, batched, hint), np.shape(single))
+        if not np.allclose(values, single, rtol=1e-6):
+            raise fail(
+                kernel,
+                as_spelled(type(kernel), method),
+                f"gives other values in a batch than one by one.{hint}",
+            )
 
     def one_by_one() -> list[list[float]]:
         return [
-            [kernel.log_likelihood(row[None], cluster).item() for row in x] for cluster in clusters
+            [np.asarray(kernel.log_likelihood(row[None], cluster)).item() for row in x]
+            for cluster in clusters
         ]
 
     single, hint = np.array(attempt(kernel, "log_likelihood", one_by_one)), f" {BROADCAST_HINT}"

@@ -10,8 +10,10 @@ from ..common.arrays import Array, Rng, Seed
 from ..common.table import Data, read_table
 from ..contract.evaluation import prior_draws
 from ..contract.kernel import KernelError, KernelLike, MixingDistribution, as_kernel, example_data
-from . import agreement, identities
+from . import agreement, attributes, identities, integrals
+from .conjugacy import Conjugacy
 from .first_use import attempt, check_methods, check_shapes, prepare
+from .verdicts import Inconclusive
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,10 @@ class KernelReport:
     def __repr__(self) -> str:
         lines = [f"  ok       {name}: {text}" for name, text in self.passed.items()]
         lines += [f"  skipped  {name}: {text}" for name, text in self.skipped.items()]
-        return "\n".join([f"{self.kernel} passed {len(self.passed)} checks.", *lines])
+        first = f"{self.kernel} passed {len(self.passed)} checks."
+        if self.skipped:
+            first = f"{self.kernel} is NOT fully checked: skipped {', '.join(self.skipped)}."
+        return "\n".join([first, *lines])
 
 
 def check_kernel(kernel: KernelLike, data: Data | None = None, rng: Seed = None) -> KernelReport:
@@ -62,21 +67,24 @@ def check_kernel(kernel: KernelLike, data: Data | None = None, rng: Seed = None)
     tested = as_kernel(kernel)
     stream = np.random.default_rng(rng)
     x = prepare(tested, read_table(_some_data(tested, stream) if data is None else data))
-    reference = functools.cache(lambda: agreement.Reference(tested, x, stream))
+    conjugacy = functools.cache(lambda: Conjugacy(tested, x, stream))
     always: dict[str, Callable[[], str]] = {
         "shapes": lambda: _shapes(tested, x, stream),
         "randomness": lambda: identities.check_randomness(tested, x, stream),
     }
+    if x.ndim == 1 and not tested.provides("encode"):
+        always["log_likelihood"] = lambda: integrals.check_total(tested, x, stream)
     by_method: dict[str, Callable[[], str]] = {
         "log_prior_density": lambda: agreement.check_prior_density(tested, stream),
-        "log_predictive": lambda: agreement.check_evidence(reference(), "log_predictive", (1,)),
-        "posterior_draw": lambda: agreement.check_posterior_draw(reference(), stream),
-        "log_marginal_likelihood": lambda: agreement.check_evidence(
-            reference(), "log_marginal_likelihood", (1, 2, 4)
-        ),
         "sample": lambda: agreement.check_sample(tested, x, stream),
+        "cdf": lambda: integrals.check_cdf(tested, x, stream),
+        "posterior_draw": lambda: conjugacy().check_posterior_draw(),
+        "log_predictive": lambda: conjugacy().check_evidence("log_predictive"),
+        "log_marginal_likelihood": lambda: conjugacy().check_evidence("log_marginal_likelihood"),
         "gibbs_update": lambda: agreement.check_gibbs_update(tested, stream),
         "tally": lambda: identities.check_tally(tested, x),
+        "prior_parameters_update": lambda: attributes.check_prior_update(tested, stream),
+        "shared_parameters_update": lambda: attributes.check_shared_update(tested, stream),
     }
     passed, skipped = {}, {}
     for name, check in (always | by_method).items():
@@ -84,7 +92,7 @@ def check_kernel(kernel: KernelLike, data: Data | None = None, rng: Seed = None)
             try:
                 with np.errstate(all="ignore"):
                     passed[name] = check()
-            except agreement.Inconclusive as reason:
+            except Inconclusive as reason:
                 skipped[name] = str(reason)
     return KernelReport(type(tested).__name__, passed, skipped)
 

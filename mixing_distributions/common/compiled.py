@@ -42,6 +42,12 @@ def jit(function: F) -> F:
     return cast(F, _cached_if_possible(numba.njit, function)) if ENABLED else function
 
 
+def jit_summing(function: F) -> F:
+    """As `jit`, and free to add up a sum in any order, which lets its loop be vectorised."""
+    compiler = functools.partial(numba.njit, fastmath={"reassoc"}) if ENABLED else None
+    return cast(F, _cached_if_possible(compiler, function)) if compiler else function
+
+
 def inlined(function: F) -> F:
     """Let compiled loops call a function, which stays plain Python for Python callers."""
     if ENABLED:

@@ -34,14 +34,14 @@ class Column(NamedTuple):
         """The values as objects, each of which keeps its type."""
         return np.fromiter(self.values, dtype=object, count=len(self.values))
 
-    def numbers(self, allow_missing: bool = False) -> Array:
+    def numbers(self, allow_missing: bool = False, allow_infinite: bool = False) -> Array:
         """A new float array, with NaN for what is missing."""
         if self.values.dtype.kind in "fiub":
             x = np.array(self.values, dtype=float)
         else:
             x = np.array([self._number(row) for row in range(len(self.values))], dtype=float)
         if not np.abs(x).max() <= LARGEST:
-            bad = np.abs(x) > LARGEST if allow_missing else ~(np.abs(x) <= LARGEST)
+            bad = _is_refused(x, allow_missing, allow_infinite)
             if bad.any():
                 row = int(bad.argmax())
                 raise ValueError(f"{self.at(row)} is {_describe(x[row])}")
@@ -119,15 +119,15 @@ class Table:
     def select(self, keys: Sequence[int | str]) -> "Table":
         return Table([self.columns[self.position(key)] for key in keys])
 
-    def numbers(self, allow_missing: bool = False) -> Array:
+    def numbers(self, allow_missing: bool = False, allow_infinite: bool = False) -> Array:
         """A new float array of shape `(n,)` or `(n, d)`."""
         try:
-            return stack([column.numbers(allow_missing) for column in self.columns])
+            return stack([column.numbers(allow_missing, allow_infinite) for column in self.columns])
         except ValueError:
             for row in range(len(self)):  # report the first bad row, whichever its column
                 for column in self.columns:
                     value = column._number(row)
-                    if abs(value) > LARGEST or (value != value and not allow_missing):
+                    if _is_refused(np.array(value), allow_missing, allow_infinite):
                         raise ValueError(f"{column.at(row)} is {_describe(value)}") from None
             raise
 
@@ -204,6 +204,7 @@ def _array(source: Any, what: str) -> Array:
         row = next((i for i, length in enumerate(lengths) if length != lengths[0]), 0)
         raise ValueError(
             f"{what} is ragged: row {row} has {lengths[row]} columns, but row 0 has {lengths[0]}."
+            " Pad short rows with NaN, for a kernel with `integrates_missing = True`."
         ) from None
     # NumPy would turn the numbers beside a text or a complex value into the same.
     return np.array(source, dtype=object) if array.dtype.kind in "USc" else array
@@ -220,6 +221,11 @@ def _is_missing(value: object) -> bool:
     if value is None or value is np.ma.masked or type(value).__name__ in ("NAType", "NaTType"):
         return True
     return isinstance(value, float | np.floating) and math.isnan(value)
+
+
+def _is_refused(x: Array, allow_missing: bool, allow_infinite: bool) -> Array:
+    allowed = (np.isnan(x) & allow_missing) | (np.isinf(x) & allow_infinite)
+    return ~((np.abs(x) <= LARGEST) | allowed)
 
 
 def _describe(value: float) -> str:

@@ -1,11 +1,11 @@
 """The unconstrained scale on which proposals walk and Laplace approximations are made."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
-from scipy.special import expit, log_softmax
+from scipy.special import expit
 
 from ..common.arrays import Array, Theta, size
 
@@ -13,20 +13,38 @@ Bound: TypeAlias = float | None | Callable[[Theta], Array]
 Support: TypeAlias = str | tuple[Bound, Bound]
 
 _NAMED = {"real": (-math.inf, math.inf), "positive": (0.0, math.inf)}
-_MATRIX, _SIMPLEX = "positive_definite", "simplex"
+_MATRIX, _SIMPLEX, _INTEGER, _CIRCULAR = _SPECIAL = (
+    "positive_definite",
+    "simplex",
+    "integer",
+    "circular",
+)
 _EDGE = 300.0  # exp of this is far from overflow, even when squared
 
 
 class Coordinates:
-    """A one-to-one map between `theta` and a real array `z` of shape `(K, p)`."""
+    """A one-to-one map between `theta` and a real array `z` of shape `(K, p)`.
 
-    def __init__(self, supports: Mapping[str, Support], like: Theta) -> None:
+    An integer is its own coordinate, which `unflatten` rounds, and an angle is its own, which it
+    wraps. The prior draws `sample` show which parameters are integers, and where a circle starts.
+
+    Attributes
+    ----------
+    whole, circular : ndarray of bool, shape (p,)
+    """
+
+    def __init__(self, supports: Mapping[str, Support], like: Theta, sample: Theta) -> None:
         self.names = list(like)
         self.supports: dict[str, Any] = {
             name: _NAMED["real"] for name in like if name not in supports
         }
         for name, support in supports.items():
             self.supports[name] = _parse(name, support, like)
+        self.positive = {
+            name
+            for name, support in supports.items()
+            if support == "positive" and name in sample and sample[name].min() > 0
+        }
         self.shapes = {name: value.shape[1:] for name, value in like.items()}
         self.slices: dict[str, slice] = {}
         self.width = 0
@@ -36,6 +54,33 @@ class Coordinates:
             count -= math.prod(shape[:-1]) if support == _SIMPLEX else 0
             self.slices[name] = slice(self.width, self.width + count)
             self.width += count
+        self.integers = {
+            name: like[name].dtype
+            for name, support in self.supports.items()
+            if support == _INTEGER
+            or (isinstance(support, tuple) and _is_whole(sample.get(name, like[name])))
+        }
+        self.origins = {
+            name: 0.0 if sample[name].min() >= 0 and sample[name].max() > math.pi else -math.pi
+            for name, support in self.supports.items()
+            if support == _CIRCULAR
+        }
+        self.whole, self.circular = self._mask(self.integers), self._mask(self.origins)
+
+    def _mask(self, names: Iterable[str]) -> Array:
+        mask = np.zeros(self.width, dtype=bool)
+        for name in names:
+            mask[self.slices[name]] = True
+        return mask
+
+    def directions(self) -> Array:
+        """Rows that each change one number of `theta`: the axes, and a simplex's last share."""
+        rows = [np.eye(self.width)]
+        for name in [name for name, support in self.supports.items() if support == _SIMPLEX]:
+            part, length = self.slices[name], self.shapes[name][-1] - 1
+            for start in range(part.start, part.stop, length):
+                rows.append(-rows[0][start : start + length].sum(axis=0, keepdims=True))
+        return np.vstack(rows)
 
     def flatten(self, theta: Theta) -> Array:
         z = np.empty((size(theta), self.width))
@@ -46,7 +91,7 @@ class Coordinates:
             elif support == _SIMPLEX:
                 logs = np.log(np.maximum(value, math.exp(-_EDGE)))
                 value = logs[..., :-1] - logs[..., -1:]
-            else:
+            elif name not in self.integers and name not in self.origins:
                 value = _from_interval(value, *_bounds(support, theta))
             z[:, self.slices[name]] = value.reshape(len(z), -1)
         return z
@@ -62,8 +107,17 @@ class Coordinates:
                 theta[name], terms = _to_matrix(part, shape[0])
             elif support == _SIMPLEX:
                 odds = part.reshape(len(z), *shape[:-1], -1)
-                terms = log_softmax(np.insert(odds, odds.shape[-1], 0.0, axis=-1), axis=-1)
-                theta[name] = np.exp(terms)
+                theta[name], terms = _to_simplex(odds)
+            elif name in self.origins:
+                turned = part.reshape(len(z), *shape) - self.origins[name]
+                theta[name], terms = turned % (2 * math.pi) + self.origins[name], None
+            elif name in self.integers:
+                bounds = [None, None] if support == _INTEGER else _bounds(support, theta)
+                bounds = [1, None] if name in self.positive else bounds
+                value, terms = _to_integer(
+                    part.reshape(len(z), *shape), self.integers[name], *bounds
+                )
+                theta[name] = value
             else:
                 part = part.reshape(len(z), *shape)
                 theta[name], terms = _to_interval(part, *_bounds(support, theta))
@@ -75,7 +129,7 @@ class Coordinates:
 def _parse(name: str, support: Any, like: Theta) -> Any:
     if name not in like:
         raise ValueError(f"supports names {name!r}, but the parameters are {list(like)}.")
-    if isinstance(support, str) and support in (*_NAMED, _MATRIX, _SIMPLEX):
+    if isinstance(support, str) and support in (*_NAMED, *_SPECIAL):
         return _NAMED.get(support, support)
     if isinstance(support, tuple | list) and len(support) == 2:
         low, high = support
@@ -83,14 +137,30 @@ def _parse(name: str, support: Any, like: Theta) -> Any:
         if callable(low) or callable(high) or low < high:
             return low, high
     raise ValueError(
-        f"supports[{name!r}] is {support!r}; "
-        f"use (low, high) or one of {[*_NAMED, _MATRIX, _SIMPLEX]}."
+        f"supports[{name!r}] is {support!r}; use (low, high) or one of {[*_NAMED, *_SPECIAL]}."
     )
 
 
 def _bounds(support: Any, theta: Theta) -> list[Any]:
     """The two bounds, with None for an infinite one."""
     return [b(theta) if callable(b) else b if math.isfinite(b) else None for b in support]
+
+
+def _is_whole(values: Array) -> bool:
+    """Draws that are all alike say nothing, and nor do those too large to have a fraction."""
+    if values.dtype.kind in "iub":
+        return True
+    return bool((values == np.round(values)).all() and 0 < np.ptp(values) < 1e12)
+
+
+def _to_integer(z: Array, dtype: np.dtype, low: Any, high: Any) -> tuple[Array, Array]:
+    """Beyond a bound the log Jacobian is minus infinity. Both bounds are allowed values."""
+    low, high = (0, 1) if dtype.kind == "b" else (low, high)
+    rounded = np.round(z)
+    kept = np.clip(
+        rounded, -1e15 if low is None else np.ceil(low), 1e15 if high is None else np.floor(high)
+    )
+    return kept.astype(dtype), np.where(kept == rounded, 0.0, -np.inf)
 
 
 def _from_interval(value: Array, low: Any, high: Any) -> Array:
@@ -113,6 +183,15 @@ def _to_interval(z: Array, low: Any, high: Any) -> tuple[Array, Array | None]:
     return low + (high - low) * expit(z), np.log(high - low) - distance - 2 * np.log1p(
         np.exp(-distance)
     )
+
+
+def _to_simplex(odds: Array) -> tuple[Array, Array]:
+    logs = np.zeros((*odds.shape[:-1], odds.shape[-1] + 1))
+    logs[..., :-1] = odds
+    logs -= logs.max(axis=-1, keepdims=True)
+    shares = np.exp(np.maximum(logs, -2 * _EDGE))
+    total = shares.sum(axis=-1, keepdims=True)
+    return shares / total, logs - np.log(total)
 
 
 def _from_matrix(matrix: Array) -> Array:

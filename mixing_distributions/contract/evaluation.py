@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..common.arrays import Array, Rng, Theta, as_theta, choose
-from .kernel import KernelError, MixingDistribution
+from ..common.arrays import Array, Rng, Theta, as_theta, choose, size
+from .kernel import KernelError, MixingDistribution, shaped
 
 
 def broken(kernel: MixingDistribution, method: str, detail: str = "") -> KernelError:
@@ -35,6 +35,16 @@ def prior_draws(kernel: MixingDistribution, n: int, rng: Rng) -> Theta:
     return as_theta(kernel.prior_draw(n, rng))
 
 
+def log_prior(kernel: MixingDistribution, theta: Theta) -> Array:
+    values = shaped(kernel, "log_prior_density", kernel.log_prior_density(theta), (size(theta),))
+    return checked(kernel, "log_prior_density", values)
+
+
+def log_prior_predictive(kernel: MixingDistribution, x: Array) -> Array:
+    """Not checked for NaN, so that a caller can name the row."""
+    return shaped(kernel, "log_predictive", kernel.log_predictive(x), (len(x),))
+
+
 def log_joint(
     kernel: MixingDistribution, x: Array, labels: Array, theta: Theta, safe: Theta | None = None
 ) -> Array:
@@ -43,7 +53,7 @@ def log_joint(
     Where the prior rules `theta` out, the likelihood sees `safe` instead, so that a kernel need not
     cope with impossible parameters.
     """
-    prior = checked(kernel, "log_prior_density", kernel.log_prior_density(theta))
+    prior = log_prior(kernel, theta)
     if safe is not None and prior.min() == -np.inf:
         theta = choose(prior > -np.inf, theta, safe)
     return prior + checked(kernel, "log_likelihood", kernel.log_likelihood_totals(x, labels, theta))
@@ -51,5 +61,6 @@ def log_joint(
 
 def paired(kernel: MixingDistribution, x: Array, theta: Theta, copies: int) -> Array:
     """Each row under `copies` parameter values of its own, shape `(copies, n)`."""
-    shaped = {name: v.reshape(copies, len(x), *v.shape[1:]) for name, v in theta.items()}
-    return np.asarray(kernel.log_likelihood(x[None], shaped), dtype=float)
+    each = {name: v.reshape(copies, len(x), *v.shape[1:]) for name, v in theta.items()}
+    logs = shaped(kernel, "log_likelihood", kernel.log_likelihood(x[None], each), (copies, len(x)))
+    return np.asarray(logs, dtype=float)

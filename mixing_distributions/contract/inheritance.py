@@ -6,6 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from ..common.registry import is_built_in
+from .base_measure import is_base_measure
+from .row_by_row import looped
+
 _LIKELIHOOD = ("log_likelihood",)
 _PRIOR = ("prior_draw", "log_prior_density")
 _MODEL = _LIKELIHOOD + _PRIOR
@@ -28,6 +32,7 @@ ASSUMES: dict[str, tuple[str, ...]] = {
     "n_columns": _LIKELIHOOD,
     "data_kind": _LIKELIHOOD,
     "integrates_missing": _LIKELIHOOD,
+    "takes_infinity": _LIKELIHOOD,
     "log_likelihood_table": _LIKELIHOOD,
     "log_likelihood_totals": _LIKELIHOOD,
     "posterior_draw_all": (*_MODEL, "posterior_draw"),
@@ -75,7 +80,15 @@ def apply_subclass_rule(cls: Any, root: type) -> None:
         if author is not None and not any(stale(name, assumed) for assumed in ASSUMES[name])
     }
     for name in ASSUMES:
-        for member, value in _members(cls._sources.get(name, root), name).items():
+        author = cls._sources.get(name, root)
+        by_row = not cls.vectorized and author is not root and not is_built_in(author)
+        written = author if {name, NATURAL_SCALE.get(name)} & _written(author) else root
+        for member, value in _members(written, name).items():
+            value = (
+                looped(member, value)
+                if by_row and written is author and inspect.isfunction(value)
+                else value
+            )
             if inspect.getattr_static(cls, member) is not value:
                 setattr(cls, member, value)
 
@@ -89,10 +102,23 @@ def was_dropped(cls: Any, name: str) -> bool:
 
 def _author(lineage: list[type], name: str) -> type | None:
     for base in lineage:
-        written = vars(base).get("_written", vars(base))
+        written = _written(base)
         if name in written or NATURAL_SCALE.get(name) in written:
             return base
+        measure = vars(base).get("base_measure")
+        if name in _PRIOR and (is_base_measure(measure) or isinstance(measure, property)):
+            return base
     return None
+
+
+def _written(cls: type) -> frozenset[str]:
+    return frozenset(vars(cls).get("_written", vars(cls)))
+
+
+def as_spelled(cls: type, name: str) -> str:
+    """The name of a density in the scale in which the kernel's author wrote it."""
+    author = vars(cls).get("_sources", {}).get(name)
+    return NATURAL_SCALE.get(name, name) if author and name not in _written(author) else name
 
 
 def _members(author: type, name: str) -> dict[str, Any]:

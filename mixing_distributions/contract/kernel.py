@@ -5,12 +5,15 @@ from collections.abc import Callable, Mapping
 from typing import Any, Self, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..common.arrays import Array, Rng, Theta, blocks, by_cluster, join, size, take
+from ..common.arrays import Array, Rng, Theta, as_theta, blocks, by_cluster, join, size, take
 from ..common.registry import Registry, is_built_in
 from ..common.table import Data, Table
+from . import base_measure as laws
+from .base_measure import Distribution, SuppliedSupports, is_base_measure
 from .coordinates import Coordinates, Support
-from .inheritance import NATURAL_SCALE, apply_subclass_rule, was_dropped
+from .inheritance import NATURAL_SCALE, apply_subclass_rule, as_spelled, was_dropped
 from .tally import Tally
 
 KERNELS: Registry["MixingDistribution"] = Registry()
@@ -26,10 +29,11 @@ class KernelError(ValueError):
 class MixingDistribution:
     """What one cluster looks like: a likelihood, and a base measure on its parameters.
 
-    Write `log_likelihood` and `prior_draw`. Then add either `posterior_draw` and `log_predictive`
-    (a conjugate kernel) or `log_prior_density` (any other). Each density may be given in either
-    scale. All else is optional. Defining a subclass registers it, and a subclass that changes the
-    likelihood or the prior loses each inherited method that assumed the old one.
+    Write `log_likelihood`, and give `base_measure`. In its place you may write `prior_draw`, with
+    `log_prior_density` or, for a conjugate kernel, `posterior_draw` and `log_predictive`. Each
+    density may be given in either scale. All else is optional. Defining a subclass registers it,
+    and a subclass that changes the likelihood or the prior loses each inherited method that assumed
+    the old one.
 
     Throughout, `x` has shape `(n,)` or `(n, d)`, `labels` has shape `(n,)` and runs from 0 to
     K - 1, and `theta` is a dict of arrays whose leading axes count clusters. Hyperparameters are
@@ -37,9 +41,14 @@ class MixingDistribution:
 
     Attributes
     ----------
+    base_measure : dict, optional
+        A SciPy distribution for each parameter. They are independent.
+    vectorized : bool
+        Set it to False in the class body, and each density takes one row and one cluster.
     supports : dict
-        For each parameter: "real" (the default), "positive", "positive_definite", "simplex" or
-        `(low, high)`. A bound may be a function of the parameters listed before it.
+        For each parameter: "real" (the default), "positive", "integer", "circular",
+        "positive_definite", "simplex" or `(low, high)`. A bound may be a function of the parameters
+        listed before it. `base_measure` supplies these, and whole-number draws count as integers.
     mh_step_size : float or None
         The Metropolis step for a cluster of one point. None tunes it during warm-up.
     mh_steps : int
@@ -51,16 +60,21 @@ class MixingDistribution:
     data_kind : str or None
         What `plot` draws: "continuous", "counts", "trials", "censored" or "mixed".
     integrates_missing : bool
-        Whether the methods treat NaN as unobserved, which lets a `Product` pass it on.
+        Whether the methods take NaN, as a value that was not observed.
+    takes_infinity : bool
+        Whether they take infinite values.
     """
 
-    supports: Mapping[str, Support] = {}
+    base_measure: Mapping[str, Distribution] | None = None
+    vectorized: bool = True
+    supports: Mapping[str, Support] = SuppliedSupports()  # type: ignore[assignment]
     mh_step_size: float | None = None
     mh_steps: int = 2
     shared_parameters: tuple[str, ...] = ()
     n_columns: int | None = None
     data_kind: str | None = None
     integrates_missing: bool = False
+    takes_infinity: bool = False
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
@@ -79,15 +93,18 @@ class MixingDistribution:
 
     def prior_draw(self, n: int, rng: Rng) -> Theta:
         """`n` draws from the base measure: arrays of shape `(n, ...)`."""
-        raise self._lacks("prior_draw")
+        return {name: laws.draw(law, n, rng) for name, law in self._laws("prior_draw").items()}
 
     def log_prior_density(self, theta: Theta) -> Array:
         """The log density of the base measure at each cluster, shape `(K,)`."""
-        raise self._lacks("log_prior_density")
+        each = self._laws("log_prior_density").items()
+        return np.sum(
+            [laws.log_density(law, np.asarray(theta[name])) for name, law in each], axis=0
+        )
 
     def prior_density(self, theta: Theta) -> Array:
         """The exponential of `log_prior_density`."""
-        raise self._lacks("log_prior_density")
+        return np.exp(MixingDistribution.log_prior_density(self, theta))
 
     def posterior_draw(self, x: Array, n: int, rng: Rng) -> Theta:
         """`n` draws given one cluster's rows: arrays of shape `(n, ...)`.
@@ -125,7 +142,7 @@ class MixingDistribution:
         the ratio being q(old | new) / q(new | old). This default walks on the unconstrained scale
         of `supports`.
         """
-        coordinates = Coordinates(self.supports, theta)
+        coordinates = coordinates_of(self, theta)
         z = coordinates.flatten(theta)
         moved = z + np.reshape(step, (-1, 1)) * rng.standard_normal(z.shape)
         proposal, log_jacobian = coordinates.unflatten(moved)
@@ -168,7 +185,8 @@ class MixingDistribution:
 
     def encode(self, table: Table) -> Array:
         """Turn a user's columns into the float array `x` that the other methods take."""
-        return table.numbers()
+        missing = self.integrates_missing and not is_built_in(type(self))
+        return table.numbers(missing, self.takes_infinity)
 
     def decode(self, x: Array) -> Array:
         """Undo `encode`."""
@@ -178,7 +196,8 @@ class MixingDistribution:
 
     def log_likelihood_table(self, x: Array, theta: Theta) -> Array:
         """Every row under every cluster, shape `(K, n)`."""
-        return self.log_likelihood(x[None], {name: value[:, None] for name, value in theta.items()})
+        logs = self.log_likelihood(x[None], {name: value[:, None] for name, value in theta.items()})
+        return shaped(self, "log_likelihood", logs, (size(theta), len(x)))
 
     def log_likelihood_totals(self, x: Array, labels: Array, theta: Theta) -> Array:
         """The log likelihood of each cluster's own rows, shape `(K,)`."""
@@ -186,7 +205,8 @@ class MixingDistribution:
         totals = np.zeros(k)
         for rows in blocks(len(x), sum([value.size for value in theta.values()]) // k):
             members = labels[rows]
-            totals += np.bincount(members, self.log_likelihood(x[rows], take(theta, members)), k)
+            logs = self.log_likelihood(x[rows], take(theta, members))
+            totals += np.bincount(members, shaped(self, "log_likelihood", logs, members.shape), k)
         return totals
 
     def posterior_draw_all(self, x: Array, labels: Array, k: int, rng: Rng) -> Theta:
@@ -209,7 +229,9 @@ class MixingDistribution:
 
     def provides(self, name: str) -> bool:
         """Whether the kernel has its own version of a method of the contract."""
-        return getattr(type(self), name) is not getattr(MixingDistribution, name)
+        if getattr(type(self), name) is not getattr(MixingDistribution, name):
+            return True
+        return name in ("prior_draw", "log_prior_density") and is_base_measure(self.base_measure)
 
     @property
     def is_conjugate(self) -> bool:
@@ -280,7 +302,7 @@ class MixingDistribution:
     def _measured(self, x: Array) -> Array:
         """Which values, `(n, d)`, lie on a continuous scale, and so may have been rounded."""
         continuous = self.data_kind in ("continuous", None)
-        return (x == x).reshape(len(x), -1) & continuous
+        return np.isfinite(x).reshape(len(x), -1) & continuous
 
     def _internals(self) -> dict[str, Any]:
         """What a file holds beside the public attributes. The keys are part of the format."""
@@ -300,9 +322,16 @@ class MixingDistribution:
         """Data on which `check_kernel` can run when it is given none."""
         return None
 
+    def _laws(self, method: str) -> Mapping[str, Distribution]:
+        if not isinstance(self.base_measure, Mapping):
+            raise self._lacks(method)
+        return self.base_measure
+
     def _lacks(self, name: str, purpose: str = "") -> KernelError:
         either = f" (or {NATURAL_SCALE[name]})" if name in NATURAL_SCALE else ""
         message = f"The kernel {type(self).__name__} has no method {name}{either}{purpose}."
+        if name in ("prior_draw", "log_prior_density"):
+            message += " A `base_measure` would supply it: a dict of frozen SciPy distributions."
         if was_dropped(type(self), name):
             message += (
                 " Its parent has one, but a subclass that changes the likelihood or the prior"
@@ -337,6 +366,46 @@ class Factor:
 
 
 KernelLike: TypeAlias = MixingDistribution | type[MixingDistribution] | str
+
+
+BROADCAST_HINT = (
+    "It must broadcast over leading axes, as NumPy does; read columns as x[..., j]. Or set "
+    "`vectorized = False` in the class body, and it gets one row and one cluster at a time."
+)
+
+
+def shaped(
+    kernel: MixingDistribution, method: str, values: ArrayLike, shape: tuple[int, ...]
+) -> Array:
+    """What a method returned, with any axis of length one that SciPy has dropped."""
+    array = np.asarray(values)
+    if array.shape == shape:
+        return array
+    if array.ndim > len(shape) or array.squeeze().shape != tuple(n for n in shape if n != 1):
+        name = f"{type(kernel).__name__}.{as_spelled(type(kernel), method)}"
+        raise KernelError(f"{name} returned shape {array.shape}, not {shape}. {BROADCAST_HINT}")
+    return array.reshape(shape)
+
+
+def coordinates_of(
+    kernel: MixingDistribution, like: Theta, sample: Theta | None = None
+) -> Coordinates:
+    """The scale on which a kernel's parameters move. A `sample` of its prior saves making one."""
+    supports = dict(kernel.supports)
+    if (
+        is_base_measure(kernel.base_measure)
+        and type(kernel).prior_draw is MixingDistribution.prior_draw
+    ):
+        supplied = SuppliedSupports().__get__(kernel)
+        supports |= {
+            name: s for name, s in supplied.items() if supports.get(name, "integer") == "integer"
+        }
+    return Coordinates(supports, like, sample or prior_sample(kernel))
+
+
+def prior_sample(kernel: MixingDistribution) -> Theta:
+    """Always the same draws, which show what kind of number each parameter is."""
+    return as_theta(kernel.prior_draw(100, np.random.default_rng(0)))
 
 
 def supply_posterior_draw(chain: Callable[[MixingDistribution, Array, int, Rng], Theta]) -> None:

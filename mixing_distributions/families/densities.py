@@ -68,3 +68,11 @@ def log_gamma_tail(shape: Numbers, x: Numbers, upper: bool) -> Array:
 def log_hazard_tail(cumulative: Array, upper: bool) -> Array:
     """From a cumulative hazard."""
     return -cumulative if upper else log_of(-np.expm1(-cumulative))
+
+
+def dirichlet(shapes: Array, rng: Rng) -> Array:
+    """Dirichlet draws along the last axis, safe where Gamma draws of tiny shape would underflow."""
+    shapes = np.maximum(shapes, 1e-300)
+    logs = np.log(rng.standard_gamma(shapes + 1)) - rng.standard_exponential(shapes.shape) / shapes
+    weights = np.exp(logs - logs.max(axis=-1, keepdims=True))
+    return weights / weights.sum(axis=-1, keepdims=True)

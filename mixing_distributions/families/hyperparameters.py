@@ -55,7 +55,7 @@ def centre_and_variance(x: Array) -> tuple[Array, Array]:
     """
     centres, variances = [], []
     for column in x.reshape(len(x), -1).T:
-        column = np.sort(column[column == column])
+        column = np.sort(column[np.isfinite(column)])
         if len(column) >= 10:
             trim = max(1, len(column) // 200)
             low, high = column[trim], column[-1 - trim]

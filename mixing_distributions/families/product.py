@@ -117,7 +117,9 @@ class Product(MixingDistribution):
                 )
             plain = part.integrates_missing and not part.provides("encode")
             columns = table.select(where)
-            pieces.append(columns.numbers(allow_missing=True) if plain else part.encode(columns))
+            pieces.append(
+                columns.numbers(True, part.takes_infinity) if plain else part.encode(columns)
+            )
         return self._assemble(pieces)
 
     def decode(self, x: Array) -> Array:
@@ -164,7 +166,14 @@ class Product(MixingDistribution):
         }
 
     def log_likelihood(self, x: Array, theta: Theta) -> Array:
-        return self._sum(f.kernel.log_likelihood(y, f.parameters(theta)) for f, y in self._split(x))
+        terms = []
+        for f, y in self._split(np.asarray(x)):
+            part, axes = f.parameters(theta), y.ndim - (len(f.columns) > 1)
+            terms.append(f.kernel.log_likelihood(y, part))
+            if np.ndim(terms[-1]) < axes:  # SciPy has dropped an axis of length one
+                shape = np.broadcast_shapes(y.shape[:axes], next(iter(part.values())).shape[:axes])
+                terms[-1] = np.reshape(terms[-1], shape)
+        return self._sum(terms)
 
     def log_likelihood_table(self, x: Array, theta: Theta) -> Array:
         return self._sum(

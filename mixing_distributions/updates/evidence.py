@@ -60,6 +60,8 @@ def weighted_proposal(
     else:
         approximation = Laplace(kernel, x, labels, start, steps=6)
         end = end or approximation.draw(rng)
+        if end is None:
+            return start, -np.inf
         log_q = approximation.log_draw_density(end)
     with np.errstate(over="ignore"):
         return end, float((log_joint(kernel, x, labels, end, safe=start) - log_q).sum())

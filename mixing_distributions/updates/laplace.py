@@ -6,9 +6,8 @@ import numpy as np
 from scipy.special import gammaln
 
 from ..common.arrays import Array, Rng, Theta, size
-from ..contract.coordinates import Coordinates
 from ..contract.evaluation import log_joint
-from ..contract.kernel import MixingDistribution
+from ..contract.kernel import MixingDistribution, coordinates_of
 from .metropolis import prior_spread
 
 _DEGREES = 5.0  # of the Student t that serves as a proposal, whose tails must not be too light
@@ -18,17 +17,19 @@ _LENGTHS = np.array([1.0, 0.3, 0.05, 0.002])  # shares of a Newton step that are
 class Laplace:
     """Find the mode and curvature of all clusters at once, by Newton's method from `start`.
 
-    The result is a function of the arguments alone, so it can serve as a proposal.
+    The result is a function of the arguments alone, so it can serve as a proposal. Integers stay
+    as they are at `start`.
     """
 
     def __init__(
         self, kernel: MixingDistribution, x: Array, labels: Array, start: Theta, steps: int = 30
     ) -> None:
         self.kernel, self.x, self.labels, self.start = kernel, x, labels, start
-        self.coordinates = Coordinates(kernel.supports, start)
-        self.k, self.p = size(start), self.coordinates.width
-        spread = prior_spread(kernel, self.coordinates, np.random.default_rng(0))
-        z = self.coordinates.flatten(start)
+        self.coordinates = coordinates_of(kernel, start)
+        self.free, self.whole_start = ~self.coordinates.whole, self.coordinates.flatten(start)
+        self.k, self.p = size(start), int(self.free.sum())
+        spread = prior_spread(kernel, self.coordinates, np.random.default_rng(0))[self.free]
+        z = self.whole_start[:, self.free]
         # The columns of `root` are one standard deviation long, and set the finite differences.
         self.root = np.diag(spread) / np.sqrt(np.bincount(labels))[:, None, None]
         for step in range(steps):
@@ -47,14 +48,30 @@ class Laplace:
         """The approximate log marginal likelihood of each cluster."""
         return self.peak + self.p / 2 * math.log(2 * math.pi) + np.linalg.slogdet(self.root)[1]
 
-    def draw(self, rng: Rng) -> Theta:
+    def draw(self, rng: Rng) -> Theta | None:
+        """None if an angle goes over half way round, where `log_draw_density` is not right."""
         noise = rng.standard_normal((self.k, self.p, 1))
         noise /= np.sqrt(rng.chisquare(_DEGREES, (self.k, 1, 1)) / _DEGREES)
-        return self.coordinates.unflatten(self.mode + (self.root @ noise)[..., 0])[0]
+        step = (self.root @ noise)[..., 0]
+        if (np.abs(step[:, self.coordinates.circular[self.free]]) > math.pi).any():
+            return None
+        return self.coordinates.unflatten(self._with_integers(self.mode + step))[0]
+
+    def _with_integers(self, z: Array) -> Array:
+        whole = np.broadcast_to(self.whole_start, (*z.shape[:-1], len(self.free))).copy()
+        whole[..., self.free] = z
+        return whole
 
     def log_draw_density(self, theta: Theta) -> Array:
         z = self.coordinates.flatten(theta)
-        noise = np.linalg.solve(self.root, (z - self.mode)[..., None])[..., 0]
+        step, reachable = (
+            z[:, self.free] - self.mode,
+            (z == self.whole_start)[:, ~self.free].all(axis=1),
+        )
+        step = np.where(
+            self.coordinates.circular[self.free], (step + math.pi) % (2 * math.pi) - math.pi, step
+        )
+        noise = np.linalg.solve(self.root, step[..., None])[..., 0]
         power = (_DEGREES + self.p) / 2
         return (
             gammaln(power)
@@ -62,7 +79,7 @@ class Laplace:
             - self.p / 2 * math.log(_DEGREES * math.pi)
             - power * np.log1p((noise**2).sum(axis=1) / _DEGREES)
             - np.linalg.slogdet(self.root)[1]
-            - self.coordinates.unflatten(z)[1]
+            - np.where(reachable, self.coordinates.unflatten(z)[1], np.inf)
         )
 
     def _newton(self, z: Array) -> tuple[Array, Array]:
@@ -97,6 +114,8 @@ class Laplace:
         labels = (self.labels + self.k * np.arange(m)[:, None]).reshape(m * n)
         safe = {name: np.concatenate([value] * m) for name, value in self.start.items()}
         with np.errstate(all="ignore"):
-            theta, log_jacobian = self.coordinates.unflatten(z.reshape(m * self.k, self.p))
+            theta, log_jacobian = self.coordinates.unflatten(
+                self._with_integers(z).reshape(m * self.k, -1)
+            )
             values = log_joint(self.kernel, np.concatenate([self.x] * m), labels, theta, safe)
         return (values + log_jacobian).reshape(m, self.k)

@@ -1,13 +1,16 @@
-"""Metropolis-Hastings on the parameters of all clusters at once."""
+"""Metropolis-Hastings with one proposal at a time: the kernel's own, or steps of a set size."""
 
 import math
+from collections.abc import Mapping
+from typing import cast
 
 import numpy as np
 
 from ..common.arrays import Array, Rng, Theta, as_theta, choose, copies
+from ..contract.base_measure import is_base_measure
 from ..contract.coordinates import Coordinates
 from ..contract.evaluation import checked, log_joint, prior_draws
-from ..contract.kernel import MixingDistribution
+from ..contract.kernel import MixingDistribution, coordinates_of, prior_sample
 from .tuning import Tuning
 
 _JITTER = 0.5  # spread of the log step size: clusters differ in ways that one size cannot suit
@@ -51,7 +54,7 @@ def metropolis(
             decide("proposal", *kernel_proposal(kernel, theta, step_sizes("proposal"), rng), 0.3)
         return theta
 
-    coordinates = Coordinates(kernel.supports, theta)
+    coordinates = tuned_coordinates(kernel, theta, tuning, prefix)
     if prefix not in tuning.scales:
         tuning.scales[prefix] = prior_spread(kernel, coordinates, rng)
     scale = tuning.scales[prefix] if kernel.mh_step_size is None else np.ones(coordinates.width)
@@ -62,11 +65,29 @@ def metropolis(
             width = part.stop - part.start
             noise = rng.standard_normal((len(z), width)) * (scale[part] / math.sqrt(width))
             moved = z.copy()
-            moved[:, part] += step_sizes(key)[:, None] * noise
+            step = step_sizes(key)[:, None] * noise
+            moved[:, part] += np.where(
+                coordinates.whole[part], np.sign(step) * np.ceil(np.abs(step)), step
+            )
             proposal, new_jacobian = coordinates.unflatten(moved)
             accept = decide(key, proposal, new_jacobian - log_jacobian, 0.4 if width == 1 else 0.25)
             z[accept], log_jacobian[accept] = moved[accept], new_jacobian[accept]
     return theta
+
+
+def tuned_coordinates(
+    kernel: MixingDistribution, theta: Theta, tuning: Tuning, prefix: str
+) -> Coordinates:
+    """`coordinates_of`, kept for as long as the supports stay the same."""
+    laws = kernel.base_measure
+    supports = (
+        list(cast(Mapping, laws).values()) if is_base_measure(laws) else dict(kernel.supports)
+    )
+    known = tuning.coordinates.get(prefix)
+    if known is None or known[0] != supports:
+        sample = prior_sample(kernel) if known is None else known[1]
+        known = tuning.coordinates[prefix] = supports, sample, coordinates_of(kernel, theta, sample)
+    return known[2]
 
 
 def kernel_proposal(

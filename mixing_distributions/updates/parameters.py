@@ -3,9 +3,12 @@
 import numpy as np
 
 from ..common.arrays import Array, Rng, Theta, blocks, copies, join, take
+from ..common.repeats import Distinct
 from ..contract.evaluation import checked, drawn, prior_draws
 from ..contract.kernel import MixingDistribution, factors, supply_posterior_draw
-from .metropolis import metropolis
+from .metropolis import metropolis, tuned_coordinates
+from .proposals import many_proposals
+from .target import Target
 from .tuning import Tuning
 
 _CANDIDATES = 64  # prior draws from which a cluster's first parameters are picked
@@ -19,6 +22,7 @@ def update_parameters(
     theta: Theta,
     tuning: Tuning,
     rng: Rng,
+    distinct: Distinct | None = None,
     prefix: str = "",
 ) -> Theta:
     """An exact draw if there is one; else the kernel's Gibbs step; else Metropolis-Hastings."""
@@ -28,24 +32,22 @@ def update_parameters(
     if parts := factors(kernel):
         updated: Theta = {}
         for j, f in enumerate(parts):
+            rows = distinct and distinct._replace(values=f.rows(distinct.values))
+            given = f.rows(x), labels, counts, f.parameters(theta)
             updated |= f.in_product(
-                update_parameters(
-                    f.kernel,
-                    f.rows(x),
-                    labels,
-                    counts,
-                    f.parameters(theta),
-                    tuning,
-                    rng,
-                    f"{prefix}{j}.",
-                )
+                update_parameters(f.kernel, *given, tuning, rng, rows, f"{prefix}{j}.")
             )
         return updated
     if kernel.provides("gibbs_update"):
         theta = drawn(kernel, "gibbs_update", kernel.gibbs_update(x, labels, copies(theta), rng))
         if not kernel.provides("mh_proposal"):
             return theta
-    return metropolis(kernel, x, labels, counts, theta, tuning, rng, prefix)
+    # Scales are there if the chain has tuned single proposals, as those in files of format 1 did.
+    if kernel.provides("mh_proposal") or kernel.mh_step_size is not None or prefix in tuning.scales:
+        return metropolis(kernel, x, labels, counts, theta, tuning, rng, prefix)
+    coordinates = tuned_coordinates(kernel, theta, tuning, prefix)
+    target = Target(kernel, x, labels, theta, coordinates, distinct)
+    return many_proposals(target, counts, tuning, rng, prefix)
 
 
 def first_parameters(

@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from ..common.arrays import Array
+from ..common.arrays import Array, Theta
+from ..contract.coordinates import Coordinates
 
 
 @dataclass
@@ -13,10 +14,13 @@ class Tuning:
     log_steps: dict[str, float] = field(default_factory=dict)
     rounds: dict[str, int] = field(default_factory=dict)
     scales: dict[str, Array] = field(default_factory=dict)
+    shapes: dict[str, Array] = field(default_factory=dict)  # roots of proposals' covariances
     accepted: dict[str, int] = field(default_factory=dict)
     proposed: dict[str, int] = field(default_factory=dict)
     trials: dict[str, tuple[int, int]] = field(default_factory=dict)  # hits, tries while adapting
     settled: bool = True  # False until learned hyperparameters have adapted to the first labels
+    # Not saved: each kernel's supports, `prior_sample` and coordinates.
+    coordinates: dict[str, tuple[object, Theta, Coordinates]] = field(default_factory=dict)
 
     def count(self, name: str, accepted: int, proposed: int = 1) -> None:
         """Add to the acceptance rate reported under `name`."""
@@ -40,4 +44,11 @@ class Tuning:
 
     def frozen(self) -> "Tuning":
         """The same steps, for work that should neither adapt them nor be counted."""
-        return Tuning(False, self.log_steps, self.rounds, self.scales)
+        return Tuning(
+            False,
+            self.log_steps,
+            self.rounds,
+            self.scales,
+            self.shapes,
+            coordinates=self.coordinates,
+        )

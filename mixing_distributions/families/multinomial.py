@@ -1,0 +1,139 @@
+"""Rows of counts in several categories, such as a document's words."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import gammaln
+
+from ..common import arguments
+from ..common.arrays import Array, Numbers, Rng, Theta
+from ..contract.tally import Tally
+from . import hyperparameters as hyper
+from .conjugate import Conjugate
+from .densities import TINY, dirichlet, is_count
+
+
+class Multinomial(Conjugate):
+    """`theta` holds `p`, shape `(K, d)`, and p ~ Dirichlet(concentration).
+
+    Each row's total is taken as given. `sample` takes totals from the first data.
+
+    Parameters
+    ----------
+    concentration : float or array of shape (d,)
+    """
+
+    supports = {"p": "simplex"}
+    data_kind = "counts"
+    _totals: Numbers = 1.0
+
+    def __init__(self, concentration: ArrayLike = 1.0) -> None:
+        self.concentration = arguments.positive(
+            "concentration", arguments.default(concentration, 1.0), 1
+        )
+
+    def set_defaults(self, x: Array) -> None:
+        if x.ndim == 1:
+            raise ValueError(
+                "Multinomial needs a column of counts for each of two or more categories."
+            )
+        self.concentration = arguments.as_vector("concentration", self.concentration, x.shape[1])
+        self._totals = np.sort(x.sum(axis=1))[:: len(x) // 200 + 1].copy()
+
+    def log_likelihood(self, x: Array, theta: Theta) -> Array:
+        return _log_orders(x) + np.einsum("...j,...j->...", x, np.log(theta["p"]))
+
+    def log_prior_density(self, theta: Theta) -> Array:
+        return np.log(theta["p"]) @ (self.concentration - 1) - _log_beta(self.concentration)
+
+    def log_predictive(self, x: Array) -> Array:
+        return _log_orders(x) + _log_beta(self.concentration + x) - _log_beta(self.concentration)
+
+    def sample(self, theta: Theta, rng: Rng) -> Array:
+        totals = rng.choice(np.atleast_1d(self._totals), np.shape(theta["p"])[:-1])
+        return rng.multinomial(totals.astype(int), theta["p"]).astype(float)
+
+    def in_support(self, x: Array) -> Array:
+        return np.asarray(is_count(x).reshape(len(x), -1).all(axis=1))
+
+    def support_hint(self) -> str:
+        return "Counts are whole numbers from 0."
+
+    def _update(self, x: Array, labels: Array, k: int) -> tuple[Array, ...]:
+        shapes = np.tile(self.concentration, (k, 1))
+        np.add.at(shapes, labels, x.reshape(-1, shapes.shape[1]))
+        return (shapes,)
+
+    def _draw(self, hyperparameters: tuple[Array, ...], rng: Rng) -> Theta:
+        return {"p": np.maximum(dirichlet(hyperparameters[0], rng), TINY)}
+
+    def _log_marginals(self, x: Array, labels: Array, k: int) -> Array:
+        of_shares = _log_beta(*self._update(x, labels, k)) - _log_beta(self.concentration)
+        return np.bincount(labels, _log_orders(x), k) + of_shares
+
+    # Speed-ups, and what the library asks of its own kernels
+
+    def log_likelihood_table(self, x: Array, theta: Theta) -> Array:
+        return np.log(theta["p"]) @ x.T + _log_orders(x)
+
+    def tally(self, x: Array) -> list[Tally]:
+        empty = np.concatenate(
+            [[len(self.concentration), self.concentration.sum()], self.concentration]
+        )
+        return [Tally(empty, x, _absorb, _refresh, _log_predictive, _log_evidence)]
+
+    def _likelihood_reads(self) -> tuple[str, ...]:
+        return ()
+
+    def _internals(self) -> dict[str, Any]:
+        return {"totals": self._totals}
+
+    def _set_internals(self, saved: dict[str, Any]) -> None:
+        self._totals = arguments.real("totals", saved["totals"], 1)
+
+    def _example(self, rng: Rng) -> Array:
+        d = hyper.dimension(self.concentration)
+        return rng.multinomial(8, np.full(d, 1 / d), 20)
+
+
+def _log_orders(x: Array) -> Array:
+    return gammaln(np.sum(x, axis=-1) + 1) - gammaln(np.add(x, 1)).sum(axis=-1)
+
+
+def _log_beta(shapes: Array) -> Array:
+    return gammaln(shapes).sum(axis=-1) - gammaln(shapes.sum(axis=-1))
+
+
+# The row is the number of categories, the sum of the shapes, and the shapes.
+
+
+def _absorb(row: Array, x: Array, sign: float) -> None:
+    for j in range(int(row[0])):
+        row[1] += sign * x[j]
+        row[2 + j] += sign * x[j]
+
+
+def _refresh(row: Array) -> None:
+    pass
+
+
+def _log_predictive(row: Array, x: Array) -> float:
+    total, count = 0.0, 0.0
+    for j in range(int(row[0])):
+        if x[j]:
+            total += (
+                math.log(row[2 + j])
+                if x[j] == 1
+                else math.lgamma(row[2 + j] + x[j]) - math.lgamma(row[2 + j])
+            )
+            count += x[j]
+    return total + math.lgamma(row[1]) - math.lgamma(row[1] + count)
+
+
+def _log_evidence(row: Array) -> float:
+    total = -math.lgamma(row[1])
+    for j in range(int(row[0])):
+        total += math.lgamma(row[2 + j])
+    return total

@@ -1,0 +1,105 @@
+"""Counts that vary more than a Poisson's."""
+
+import numpy as np
+from scipy.special import betainc, gammaln
+
+from ..common import arguments
+from ..common.arrays import Array, Rng, Theta
+from . import hyperparameters as hyper
+from .densities import gamma_draw, is_count, log_gamma, log_of
+from .hyperpriors import Guess
+from .learning import LearningScale
+
+_POISSON = 1e8  # a larger size changes the likelihood less than rounding does
+
+
+class NegativeBinomial(LearningScale):
+    """`theta` holds `mean` and `size`, each `(K,)`. The variance is mean + mean^2 / size.
+
+    mean ~ Gamma(a0, rate b0), and 1 / sqrt(size), which is 0 for a Poisson, is exponential.
+
+    Parameters
+    ----------
+    a0 : float, default: learned if `b0` is, and otherwise 1
+    b0 : float, default: learned
+    excess : float
+        The prior mean of 1 / sqrt(size): the deviation beyond a Poisson's, as a share of the mean.
+    """
+
+    supports = {"mean": "positive", "size": "positive"}
+    n_columns, data_kind = 1, "counts"
+
+    def __init__(
+        self, a0: float | None = None, b0: float | None = None, excess: float = 0.5
+    ) -> None:
+        self.a0, self.b0 = (
+            arguments.positive("a0", arguments.default(a0, 1.0)),
+            arguments.positive("b0", b0),
+        )
+        self.excess = arguments.positive("excess", arguments.default(excess, 0.5))
+        self._note_unset(a0=a0, b0=b0)
+
+    def set_defaults(self, x: Array) -> None:
+        mean = float(hyper.first_column(x).mean()) or 1.0
+        self._start(lambda: Guess(1 / mean), b0=self.a0 / mean)
+
+    def log_likelihood(self, x: Array, theta: Theta) -> Array:
+        mean, size = theta["mean"], np.minimum(theta["size"], _POISSON)
+        ways = gammaln(x + size) - gammaln(size) - gammaln(np.add(x, 1))
+        return ways - size * np.log1p(mean / size) - x * np.log1p(size / mean)
+
+    def prior_draw(self, n: int, rng: Rng) -> Theta:
+        a0, b0 = hyper.known(self, "a0", "b0")
+        return {
+            "mean": gamma_draw(a0, rng, n) / b0,
+            "size": (self.excess * gamma_draw(1, rng, n)) ** -2,
+        }
+
+    def log_prior_density(self, theta: Theta) -> Array:
+        excess = theta["size"] ** -0.5
+        return (
+            log_gamma(theta["mean"], self.a0, self.b0)
+            + np.log(excess**3 / (2 * self.excess))
+            - excess / self.excess
+        )
+
+    def sample(self, theta: Theta, rng: Rng) -> Array:
+        return np.asarray(
+            rng.poisson(np.minimum(rng.gamma(theta["size"], theta["mean"] / theta["size"]), 1e18)),
+            dtype=float,
+        )
+
+    def cdf(self, x: Array, theta: Theta) -> Array:
+        return np.exp(NegativeBinomial._log_tail(self, x, theta, upper=False))
+
+    def in_support(self, x: Array) -> Array:
+        return is_count(x)
+
+    def support_hint(self) -> str:
+        return "Counts are whole numbers from 0."
+
+    def _log_tail(self, x: Array, theta: Theta, upper: bool) -> Array:
+        k, mean, size = (
+            np.floor(np.clip(x, 0, 1e18)) + 1,
+            theta["mean"],
+            np.minimum(theta["size"], _POISSON),
+        )
+        p = (
+            betainc(k, size, mean / (mean + size))
+            if upper
+            else betainc(size, k, size / (mean + size))
+        )
+        return log_of(np.where(np.less(x, 0), float(upper), p))
+
+    def _learn(self, x: Array, labels: Array, theta: Theta, rng: Rng) -> None:
+        self._learn_gamma(theta["mean"], rng, most_shape=2.0)
+
+    def _tails(self, theta: Theta, sizes: Array) -> dict[str, Array]:
+        of_size = np.exp(-(theta["size"] ** -0.5) / self.excess)
+        return {"b0": hyper.gamma_tails(theta["mean"], self.a0, self.b0), "excess": of_size}
+
+    def _likelihood_reads(self) -> tuple[str, ...]:
+        return ()
+
+    def _example(self, rng: Rng) -> Array:
+        return rng.negative_binomial(3, 0.4, 20)

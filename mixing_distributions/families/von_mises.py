@@ -1,0 +1,68 @@
+"""The von Mises kernel for angles."""
+
+import numpy as np
+from scipy.special import i0e
+
+from ..common import arguments
+from ..common.arrays import Array, Rng, Theta
+from . import hyperparameters as hyper
+from .densities import LOG_2PI, gamma_draw, log_gamma
+from .hyperpriors import Guess
+from .learning import LearningScale
+
+
+class VonMises(LearningScale):
+    """Angles in radians. `theta` holds `mean` and `concentration`, each `(K,)`.
+
+    mean is uniform on the circle, and concentration ~ Gamma(a0, rate b0).
+
+    Parameters
+    ----------
+    a0 : float, default: learned if `b0` is, and otherwise 2
+    b0 : float, default: learned
+    """
+
+    supports = {"mean": "circular", "concentration": "positive"}
+    n_columns, data_kind = 1, "continuous"
+
+    def __init__(self, a0: float | None = None, b0: float | None = None) -> None:
+        self.a0, self.b0 = (
+            arguments.positive("a0", arguments.default(a0, 2.0)),
+            arguments.positive("b0", b0),
+        )
+        self._note_unset(a0=a0, b0=b0)
+
+    def set_defaults(self, x: Array) -> None:
+        self._start(lambda: Guess(0.1), b0=self.a0 / 10)
+
+    def log_likelihood(self, x: Array, theta: Theta) -> Array:
+        kappa = theta["concentration"]
+        return -2 * kappa * np.sin((x - theta["mean"]) / 2) ** 2 - np.log(2 * np.pi * i0e(kappa))
+
+    def prior_draw(self, n: int, rng: Rng) -> Theta:
+        a0, b0 = hyper.known(self, "a0", "b0")
+        return {"mean": rng.uniform(-np.pi, np.pi, n), "concentration": gamma_draw(a0, rng, n) / b0}
+
+    def log_prior_density(self, theta: Theta) -> Array:
+        return log_gamma(theta["concentration"], self.a0, self.b0) - LOG_2PI
+
+    def sample(self, theta: Theta, rng: Rng) -> Array:
+        return rng.vonmises(theta["mean"], theta["concentration"])
+
+    def in_support(self, x: Array) -> Array:
+        return np.abs(x) <= 2.5 * np.pi
+
+    def support_hint(self) -> str:
+        return "Angles must be in radians, from -pi to pi or from 0 to 2 pi. Use np.radians."
+
+    def _learn(self, x: Array, labels: Array, theta: Theta, rng: Rng) -> None:
+        self._learn_gamma(theta["concentration"], rng)
+
+    def _tails(self, theta: Theta, sizes: Array) -> dict[str, Array]:
+        return {"b0": hyper.gamma_tails(theta["concentration"], self.a0, self.b0)}
+
+    def _likelihood_reads(self) -> tuple[str, ...]:
+        return ()
+
+    def _example(self, rng: Rng) -> Array:
+        return rng.vonmises(3.0, 2.0, 20)
