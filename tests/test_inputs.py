@@ -278,6 +278,11 @@ def test_the_bundled_data():
     assert sizes == {
         "faithful": 272,
         "iris": 150,
+        "airquality": 153,
+        "cosmesis": 95,
+        "epilepsy": 236,
+        "motorcycle": 133,
+        "nile": 100,
         "crabs": 200,
         "galaxies": 82,
         "rats": 71,

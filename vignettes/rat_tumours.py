@@ -18,24 +18,26 @@ import mixing_distributions as md
 
 rats = dp.datasets.rats()
 y, n = rats["tumours"], rats["rats"]
-rng = np.random.default_rng(1)
 
 # y / n holds zeros, where a Beta density is not finite, so start a little inside the interval.
 kernel = md.Beta(upper=1, a0=2, b0=150)
-model = dp.DirichletProcess((y + 0.5) / (n + 1), kernel, rng=rng)
+model = dp.DirichletProcess((y + 0.5) / (n + 1), kernel, rng=1)
 
 # %% [markdown]
-# Given its cluster, a risk has a Beta prior and so a Beta posterior. The first `fit(1)` warms up;
-# each later one is a single iteration.
+# Given its cluster, a risk has a Beta prior and so a Beta posterior. `fit` takes this step in every
+# iteration, and records what it returns.
+
 
 # %%
-risks = []
-for _ in range(2000):
-    theta = {name: value[model.labels] for name, value in model.cluster_parameters.items()}
+def step(model, values, rng):
+    theta = model.point_parameters
     a, b = theta["mean"] * theta["precision"], (1 - theta["mean"]) * theta["precision"]
-    risks.append(rng.beta(a + y, b + n - y).clip(1e-12, 1 - 1e-12))
-    model.change_observations(risks[-1]).fit(1)
-model.burn(500)
+    risk = rng.beta(a + y, b + n - y).clip(1e-12, 1 - 1e-12)
+    model.change_observations(risk)
+    return {"risk": risk}
+
+
+model.fit(3000, step=step)
 
 # %% [markdown]
 # Small experiments are pulled towards the others the most.
@@ -49,6 +51,6 @@ left.fill_between(frame.x, frame.lower, frame.upper, alpha=0.25)
 left.set(xlabel="risk", ylabel="density")
 left.legend(frameon=False)
 right.axline((0, 0), slope=1, color="0.7")
-right.scatter(y / n, np.mean(risks[500:], axis=0), n, alpha=0.6, linewidths=0)
+right.scatter(y / n, model.chain["risk"].mean(axis=0), n, alpha=0.6, linewidths=0)
 right.set(xlabel="observed y / N", ylabel="posterior mean risk")
 figure.savefig("rat_tumours.png")

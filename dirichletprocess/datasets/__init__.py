@@ -2,20 +2,26 @@
 
 import gzip
 from importlib import resources
+from typing import Any
 
 import numpy as np
 
 from mixing_distributions.common.arrays import Array
 
 __all__ = [
+    "airquality",
     "birthweight",
     "coal",
+    "cosmesis",
     "crabs",
+    "epilepsy",
     "faithful",
     "galaxies",
     "gvhd_control",
     "gvhd_positive",
     "iris",
+    "motorcycle",
+    "nile",
     "rats",
     "remission",
 ]
@@ -100,7 +106,50 @@ def crabs() -> Array:
     return _read("crabs.csv")
 
 
-def _read(name: str) -> Array:
+def epilepsy() -> Array:
+    """The `seizures` of each of 59 values of `patient`, in each two-week `period` of four.
+
+    Also their `treatment`, their `age`, and their `baseline` count over eight weeks.
+    Thall and Vail (1990), by way of R's `MASS`.
+    """
+    return _read("epilepsy.csv")
+
+
+def motorcycle() -> Array:
+    """133 readings in a simulated crash: `time` in milliseconds, and head `acceleration` in g.
+
+    Silverman (1985), by way of R's `MASS`.
+    """
+    return _read("motorcycle.csv")
+
+
+def airquality() -> Array:
+    """153 days in New York in 1973: `ozone`, `solar`, `wind` and `temperature`. NaN is missing.
+
+    Chambers et al. (1983), by way of R's `datasets`.
+    """
+    return _read("airquality.csv", float)
+
+
+def cosmesis() -> Array:
+    """95 patients' months to breast deterioration, between `lower` and `upper`; and `treatment`.
+
+    An infinite `upper` is an open end. Beadle et al. (1984), by way of R's `KMsurv`.
+    """
+    rows = _read("cosmesis.csv", (float, float, "U40"))
+    rows["upper"][np.isnan(rows["upper"])] = np.inf
+    return rows
+
+
+def nile() -> Array:
+    """The `flow` at Aswan in each `year` from 1871 to 1970, in 10^8 cubic metres.
+
+    Cobb (1978), by way of R's `datasets`.
+    """
+    return _read("nile.csv")
+
+
+def _read(name: str, types: Any = None) -> Array:
     content = resources.files(__name__).joinpath(name).read_bytes()
     lines = (gzip.decompress(content) if name.endswith(".gz") else content).decode().splitlines()
-    return np.genfromtxt(lines, delimiter=",", names=True, dtype=None, encoding="utf-8")
+    return np.genfromtxt(lines, delimiter=",", names=True, dtype=types, encoding="utf-8")

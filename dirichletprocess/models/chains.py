@@ -2,11 +2,12 @@
 
 import copy
 import functools
-import warnings
-from collections.abc import Sequence
+import itertools
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mixing_distributions.common import arguments
 from mixing_distributions.common.arrays import Array, Seed
@@ -19,9 +20,11 @@ from ..results.chain import Chain, Draw
 from ..results.diagnostics import ConvergenceWarning
 from ..results.export import stacked_traces, to_arviz
 from ..results.posterior import Posterior
+from ..warning import warn
 from . import saving
 from .grouped import GroupedModel
 from .model import Model, put_together, restarted, take_apart
+from .own_sampler import Step, first_values
 from .results import posterior_of
 from .running import require_room
 from .saving import PathLike
@@ -50,23 +53,41 @@ class Chains(
     RelatedResults,
     ProfileResults,
 ):
-    """The result of `fit_chains`. It has every summary and plot of its model, on the pooled draws.
+    """Several chains of one model, with its every summary and plot on the pooled draws.
+
+    `fit_chains` returns one. `Chains(models)` pools models that you have run by hand, and warns
+    with a `ConvergenceWarning` when they disagree.
 
     Attributes
     ----------
     models : list
         The fitted models, one for each chain.
-    starts : list of int
+    starts : list of int, or None
         The number of clusters that each started from.
     chain : Chain
         All their draws, one chain after the other.
     """
 
-    def __init__(self, models: list[Model], starts: list[int]) -> None:
+    def __init__(self, models: Sequence[Model], starts: list[int] | None = None) -> None:
+        _check_poolable(models)
+        self._hold(list(models), starts)
+        if starts is None and all(len(model.chain) for model in models):
+            self._warn_if_they_disagree()
+
+    def _hold(self, models: list[Model], starts: list[int] | None) -> None:
         self.models, self.starts = models, starts
         self._pooled: tuple[list[tuple[Chain, int]], Posterior] | None = None
         for name in _overridden_results(type(models[0])):
             setattr(self, name, functools.partial(self._as_the_model, name))
+
+    def _warn_if_they_disagree(self) -> None:
+        traces = [model.chain.log_likelihood.tobytes() for model in self.models]
+        if len(set(traces)) < len(traces) and np.ptp(self.chain.log_likelihood):
+            warn(
+                "Some chains have the very same draws. Give each its own seed.", ConvergenceWarning
+            )
+        elif message := self._disagreement():
+            warn(message, ConvergenceWarning)
 
     @property
     def _posterior(self) -> Posterior:
@@ -74,7 +95,7 @@ class Chains(
         extent = [(model.chain, len(model.chain)) for model in self.models]
         if self._pooled is None or self._pooled[0] != extent:
             each = list(map(posterior_of, self.models))
-            self._pooled = extent, each[0].with_draws([d for one in each for d in one.draws])
+            self._pooled = extent, each[0].pooled_with(each[1:])
         return self._pooled[1]
 
     @property
@@ -89,19 +110,29 @@ class Chains(
 
     def summary(self) -> text.Text:
         """The pooled posterior, and the diagnostics, as text to print."""
-        pooled, sizes = self._posterior, self.effective_size
-        rows = [[name, f"{value:.3f}", f"{sizes[name]:.0f}"] for name, value in self.r_hat.items()]
-        table = text.table(["quantity", "R-hat", "effective size"], rows[:20])
-        lines = [*summaries.heading(pooled), *summaries.posterior_lines(pooled), ""]
-        lines += [f"{len(self.models)} chains, from {', '.join(map(str, self.starts))} clusters"]
+        known, sizes = self._posterior, self.effective_size
+        r_hat, rows = self.r_hat, []
+        for whole, parts in itertools.groupby(r_hat, key=lambda name: name.partition("[")[0]):
+            names = list(parts)
+            for name, some in (
+                [(f"{whole}, the worst of {len(names)}", names)]
+                if len(names) > 8
+                else [(n, [n]) for n in names]
+            ):
+                worst = np.max([r_hat[n] for n in some]), np.min([sizes[n] for n in some])
+                rows.append([name, f"{worst[0]:.3f}", f"{worst[1]:.0f}"])
+        table = text.table(["quantity", "R-hat", "effective size"], rows)
+        lines = [*summaries.heading(known), *summaries.posterior_lines(known), ""]
+        starts = f", from {', '.join(map(str, self.starts))} clusters" if self.starts else ""
+        lines += [f"{len(self.models)} chains{starts}"]
         lines += table.lines()
         return text.Text("\n".join([*lines, self._disagreement() or "The chains agree."]))
 
-    def plot_trace(self, ax: "Panels" = None) -> Array:
-        """The label-free quantities along each chain, in an array of axes."""
+    def plot_trace(self, ax: "Panels" = None, *, names: Sequence[str] | None = None) -> Array:
+        """The label-free quantities along each chain, or those in `names`, in an array of axes."""
         from ..plotting import chains
 
-        return chains.plot_traces(self._each_chain(), ax)
+        return chains.plot_traces(self._each_chain(), ax, names)
 
     def plot_partition_posterior(
         self, ax: "Axes | None" = None, *, alpha: float | None = None
@@ -130,8 +161,8 @@ class Chains(
         kind = type(self.models[0]).__name__
         return f"<{len(self.models)} chains of a {kind}, {len(self.chain)} draws in all>"
 
-    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
-        return type(self), (self.models, self.starts)
+    def __reduce__(self) -> tuple[object, tuple[object, ...]]:
+        return pooled, (type(self), self.models, self.starts)
 
     if not TYPE_CHECKING:  # every result of the library's is a real method; this is for the rest
 
@@ -161,7 +192,9 @@ class Chains(
         high = {name: value for name, value in self.r_hat.items() if value > _MOST_R_HAT}
         if not high:
             return ""
-        worst = ", ".join(f"{name} {high[name]:.2f}" for name in list(high)[:4])
+        worst = ", ".join(
+            f"{name} {high[name]:.2f}" for name in sorted(high, key=lambda name: -high[name])[:4]
+        )
         merges = any(isinstance(move, SplitMerge) for move in self.models[0].moves)
         grouped = isinstance(self.models[0], GroupedModel)
         remedy = "" if merges or grouped else ", or add dp.SplitMerge() to the moves"
@@ -173,11 +206,46 @@ class Chains(
         )
 
 
+def pooled(cls: type[Chains], models: list[Model], starts: list[int] | None) -> Chains:
+    """Chains that have been checked once already."""
+    chains = object.__new__(cls)
+    chains._hold(models, starts)
+    return chains
+
+
+def _check_poolable(models: Sequence[Model]) -> None:
+    if not (
+        isinstance(models, list | tuple) and models and all(isinstance(m, Model) for m in models)
+    ):
+        raise TypeError(f"models must be a list of models, not {models!r:.60}.")
+    first, *others = each = list(map(posterior_of, models))
+    if len({id(one) for one in each}) < len(each):
+        raise ValueError("models holds the same model twice.")
+    for j, other in enumerate(others, 1):
+        latent = first.changes and other.changes and first.x.shape == other.x.shape
+        recorded = [
+            {k: np.shape(v) for d in one.draws[-1:] for k, v in d.values.items()}
+            for one in (first, other)
+        ]
+        for what, same in {
+            "class": type(models[0]) is type(models[j]),
+            "kernel": type(first.kernel) is type(other.kernel),
+            "data": latent or np.array_equal(first.x, other.x, equal_nan=True),
+            "groups": np.array_equal(first.state.prior.groups, other.state.prior.groups),
+            f"recorded values, {recorded[1]} against {recorded[0]}": recorded[0] == recorded[1]
+            or not (first.draws and other.draws),
+        }.items():
+            if not same:
+                raise ValueError(
+                    f"Chains must be of one model, but {j} differs from 0 in its {what}."
+                )
+
+
 def _overridden_results(cls: type[Model]) -> list[str]:
     """The results that a user's subclass computes in its own way."""
     written = [item for base in cls.__mro__ if not is_built_in(base) for item in vars(base).items()]
-    pooled = {name for base in Chains.__mro__[1:] for name in vars(base) if name[0] != "_"}
-    return [name for name, value in written if name in pooled and callable(value)]
+    shared = {name for base in Chains.__mro__[1:] for name in vars(base) if name[0] != "_"}
+    return [name for name, value in written if name in shared and callable(value)]
 
 
 def fit_chains(
@@ -188,6 +256,8 @@ def fit_chains(
     initial_clusters: int | Sequence[Start] | None = None,
     n_jobs: int | None = -1,
     rng: Seed = None,
+    step: Step | None = None,
+    initial: Mapping[str, ArrayLike] | Sequence[Mapping[str, ArrayLike]] | None = None,
     **options: Any,
 ) -> Chains:
     """Run independent chains of a model from spread-out starts, in parallel through joblib.
@@ -206,6 +276,9 @@ def fit_chains(
         As in joblib: -1 uses all cores, and 1 runs the chains one after the other.
     rng : seed or numpy.random.Generator, optional
         By default the streams follow from the model's own seed.
+    step, initial : optional
+        As for `fit`. `initial` may be a list with a dict for each chain. The step must keep all
+        its state in its values, and draw only from the `rng` that it is given.
     **options
         `burn_in`, `thin`, `update_prior`, `keep_labels` and `progress`, as for `fit`.
 
@@ -226,20 +299,28 @@ def fit_chains(
         )
     starts = _starts(model, arguments.count("chains", chains), initial_clusters)
     known, total = posterior_of(model), arguments.count("draws", draws) * chains
-    require_room(known.state, total, options.get("keep_labels", True))
+    initials = list(initial) if isinstance(initial, list | tuple) else [initial] * chains
+    if len(initials) != chains:
+        raise ValueError(f"initial has {len(initials)} starts, but chains is {chains}.")
+    firsts = [first_values(known, step, known.stepped if one is None else one) for one in initials]
+    if step is None and len({draw.changes for draw in known.draws[-20:]}) >= 10:
+        warn(
+            "This model's observations changed from draw to draw, but these chains will hold them "
+            "fixed. To run your whole sampler, pass its update as step=."
+        )
+    require_room(known.state, total, options.get("keep_labels", True), firsts[0])
+    each = [options if step is None else options | {"step": step, "initial": f} for f in firsts]
     entropy = known.seed if rng is None else int(np.random.default_rng(rng).integers(1 << 62))
     blank = put_together(type(model), known.with_draws([]), *take_apart(model)[1:])
     jobs = min(effective_n_jobs(n_jobs), chains)
-    progress = options.pop("progress", None)
     fitted = Parallel(jobs, max_nbytes=None)(
-        delayed(_fit_one)(blank, start, seed, draws, progress if j % jobs == 0 else False, options)
+        delayed(_fit_one)(blank, start, seed, draws, j % jobs == 0, each[j])
         for j, (start, seed) in enumerate(
             zip(starts, np.random.SeedSequence(entropy).spawn(chains))
         )
     )
     result = Chains([one for one, _ in fitted], [start for _, start in fitted])
-    if message := result._disagreement():
-        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+    result._warn_if_they_disagree()
     return result
 
 
@@ -258,9 +339,9 @@ def _fit_one(
     start: Start,
     seed: Seed,
     draws: int,
-    progress: bool | None,
+    shown: bool,
     options: dict[str, Any],
 ) -> tuple[Model, int]:
     model = restarted(blank, start, seed)
     clusters = model.n_clusters
-    return model.fit(draws, progress=progress, **options), clusters
+    return model.fit(draws, **options if shown else options | {"progress": False}), clusters

@@ -1,11 +1,13 @@
 """What the models of several samples share."""
 
-from typing import Self
+from collections.abc import Mapping
+from typing import Any, Self, cast
 
 import numpy as np
 
 from mixing_distributions.checking.first_use import encode_supported
 from mixing_distributions.common.arrays import Array
+from mixing_distributions.common.table import Table
 from mixing_distributions.updates.rounding import Resolution
 
 from ..inputs.groups import By, Grouped, GroupNames, Groups
@@ -22,14 +24,30 @@ class GroupedModel(Model, GroupResults):
     def change_observations(self, groups: Groups, *, by: By = None) -> Self:
         """Replace the data of the same groups, given as when the model was made.
 
-        If every row stays in its group, this is exact, as for `DirichletProcess`.
+        If every row stays in its group, this is exact, as for `DirichletProcess`. One array in
+        the shape of `data` means just that.
         """
         known = self._known
+        plain = isinstance(groups, np.ndarray) and groups.dtype.kind in "fiu"
+        if by is None and plain and np.shape(cast(Array, groups)) == known.x.shape:
+            return self._new_values(encode_supported(self.kernel, self._units_table(groups)))
         _, table, members = known.group_names().read_again(groups, by, known.layout.columns)
         x = encode_supported(self.kernel, table)
         if np.array_equal(members, self.groups):
-            return self._new_values(x, known.moves[0])
+            return self._new_values(x)
         return self._new_units(x, lambda x: self._regrouped(x, members))
+
+    def _units_table(self, data: Any) -> Table:
+        """The points in their order, or as a list or dict of groups."""
+        known = self._known
+        names = known.group_names().names
+        listed = isinstance(data, list | tuple) and len(data) == len(names) != len(known.x)
+        if not (listed or (isinstance(data, Mapping) and data.keys() == {*names})):
+            return super()._units_table(data)
+        _, table, members = known.group_names().read_again(data, None, known.layout.columns)
+        if not np.array_equal(members, self.groups):
+            raise ValueError("x must have the same rows in each group, in the order of `data`.")
+        return table
 
     def _regrouped(self, x: Array, groups: Array) -> Configuration:
         """Clusters for other rows, each with its group."""

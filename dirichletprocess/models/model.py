@@ -1,18 +1,22 @@
 """What every model is: a state, the steps that advance it, and `fit`, which repeats them."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mixing_distributions.common import arguments
-from mixing_distributions.common.arrays import Array, Rng, Seed, Theta, copies, read_only
+from mixing_distributions.common.arrays import Array, Rng, Seed, Theta, copies, read_only, take
 from mixing_distributions.common.registry import Registry
-from mixing_distributions.common.table import Data
+from mixing_distributions.common.table import LARGEST, Data, Table, read_table
 from mixing_distributions.contract.evaluation import broken, drawn
-from mixing_distributions.contract.kernel import MixingDistribution, learn, learning
+from mixing_distributions.contract.kernel import (
+    MixingDistribution,
+    learn,
+    learning,
+)
 from mixing_distributions.contract.snapshots import set_attributes
 from mixing_distributions.updates.conflict import conflicts
 from mixing_distributions.updates.parameters import update_parameters
@@ -30,8 +34,10 @@ from ..results.chain import Draw, spread_out
 from ..results.export import to_arviz
 from ..results.posterior import Posterior
 from ..results.text import Text
+from ..results.values import NO_VALUES, as_values
 from ..warning import warn
-from . import saving
+from . import own_sampler, saving
+from .own_sampler import Step
 from .results import Results
 from .running import Run, require_room
 from .saving import PathLike
@@ -146,6 +152,36 @@ class Model(Results):
             raise ValueError("cluster_parameters must be finite.")
         self._state.set_theta(new)
 
+    @property
+    def point_parameters(self) -> Theta:
+        """The parameters of each point's own cluster, in the current state: `(n, ...)` each."""
+        return take(self._state.theta, self._state.labels)
+
+    def point_log_likelihood(self, x: Data | None = None) -> Array:
+        """Each unit's log density at a value of its own, under its current cluster, `(n,)`.
+
+        That is the prior term of a Metropolis step on latent values. It is -inf outside the
+        kernel's support. By default `x` is the present data.
+        """
+        return self._own_log_likelihood(self._known.x if x is None else self._same_units(x))
+
+    def _same_units(self, data: Any) -> Array:
+        """New values of the present units, as the kernel takes them."""
+        old, kernel = self._known.x, self.kernel
+        plain = isinstance(data, np.ndarray) and data.dtype == float and data.shape == old.shape
+        if plain and not kernel.provides("encode") and np.abs(data).max() <= LARGEST:
+            return data
+        x = kernel.encode(self._units_table(data))
+        if len(x) != len(old):
+            raise ValueError(f"x needs a row for each of the {len(old)} units, but has {len(x)}.")
+        return x
+
+    def _units_table(self, data: Any) -> Table:
+        return read_table(data, "x").like(*self._known.layout.columns)
+
+    def _own_log_likelihood(self, x: Array) -> Array:
+        return own_sampler.log_likelihood(self._state, x, *self._cells(self._state))
+
     def log_likelihood(self) -> float:
         """The log likelihood of each point under its own cluster, summed, in the current state."""
         state = self._state
@@ -233,9 +269,45 @@ class Model(Results):
         state.kernel.prior_parameters_update(copies(state.theta), state.rng)
         return self
 
-    def record(self, *, keep_labels: bool = True) -> Self:
-        """Append the current state to the chain."""
+    def latent_update(self, log_likelihood: Callable[[Array], ArrayLike]) -> Self:
+        """Take the data as latent values, resample them by Metropolis steps, and reseat them.
+
+        The new values are then `data`. The steps tune themselves during the warm-up of
+        `fit(step=...)`, or else during the first 500 calls.
+
+        Parameters
+        ----------
+        log_likelihood : callable
+            Takes values for all units, in the shape of `data`, and returns the log likelihood of
+            each unit's own observations, shape `(n,)`.
+        """
+        return self._new_values(
+            own_sampler.latent_values(self._known, self._own_log_likelihood, log_likelihood),
+            exact=True,
+        )
+
+    def parameter_update(
+        self, name: str, value: ArrayLike, log_density: Callable[[Any], ArrayLike]
+    ) -> Any:
+        """Metropolis steps on a parameter of your own. Returns its new value, in the same shape.
+
+        They tune themselves as those of `latent_update` do, and learn the parameter's covariance.
+
+        Parameters
+        ----------
+        name : str
+            Under which the model keeps that tuning, and reports the acceptance rate.
+        value : float or array
+        log_density : callable
+            Takes a value, and returns its log posterior up to a constant.
+        """
+        return own_sampler.parameter(self._known, name, value, log_density)
+
+    def record(self, /, *, keep_labels: bool = True, **values: ArrayLike) -> Self:
+        """Append the current state to the chain, with any `values` of your own sampler."""
         known = self._known
+        like = known.draws[-1].values or None if known.draws else None
+        recorded = as_values(values, "record()", like) if values or like else NO_VALUES
         state = known.state
         labels, counts, _, prior = state.current
         small = np.uint8 if len(counts) <= 256 else np.min_scalar_type(len(counts))
@@ -243,7 +315,15 @@ class Model(Results):
         kernel, log_likelihood = state.frozen_kernel(), self.log_likelihood()
         known.draws.append(
             Draw(
-                kept, counts, state.theta, prior, kernel, log_likelihood, known.units, known.changes
+                kept,
+                counts,
+                state.theta,
+                prior,
+                kernel,
+                log_likelihood,
+                known.units,
+                known.changes,
+                recorded,
             )
         )
         if self._warm_up.left:
@@ -262,17 +342,23 @@ class Model(Results):
     def _seating_for(self, newcomers: int, group: int | None) -> Seating:
         return self._state.prior.seating_newcomers(self._state.counts, self._known.rng)
 
-    def _new_values(self, x: Array, move: MoveLike) -> Self:
-        """Take `x` as new values of the same units, and reseat them by a move."""
+    def _reseating(self) -> MoveLike:
+        """The move that follows a change of values."""
+        return self._known.moves[0]
+
+    def _new_values(self, x: Array, exact: bool = False) -> Self:
+        """Take `x` as new values of the same units, and reseat them."""
         known, old = self._known, self._state
-        new = old.with_data(x, old.current, rounding_of(old.kernel, x, known.layout))
+        new = old.with_data(
+            x, old.current, None if exact else rounding_of(old.kernel, x, known.layout)
+        )
         if new.rounding is not None:
             new.data = new.rounding.scattered(new.kernel, new.rng)
             for _ in range(10):  # which forgets that start
                 new.data = new.rounding.redrawn(new.kernel, new.data, *self._cells(new), new.rng)
         if not new.tuning.settled:
             settle(new)
-        move(new, new.rng)
+        self._reseating()(new, new.rng)
         new.complete()
         changed = not np.array_equal(x, old.recorded, equal_nan=True)
         known.state, known.changes = new, known.changes + changed
@@ -305,6 +391,8 @@ class Model(Results):
         keep_labels: bool = True,
         progress: bool | None = None,
         checkpoint: PathLike | None = None,
+        step: Step | None = None,
+        initial: Mapping[str, ArrayLike] | None = None,
     ) -> Self:
         """Run the sampler, and append `draws` states to the chain.
 
@@ -315,7 +403,7 @@ class Model(Results):
         draws : int
         burn_in : int, optional
             Iterations to discard first, in which step sizes adapt. By default 500 in the first
-            call, and none once the model has recorded a draw.
+            call, and in the first with a `step`; and none once the model has recorded a draw.
         thin : int
             Iterations for each recorded draw.
         update_prior : bool
@@ -326,15 +414,24 @@ class Model(Results):
             By default a bar appears for long work in a terminal or notebook.
         checkpoint : path, optional
             Save the model here every few seconds, and when the run ends for any reason.
+        step : callable, optional
+            `step(model, values, rng)` begins every iteration, the warm-up's too. It updates your
+            own parameters, usually calls `change_observations` or `latent_update`, and returns a
+            dict of numbers and arrays. That is recorded, and is its next `values`.
+        initial : dict, optional
+            The `values` of the very first step. A later `fit` goes on from the last ones.
         """
         draws, thin = arguments.count("draws", draws, least=0), arguments.count("thin", thin)
+        first = own_sampler.first_values(self._known, step, initial)
         length, left = self._warm_up
+        if step is not None and self._known.stepped is None:
+            length = left = WARM_UP  # a warm-up without the step was of another sampler
         if burn_in is not None:
             length = left = arguments.count("burn_in", burn_in, 0)
         if update_prior and type(self).update_prior is Model.update_prior:
             self.kernel.require("prior_parameters_update", "update_prior=True")
         if draws > 1:
-            require_room(self._state, draws, keep_labels)
+            require_room(self._state, draws, keep_labels, self._known.stepped or first)
         if checkpoint is not None:
             saving.store().check([self.kernel, self.moves], checkpoint)
         save = None if checkpoint is None else lambda: self.save(checkpoint)
@@ -344,16 +441,24 @@ class Model(Results):
                 self._warm_up, tuning.adapting = WarmUp(length, left), True
                 self._known.fitting = True
                 while self._warm_up.left:
+                    if step is not None:
+                        own_sampler.take_step(self, self._known, step, first)
                     self._iterate(update_prior)
                     self._warm_up = WarmUp(length, max(self._warm_up.left - 1, 0))
                     if not self._warm_up.left:
                         tuning.accepted, tuning.proposed = {}, {}
                     run.tick()
                 tuning.adapting = False
-                for step in range(1, draws * thin + 1):
+                options = {} if keep_labels else {"keep_labels": False}
+                for iteration in range(1, draws * thin + 1):
+                    values = (
+                        NO_VALUES
+                        if step is None
+                        else own_sampler.take_step(self, self._known, step, first)
+                    )
                     self._iterate(update_prior)
-                    if step % thin == 0:
-                        self.record() if keep_labels else self.record(keep_labels=False)
+                    if iteration % thin == 0:
+                        self.record(**options, **values)
                     run.tick()
             finally:
                 tuning.adapting = False
@@ -410,11 +515,11 @@ class Model(Results):
         """The label-free quantities of the chain, as ArviZ takes them. Needs the `arviz` extra."""
         return to_arviz([self._known.recorded()])
 
-    def plot_trace(self, ax: "Panels" = None) -> Array:
-        """The label-free quantities along the chain, one below the other, in an array of axes."""
+    def plot_trace(self, ax: "Panels" = None, *, names: Sequence[str] | None = None) -> Array:
+        """The label-free quantities along the chain, or those in `names`, in an array of axes."""
         from ..plotting import chains
 
-        return chains.plot_traces([self._known.recorded()], ax)
+        return chains.plot_traces([self._known.recorded()], ax, names)
 
 
 M = TypeVar("M", bound=Model)

@@ -117,6 +117,16 @@ class ProfileRegression(DirichletProcess, ProfileResults):
         # The columns are matched already, so they go on without names.
         return super().change_observations(Table([c._replace(name=None) for c in joined.columns]))
 
+    def _units_table(self, data: Any) -> Table:
+        """Whole rows, or covariates beside the present response."""
+        table, (names, width) = read_table(data, "x"), profiles.covariates(self._known)
+        if len(table.columns) == self._known.layout.columns.width != width:
+            return table
+        rest = read_table(self._known.x).columns[width:]
+        if len(table) != len(self._known.x):
+            raise ValueError(f"x needs a row for each of the {len(self._known.x)} subjects.")
+        return Table([c._replace(name=None) for c in [*table.like(names, width).columns, *rest]])
+
 
 def _joined(
     design: Design | None,

@@ -17,6 +17,7 @@ from ..results.balls import CredibleBall
 from ..results.chain import Chain
 from ..results.criticism import LeaveOneOut
 from ..results.estimates import Estimate, PosteriorFrame
+from ..results.functionals import Parameter
 from ..results.posterior import Posterior
 from ..results.text import ResultTable
 
@@ -172,6 +173,26 @@ class Results:
         """
         return functionals.functional(self._posterior, f, level, self._position(group))
 
+    def measure_cdf(
+        self,
+        parameter: Parameter = None,
+        x: ArrayLike | None = None,
+        level: float = 0.9,
+        *,
+        group: GroupName = None,
+    ) -> PosteriorFrame:
+        """The distribution function of a parameter under the mixing measure G, with a band.
+
+        Parameters
+        ----------
+        parameter : str or callable, default: the first
+            A name as in `cluster_summary`, or a function that gives a number for each cluster of
+            `theta`.
+        x : array of shape (m,), default: a grid over the clusters' values
+        level : float
+        """
+        return functionals.measure_cdf(self._posterior, parameter, x, level, self._position(group))
+
     # Criticism
 
     def loo(self) -> LeaveOneOut:
@@ -293,6 +314,19 @@ class Results:
         from ..plotting import checks
 
         return checks.plot_check(self._posterior, ax)
+
+    def plot_measure(
+        self,
+        parameter: Parameter = None,
+        ax: "Axes | None" = None,
+        *,
+        level: float = 0.9,
+        group: GroupName = None,
+    ) -> "Axes":
+        """`measure_cdf`, with its band."""
+        from ..plotting import fits
+
+        return fits.plot_measure(self._posterior, parameter, ax, level, self._position(group))
 
     def plot_alpha(self, ax: "Axes | None" = None) -> "Axes":
         """The posterior of a learned concentration, against its prior; of at most six groups."""

@@ -9,6 +9,7 @@ from typing import Any, Self
 
 from ..limits import require_memory
 from ..moves.state import State
+from ..results.values import NO_VALUES, Values
 
 _QUIET_SECONDS = 2.0  # work that ends sooner shows no bar and writes no checkpoint on the way
 
@@ -77,9 +78,10 @@ def _is_watched() -> bool:
     return "ipykernel" in sys.modules or getattr(sys.stderr, "isatty", bool)()
 
 
-def require_room(state: State, draws: int, keep_labels: bool) -> None:
+def require_room(state: State, draws: int, keep_labels: bool, values: Values = NO_VALUES) -> None:
     n = len(state.data)
     each = 800 + sum(value.nbytes for value in state.theta.values()) + (n if keep_labels else 0)
+    each += sum(getattr(value, "nbytes", 32) for value in values.values())
     remedy = "Keep fewer draws with `thin`"
     remedy += ", or pass keep_labels=False." if keep_labels else "."
     require_memory(float(draws) * each, f"{draws:,} draws of {n:,} points", remedy)

@@ -12,9 +12,11 @@ from mixing_distributions.updates.rounding import Resolution
 
 from ..inputs.layout import Layout
 from ..inputs.resolution import stated_widths, warn_of_spikes
+from ..moves.base import MoveLike
 from ..moves.collapsed import CollapsedGibbs
 from ..moves.defaults import Moves, as_moves, default_moves
 from ..moves.gibbs import Gibbs, seat_newcomers
+from ..moves.pooled import PooledGibbs
 from ..moves.search import try_without_a_cluster
 from ..moves.split_merge import SplitMerge
 from ..moves.start import Start
@@ -72,6 +74,10 @@ class SingleSample(Model, SingleSampleResults):
                 try_without_a_cluster(self._state, self._known.moves, self._state.rng)
         super()._iterate(update_prior)
 
+    def _reseating(self) -> MoveLike:
+        first = self._known.moves[0]
+        return first if isinstance(first, CollapsedGibbs | PooledGibbs) else Gibbs()
+
     def change_observations(self, data: Data) -> Self:
         """Replace the data, and reseat the points. The kernel and the chain stay as they are.
 
@@ -84,9 +90,9 @@ class SingleSample(Model, SingleSampleResults):
         data : array of shape (m,) or (m, d)
         """
         x = encode_supported(self.kernel, read_table(data).like(*self._known.layout.columns))
-        state, first = self._state, self._known.moves[0]
+        state = self._state
         if len(x) == len(state.data):
-            return self._new_values(x, first if isinstance(first, CollapsedGibbs) else Gibbs())
+            return self._new_values(x)
         seating = state.prior.seating_newcomers(state.counts, state.rng)
         return self._new_units(x, lambda x: seat_newcomers(state, x, seating, state.rng).result())
 

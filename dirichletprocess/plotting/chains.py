@@ -1,5 +1,7 @@
 """Pictures of the chain."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from matplotlib.axes import Axes
 from scipy import stats
@@ -14,14 +16,29 @@ from . import canvas
 from .canvas import Panels
 
 
-def plot_traces(chains: list[list[Draw]], ax: Panels) -> Array:
-    traces = list(diagnostics.components(stacked_traces(chains), axes=2).items())
-    traces = traces[: 8 if ax is None or isinstance(ax, Axes) else np.asarray(ax).size]
-    axes = canvas.several(ax, len(traces), 1, (6.6, 1.4), sharex=True)
+def plot_traces(chains: list[list[Draw]], ax: Panels, names: Sequence[str] | None = None) -> Array:
+    every = stacked_traces(chains)
+    each = [
+        list(diagnostics.components({name: values}, axes=2).items())
+        for name, values in every.items()
+    ]
+    traces = [trace for parts in each for trace in parts]
+    if names is not None:
+        by_name = dict(zip(every, each)) | {trace[0]: [trace] for trace in traces}
+        names = [names] if isinstance(names, str) else names
+        if unknown := [name for name in names if name not in by_name]:
+            raise ValueError(f"There is no trace of {unknown[0]!r}. Choose from {list(every)}.")
+        traces = [trace for name in names for trace in by_name[name]]
+    elif chains[0][-1].values:  # a long vector must not crowd out the rest
+        traces = [trace for parts in each for trace in (parts if len(parts) <= 6 else parts[:1])]
+    most = 8 if names is None and not chains[0][-1].values else 16
+    traces = traces[: most if ax is None or isinstance(ax, Axes) else np.asarray(ax).size]
+    axes = canvas.several(ax, len(traces), 1 if len(traces) <= 8 else 2, (6.6, 1.4), sharex=True)
     for panel, (name, values) in zip(axes, traces):
         panel.plot(values.T, linewidth=0.6, alpha=1.0 if len(chains) == 1 else 0.7)
         canvas.label(panel, "draw" if panel is axes[-1] else None, name)
-    canvas.whole_numbers(axes[0].yaxis)
+        if name == "n_clusters":
+            canvas.whole_numbers(panel.yaxis)
     return axes
 
 
@@ -69,12 +86,12 @@ def plot_similarity(posterior: Posterior, ax: Panels) -> Axes:
 
 
 def plot_partition_posterior(
-    chains: list[Posterior], starts: list[int], alpha: float | None, ax: Panels
+    chains: list[Posterior], starts: list[int] | None, alpha: float | None, ax: Panels
 ) -> Axes:
     thinned = [one.with_draws(spread_out(one.labelled(), 300)) for one in chains]
     values = [clusters.log_partition_posterior(one, alpha) for one in thinned]
     ax = canvas.one(ax)
     ax.boxplot(values, showfliers=False, medianprops={"color": canvas.FIT})
-    ax.set_xticks(np.arange(1, len(starts) + 1), list(map(str, starts)))
-    canvas.label(ax, "clusters at the start", "log partition posterior")
+    ax.set_xticks(np.arange(1, len(chains) + 1), list(map(str, starts or range(len(chains)))))
+    canvas.label(ax, "clusters at the start" if starts else "chain", "log partition posterior")
     return ax

@@ -9,9 +9,10 @@ from matplotlib.axis import Axis
 from mixing_distributions.common.arrays import Array
 from mixing_distributions.contract.observations import observations
 
-from ..results import clusters, densities, mixtures, profiles
+from ..results import clusters, densities, functionals, mixtures, profiles
 from ..results.chain import spread_out
 from ..results.estimates import PosteriorFrame
+from ..results.functionals import Parameter
 from ..results.posterior import Posterior
 from . import canvas
 from .canvas import Panels
@@ -28,6 +29,19 @@ def plot(posterior: Posterior, ax: Panels, level: float, group: int | None) -> A
     if posterior.layout.groups and group is None:
         return _plot_groups(posterior, ax, level)
     return _plot_sample(posterior, ax, level, group)
+
+
+def plot_measure(
+    posterior: Posterior, parameter: Parameter, ax: Panels, level: float, group: int | None
+) -> Axes:
+    frame, ax = functionals.measure_cdf(posterior, parameter, None, level, group), canvas.one(ax)
+    canvas.band(ax, frame, level, canvas.FIT)
+    canvas.label(
+        ax, functionals.parameter_reader(posterior, parameter)[0], "share of G at or below"
+    )
+    ax.set_ylim(0, 1.02)
+    canvas.legend(ax, loc="upper left")
+    return ax
 
 
 def _plot_sample(posterior: Posterior, ax: Panels, level: float, group: int | None) -> Axes | Array:

@@ -9,7 +9,9 @@ from mixing_distributions import MixingDistribution
 from mixing_distributions.common.arrays import Array, Numbers, Theta, read_only
 from mixing_distributions.contract.snapshots import numeric_attributes
 
+from ..limits import require_memory
 from ..partitions.base import PartitionPrior
+from .values import NO_VALUES, Values
 
 
 class Draw(NamedTuple):
@@ -23,13 +25,15 @@ class Draw(NamedTuple):
     log_likelihood: float
     units: int  # goes up whenever the observations are replaced by other units
     changes: int = 0  # and this, whenever they change at all
+    values: Values = NO_VALUES  # of the user's own sampler
 
 
 class Chain:
     """The draws that a model has recorded. Every field has one entry for each draw.
 
     Other parameters of the model, such as `gamma`, `discount`, `rho`, `epsilon` or `phi`, are
-    attributes too.
+    attributes too. `chain[name]` gives a value that your own sampler recorded, as `(draws, ...)`
+    with NaN for draws made before it, or else any of these fields.
     """
 
     def __init__(self, draws: list[Draw] | None = None) -> None:
@@ -41,6 +45,23 @@ class Chain:
 
     def __repr__(self) -> str:
         return f"<Chain of {len(self)} draws>"
+
+    def __getitem__(self, name: str) -> Any:
+        if not isinstance(name, str):
+            raise TypeError(f"A chain is indexed by name, as in chain['alpha'], not by {name!r}.")
+        recorded = self._draws[-1].values if self._draws else NO_VALUES
+        if name in recorded:
+            gap = np.full(np.shape(recorded[name]), np.nan)
+            return np.array([draw.values.get(name, gap) for draw in self._draws])
+        if name not in self:
+            raise KeyError(f"The chain has no {name!r}. Your own values are {list(recorded)}.")
+        return getattr(self, name)
+
+    def __contains__(self, name: str) -> bool:
+        ours = isinstance(getattr(Chain, name, None), property)
+        return ours or any(
+            name in draw.values or name in scalars(draw) for draw in self._draws[-1:]
+        )
 
     @property
     def alpha(self) -> Array:
@@ -86,6 +107,26 @@ class Chain:
         return self._list("theta", lambda draw: {k: read_only(v) for k, v in draw.theta.items()})
 
     @property
+    def point_parameters(self) -> Theta:
+        """The parameters of each point's own cluster: arrays of shape `(draws, n, ...)`."""
+        draws = self._draws
+        if not draws:
+            return {}
+        if stale := sum(d.labels is None or d.units != draws[-1].units for d in draws):
+            raise ValueError(
+                f"point_parameters needs labels of the same points in every draw, but {stale} of "
+                f"the {len(draws)} kept none, or were of other points. burn() those first."
+            )
+        each = sum(value[0].nbytes for value in draws[0].theta.values()) * draws[0].counts.sum()
+        require_memory(
+            float(each) * len(draws), "point_parameters", "Keep fewer draws with `thin`."
+        )
+        return {
+            name: np.array([draw.theta[name][labels_of(draw)] for draw in draws])
+            for name in draws[0].theta
+        }
+
+    @property
     def prior_parameters(self) -> list[dict[str, Numbers]]:
         """For each draw, the kernel's hyperparameters by name."""
         return self._list("prior_parameters", lambda draw: _shown(draw.kernel, shared=False))
@@ -101,6 +142,8 @@ class Chain:
                 return np.zeros(0)
             if self._draws and name in scalars(self._draws[0]):
                 return self._column(name, lambda draw: scalars(draw)[name])
+            if self._draws and name in self._draws[-1].values:
+                return self[name]
         raise AttributeError(f"The chain has no field {name!r}.")
 
     def _list(self, name: str, read: Callable[[Draw], Any]) -> list[Any]:

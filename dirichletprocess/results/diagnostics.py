@@ -16,21 +16,31 @@ from .chain import Draw, scalars
 def label_free(draws: Sequence[Draw]) -> dict[str, Array]:
     """Traces of the quantities that do not depend on how clusters are numbered.
 
-    Those that belong to no cluster are included if they change along the chain.
+    Those that belong to no cluster are included if they change along the chain. Where the user's
+    sampler has recorded one of the same name, the model's gets `model.` in front.
     """
     traces: dict[str, Any] = {
         "n_clusters": [len(draw.counts) for draw in draws],
         "log_likelihood": [draw.log_likelihood for draw in draws],
         "largest_share": [max(sizes) / sum(sizes) for sizes in (d.counts.tolist() for d in draws)],
     }
+    recorded = draws[-1].values
+    for name, value in recorded.items():
+        gap = np.full(np.shape(value), np.nan)
+        traces[name] = np.array([draw.values.get(name, gap) for draw in draws], dtype=float)
     fixed_kernel = all(draw.kernel is draws[0].kernel for draw in draws)
     rows = [draw.prior.values() if fixed_kernel else scalars(draw) for draw in draws]
     wanted = {*draws[0].prior.values(), *numeric_attributes(draws[0].kernel, shared=True)}
     for name in [name for name in rows[0] if name in wanted or np.ndim(rows[0][name]) == 0]:
         values = np.array([row.get(name, np.nan) for row in rows], dtype=float)
         if (values != values[0]).any() and not np.isnan(values).any():
-            traces[name] = values
+            traces[f"model.{name}" if name in recorded else name] = values
     return {name: np.asarray(values) for name, values in traces.items()}
+
+
+def with_values(draws: list[Draw]) -> list[Draw]:
+    """Without those made before the user's own sampler began to record, which was another."""
+    return [draw for draw in draws if draw.values] if draws[-1].values else draws
 
 
 def components(traces: dict[str, Array], axes: int = 1) -> dict[str, Array]:
@@ -44,7 +54,7 @@ def components(traces: dict[str, Array], axes: int = 1) -> dict[str, Array]:
 
 def r_hat(chains: Array) -> float:
     """The larger of the bulk and the tail value, for draws of shape `(chains, draws)`."""
-    if chains.shape[1] < 4:
+    if chains.shape[1] < 4 or np.isnan(chains).any():
         return math.nan
     halves = _halves(chains)
     return max(_r_hat(_normal_scores(v)) for v in (halves, np.abs(halves - np.median(halves))))
@@ -52,7 +62,7 @@ def r_hat(chains: Array) -> float:
 
 def effective_size(chains: Array) -> float:
     """The bulk effective sample size, by Geyer's initial monotone sequence."""
-    if chains.shape[1] < 4:
+    if chains.shape[1] < 4 or np.isnan(chains).any():
         return math.nan
     if np.ptp(chains) == 0:
         return float(chains.size)

@@ -8,11 +8,12 @@ from mixing_distributions.common.arrays import Array
 
 from ..extras import import_extra
 from .chain import Draw
-from .diagnostics import label_free
+from .diagnostics import label_free, with_values
 
 
 def stacked_traces(chains: list[list[Draw]]) -> dict[str, Array]:
     """Label-free traces of shape `(chains, draws, ...)`, cut to the shortest chain."""
+    chains = list(map(with_values, chains))
     length = min(map(len, chains))
     traces = label_free([draw for draws in chains for draw in draws[-length:]])
     return {name: np.stack(np.split(values, len(chains))) for name, values in traces.items()}

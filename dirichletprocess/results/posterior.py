@@ -19,6 +19,7 @@ from ..moves.base import MoveLike
 from ..moves.state import State
 from ..partitions.base import NEW_GROUP
 from .chain import Chain, Draw, spread_out
+from .values import Values
 
 # The cells of the table of draws by points that a summary reads, unless that is under 100 draws.
 _CELLS = 10**7
@@ -40,6 +41,8 @@ class Posterior:
         Goes up whenever the observations are replaced by other units.
     changes : int
         Goes up whenever the observations change at all.
+    stepped : dict or None
+        What the user's `step` last returned; None if the model has never run with one.
     """
 
     title: str
@@ -51,10 +54,12 @@ class Posterior:
     draws: list[Draw] = field(default_factory=list)
     units: int = 0
     changes: int = 0
+    stepped: Values | None = None
 
     def __post_init__(self) -> None:
         self.chain = Chain(self.draws)
         self.fitting = False  # whether `fit` is at work on it
+        self.stepping = False  # and whether the user's step is
         self._remembered: dict[str, tuple[Draw, Draw, Any]] = {}
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
@@ -68,6 +73,20 @@ class Posterior:
     def with_draws(self, draws: list[Draw]) -> "Posterior":
         """The same state, with another chain."""
         return dataclasses.replace(self, draws=draws)
+
+    def pooled_with(self, others: "list[Posterior]") -> "Posterior":
+        """With the draws of other chains, whose counts of changes are brought into line."""
+        draws = self.draws.copy()
+        for other in others:
+            same = np.array_equal(self.x, other.x, equal_nan=True)
+            if same and (other.units, other.changes) == (self.units, self.changes):
+                draws += other.draws
+                continue
+            for draw in other.draws:
+                units = self.units if draw.units == other.units else -1
+                changes = self.changes if same and draw.changes == other.changes else -1
+                draws.append(draw._replace(units=units, changes=changes))
+        return self.with_draws(draws)
 
     # The data
 

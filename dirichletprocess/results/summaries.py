@@ -35,8 +35,14 @@ def posterior_lines(posterior: Posterior) -> list[str]:
     if not len(chain):
         return ["Posterior: no draws yet. Call fit()."]
     # In a profile regression, fixed effects and relevance have tables of their own.
-    traces, regression = diagnostics.label_free(posterior.draws), posterior.layout.covariates
-    traces = {k: v for k, v in traces.items() if (v.ndim == 1 if regression else v[0].size <= 8)}
+    draws, regression = diagnostics.with_values(posterior.draws), posterior.layout.covariates
+    traces, recorded = diagnostics.label_free(draws), draws[-1].values
+    long = {k: v for k, v in traces.items() if k in recorded and v[0].size > 12}
+    traces = {
+        k: v
+        for k, v in traces.items()
+        if v[0].size <= (12 if k in recorded else 1 if regression else 8)
+    }
     traces, p = diagnostics.components(traces), clusters.n_clusters(posterior)
     likeliest = [k for k in np.sort(np.argsort(-p, kind="stable")[:6]) if p[k] >= 0.005]
     rows = {
@@ -45,6 +51,9 @@ def posterior_lines(posterior: Posterior) -> list[str]:
     }
     del traces["largest_share"]
     rows |= {name: text.describe(values) for name, values in traces.items()}
+    for name, values in long.items():
+        means = values.mean(axis=0)
+        rows[name] = f"{means.size} values, with means from {means.min():.4g} to {means.max():.4g}"
     if len(chain) >= 20 and np.ptp(chain.n_clusters):
         size = diagnostics.effective_size(chain.n_clusters[None])
         rows["effective draws"] = f"{size:.0f}, of the number of clusters"

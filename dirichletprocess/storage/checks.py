@@ -41,6 +41,7 @@ from ..moves.state import State
 from ..partitions.psi import PsiPrior
 from ..results.chain import Draw, spread_out
 from ..results.posterior import Posterior
+from ..results.values import as_values
 from . import kernel_checks, kinds, prior_checks
 from .requirements import is_array, is_counts, require
 
@@ -49,8 +50,9 @@ def check(loaded: object) -> None:
     """Raise an error unless this is a valid model, or valid chains of one."""
     if not isinstance(loaded, Chains):
         return _check_model(loaded)
-    require(len(loaded.starts) == len(loaded.models), "a start for each chain")
-    for model, start in zip(loaded.models, loaded.starts):
+    starts = [1] * len(loaded.models) if loaded.starts is None else loaded.starts
+    require(len(starts) == len(loaded.models), "a start for each chain")
+    for model, start in zip(loaded.models, starts):
         arguments.count("start", start)
         _check_model(model)
     each = list(map(posterior_of, loaded.models))
@@ -90,6 +92,7 @@ def _check_model(model: object) -> None:
     _check_parameters(draws if theta is not None else draws[1:], state.kernel, like)
     require(theta is not None or state.kernel.provides("posterior_draw"), "parameters")
     _check_moves(known)
+    _check_own_values(known)
     _check_likelihood(known)
     _check_tuning(state, like)
 
@@ -287,6 +290,17 @@ def _check_likelihood(known: Posterior) -> None:
         return  # a user's method may need something that is not defined yet
     possible = np.isfinite(totals).all() and np.all(np.less(earlier, np.inf))
     require(possible, "clusters that can have produced their points")
+
+
+def _check_own_values(known: Posterior) -> None:
+    like = None
+    for values in [*(draw.values for draw in known.draws), *filter(None, [known.stepped])]:
+        require(type(values) is dict, "values by name")
+        like = (as_values(values, "a draw", like) or None) if values or like else None
+    require(known.stepped is None or type(known.stepped) is dict, "values by name")
+    for steps in known.state.tuning.user_steps.values():
+        finite = is_array(steps, "f", steps.shape[:2]) and np.abs(steps).max() <= 1e150
+        require(finite and steps.ndim == 2, "scales for its steps")
 
 
 def _check_moves(known: Posterior) -> None:

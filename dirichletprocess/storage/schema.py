@@ -21,6 +21,7 @@ from mixing_distributions.updates.tuning import Tuning
 from ..inputs.design import Design
 from ..inputs.groups import GroupNames
 from ..inputs.layout import Layout
+from ..models.chains import pooled
 from ..models.model import Model, WarmUp, put_together, take_apart
 from ..moves.base import Move
 from ..moves.state import Configuration, State
@@ -187,6 +188,7 @@ def _model_fields(model: Model) -> Fields:
             "prior": state.prior,
             "units": known.units,
             "changes": known.changes,
+            "step_values": known.stepped,
         },
         "tuning": {
             "warm_up": warm_up.length,
@@ -196,6 +198,7 @@ def _model_fields(model: Model) -> Fields:
             "adaptations": tuning.rounds,
             "scales": tuning.scales,
             "shapes": tuning.shapes,
+            "user_steps": tuning.user_steps,
             "trials": tuning.trials,
             "accepted": tuning.accepted,
             "proposed": tuning.proposed,
@@ -214,6 +217,7 @@ def _model(cls: type[Model], fields: Fields) -> Model:
         rounds=tuned["adaptations"],
         scales=tuned["scales"],
         shapes=tuned["shapes"],
+        user_steps=tuned["user_steps"],
         trials=tuned["trials"],
         accepted=tuned["accepted"],
         proposed=tuned["proposed"],
@@ -232,6 +236,7 @@ def _model(cls: type[Model], fields: Fields) -> Model:
         draws=_draws(fields["chain"]),
         units=now["units"],
         changes=now["changes"],
+        stepped=now["step_values"],
     )
     warm_up = WarmUp(tuned["warm_up"], tuned["warm_up_left"])
     return put_together(cls, known, warm_up, fields["attributes"])
@@ -282,12 +287,18 @@ def _chain_fields(draws: list[Draw]) -> Fields:
         "kernel": Series([draw.kernel for draw in draws]),
         "units": Series([draw.units for draw in draws]),
         "changes": Series([draw.changes for draw in draws]),
+        "values": Series([draw.values for draw in draws]),
     }
 
 
 def _draws(fields: Fields) -> list[Draw]:
     columns = [fields[name] for name in ("labels", "counts", "parameters", "prior", "kernel")]
-    columns += [fields["log_likelihood"].tolist(), fields["units"], fields["changes"]]
+    columns += [
+        fields["log_likelihood"].tolist(),
+        fields["units"],
+        fields["changes"],
+        fields["values"],
+    ]
     return [Draw(*row) for row in zip(*columns, strict=True)]
 
 
@@ -304,6 +315,6 @@ _READERS: dict[str, Callable[[Any, Fields], object]] = {
     "move": _move,
     "prior": _prior,
     "model": _model,
-    "chains": lambda cls, fields: cls(fields["models"], fields["starts"]),
+    "chains": lambda cls, fields: pooled(cls, fields["models"], fields["starts"]),
     "gamma prior": lambda cls, fields: cls(fields["shape"], fields["rate"]),
 }

@@ -147,6 +147,7 @@ def _model(old: dict[str, Any]) -> dict[str, Any]:
             "prior": state["prior"],
             "units": old.pop("_cohort"),
             "changes": 0,
+            "step_values": None,
         },
         "tuning": {
             "warm_up": min(left, 10**8),  # its length was not kept; a longer one is damage
@@ -156,6 +157,7 @@ def _model(old: dict[str, Any]) -> dict[str, Any]:
             "adaptations": rounds,
             "scales": tuning["scales"],
             "shapes": {},
+            "user_steps": {},
             "trials": {"split-merge": trials},
             "accepted": tuning["accepted"],
             "proposed": tuning["proposed"],
@@ -166,7 +168,7 @@ def _model(old: dict[str, Any]) -> dict[str, Any]:
             else Series(_unpack(value, n))
             for name, value in chain.items()
         }
-        | {"changes": Series([0] * n)},
+        | {"changes": Series([0] * n), "values": Series([{}] * n)},
         "random": {
             "sampler": state["rng"],
             "results": old.pop("_results_rng"),

@@ -32,6 +32,12 @@ class Observations:
     def has_one_outcome(self, x: Array) -> bool:
         return x.ndim == 1
 
+    def outcome_cells(self, kernel: MixingDistribution, x: Array) -> Array:
+        """Which values, `(n, d)`, are outcomes, and not settings such as a number of trials."""
+        cells = np.isfinite(x).reshape(len(x), -1)
+        cells[:, 1:] &= not self.has_one_outcome(x)
+        return cells
+
     def values(self, x: Array) -> Array:
         """Finite numbers on the scale of the first outcome, one or so for each row."""
         first = x.reshape(len(x), -1)[:, 0]

@@ -15,6 +15,7 @@ class Tuning:
     rounds: dict[str, int] = field(default_factory=dict)
     scales: dict[str, Array] = field(default_factory=dict)
     shapes: dict[str, Array] = field(default_factory=dict)  # roots of proposals' covariances
+    user_steps: dict[str, Array] = field(default_factory=dict)  # of Metropolis on a user's values
     accepted: dict[str, int] = field(default_factory=dict)
     proposed: dict[str, int] = field(default_factory=dict)
     trials: dict[str, tuple[int, int]] = field(default_factory=dict)  # hits, tries while adapting
