@@ -7,6 +7,7 @@ from .contract.tally import Tally
 from .families.beta import Beta, BoundedBeta
 from .families.binomial import Binomial
 from .families.categorical import Categorical
+from .families.censored import Censored
 from .families.gamma import Gamma
 from .families.gaussian import DiagonalGaussian, Gaussian
 from .families.known_variance import GaussianKnownVariance
@@ -16,16 +17,19 @@ from .families.multivariate import MultivariateGaussian
 from .families.negative_binomial import NegativeBinomial
 from .families.product import Product
 from .families.rates import Exponential, Poisson
+from .families.regression import LinearRegression
 from .families.semi_conjugate import SemiConjugateGaussian, SemiConjugateMultivariateGaussian
 from .families.student import StudentT
 from .families.von_mises import VonMises
 from .families.weibull import CensoredWeibull, Weibull
+from .families.zero_inflated import ZeroInflated
 
 __all__ = [
     "Beta",
     "Binomial",
     "BoundedBeta",
     "Categorical",
+    "Censored",
     "CensoredWeibull",
     "DiagonalGaussian",
     "Exponential",
@@ -34,6 +38,7 @@ __all__ = [
     "GaussianKnownVariance",
     "KernelError",
     "KernelReport",
+    "LinearRegression",
     "LogNormal",
     "MixingDistribution",
     "Multinomial",
@@ -47,12 +52,25 @@ __all__ = [
     "Tally",
     "VonMises",
     "Weibull",
+    "ZeroInflated",
     "available",
     "check_kernel",
     "get",
 ]
 
 
+# Programs may have kernels of their own by these names, which must still be found.
+_YIELDING = {
+    Censored,
+    LinearRegression,
+    LogNormal,
+    Multinomial,
+    NegativeBinomial,
+    StudentT,
+    VonMises,
+    ZeroInflated,
+}
+
 for _exported in map(globals().get, __all__):
     if isinstance(_exported, type) and MixingDistribution in _exported.__mro__[1:]:
-        _KERNELS.offer(_exported)
+        _KERNELS.offer(_exported, yields=_exported in _YIELDING)

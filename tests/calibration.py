@@ -121,7 +121,59 @@ def regression(rng, draws):
     }
 
 
-SCENARIOS = {f.__name__: f for f in (one_sample, large_alpha, groups, regression)}
+def conditional(rng, draws):
+    weights = sticks(1.0, rng)
+    covariance = stats.invwishart.rvs(5, 2 * np.eye(2), 150, rng)
+    root = np.linalg.cholesky(covariance)
+    mean = (root @ rng.normal(size=(150, 2, 1)))[..., 0] / 0.5**0.5
+    z = rng.choice(150, 25, p=weights)
+    x = mean[z] + (root[z] @ rng.normal(size=(25, 2, 1)))[..., 0]
+    x[:4, 0] = x[4:8, 1] = np.nan
+    kernel = md.MultivariateGaussian(0, 0.5, 5, 2)
+    model = dp.DirichletProcess(x, kernel, alpha=1.0, missing="integrate", rng=rng).fit(
+        draws, burn_in=50, thin=3
+    )
+    margin = weights * stats.norm.pdf(0.3, mean[:, 0], root[:, 0, 0])
+    chances, law = (
+        margin / margin.sum(),
+        stats.norm(mean[:, 1] + root[:, 1, 0] * (0.3 - mean[:, 0]) / root[:, 0, 0], root[:, 1, 1]),
+    )
+    return {
+        "margin": holds(model.posterior_frame([0.3], columns=[0]), margin.sum()),
+        "density": holds(model.posterior_frame([[0.3, 0.5]], given=[0]), chances @ law.pdf(0.5)),
+        "mean": holds(model.regress([0.3]), chances @ law.mean()),
+        "quantile": holds(
+            model.regress([0.3], quantile=0.8),
+            optimize.brentq(lambda y: chances @ law.cdf(y) - 0.8, -200, 200),
+        ),
+    }
+
+
+def censored(rng, draws):
+    weights, rate = sticks(1.0, rng), rng.gamma(2, 0.5, 150)
+    times, visits = (
+        rng.exponential(1 / rng.choice(rate, 25, p=weights)),
+        np.array([0, 0.3, 1, 2, np.inf]),
+    )
+    seen = np.searchsorted(visits, times)
+    rows = np.column_stack([visits[seen - 1], visits[seen]])
+    rows[:5] = times[:5, None]
+    model = dp.DirichletProcess(rows, md.Censored(md.Exponential(2, 2)), alpha=1.0, rng=rng).fit(
+        draws, burn_in=30
+    )
+    survival = weights @ np.exp(-rate)
+    return {
+        "survival": holds(model.posterior_frame([1], kind="survival"), survival),
+        "hazard": holds(
+            model.posterior_frame([1], kind="hazard"), weights @ (rate * np.exp(-rate)) / survival
+        ),
+        "measure": holds(model.measure_cdf("rate", [1]), weights @ (rate <= 1)),
+    }
+
+
+SCENARIOS = {
+    f.__name__: f for f in (one_sample, large_alpha, groups, regression, conditional, censored)
+}
 
 
 def coverage(scenario, repeats, draws, rng):

@@ -169,3 +169,22 @@ class Words(md.MixingDistribution):
 
     def log_likelihood(self, x, theta):
         return np.sum(x * np.log(theta["p"]), axis=-1)
+
+
+class CountsWithCdf(Counts):
+    def cdf(self, x, theta):
+        return stats.poisson.cdf(x, theta["rate"])
+
+
+class WaitingWithCdf(Short):
+    def cdf(self, x, theta):
+        return stats.expon.cdf(x, scale=1 / theta["rate"])
+
+
+class Exposed(md.MixingDistribution):
+    """Rows are (events, exposure)."""
+
+    base_measure, covariates = {"rate": stats.gamma(2)}, ("exposure",)
+
+    def log_likelihood(self, x, theta):
+        return stats.poisson.logpmf(x[..., 0], theta["rate"] * x[..., 1])

@@ -21,6 +21,7 @@ WAITS = [
     [np.inf] * 3,
     [np.nan] * 3,
 ]
+INTERVALS = [[0.2, 0.2], [-np.inf, 0.4], [0.5, 1.5], [1.4, 1.4], [2.0, np.inf], [2.5, 4.0]]
 LETTERS = ["a", "a", "b", None, "c", "c"]
 BITS = [0, 0, 0, 1, None, 1]
 NOISE, SPREAD = np.array([[0.5, 0.3], [0.3, 0.4]]), np.array([[2.0, -0.5], [-0.5, 1.0]])
@@ -116,6 +117,36 @@ def angle_under_its_prior(u, x):
     return stats.vonmises.logpdf(x, 3, 3.0 + np.interp(u[0], stats.vonmises.cdf(grid, 0.5), grid))
 
 
+def line(u, row):
+    sd = stats.invgamma.ppf(u[0], 2.0, scale=0.5) ** 0.5
+    intercept, slope = np.array([[0.5], [0.0]]) + sd * (
+        np.linalg.cholesky(SPREAD / 0.5) @ normal(u[1:])
+    )
+    return stats.norm.logpdf(row[0], intercept + slope * row[1], sd)
+
+
+def gaussian_law(u):
+    sd = stats.invgamma.ppf(u[0], 1.0) ** 0.5
+    return stats.norm(sd * normal(u[1]), sd)
+
+
+def log_point(law, x):
+    return law.logpdf(x) if hasattr(law.dist, "pdf") else law.logpmf(x)
+
+
+def interval(law, row):
+    return log_point(law, row[0]) if row[0] == row[1] else np.log(law.cdf(row[1]) - law.cdf(row[0]))
+
+
+def inflated(zero, law, x):
+    of_kernel = 0 if x == 0 and hasattr(law.dist, "pdf") else np.exp(log_point(law, x))
+    return np.log(zero * (x == 0) + (1 - zero) * of_kernel)
+
+
+def exponential_law(u):
+    return stats.expon(scale=1 / stats.expon.ppf(u[0]))
+
+
 def papers_weibull(cls):
     return cls(5.0, 2.0, 2.0, unit=1.0)
 
@@ -174,6 +205,18 @@ CONJUGATE = {
         3,
         multinomial,
     ),
+    "LinearRegression": Problem(
+        md.LinearRegression([0.5, 0], 0.5, 2, 0.5, SPREAD),
+        [[-1, -1], [1.2, -1], [0.1, 0], [0.3, 0.5], [1.4, 1], [-2, 2]],
+        3,
+        line,
+    ),
+    "ZeroInflated": Problem(
+        md.ZeroInflated(md.Exponential(1, 1), (0.5, 2)),
+        [0, 0, *TIMES[2:]],
+        2,
+        lambda u, x: inflated(stats.beta.ppf(u[1], 0.5, 2), exponential_law(u), x),
+    ),
     "user's marginal": Problem(kernels.ConjugateWaiting(), TIMES, 1, waiting),
 }
 
@@ -209,6 +252,30 @@ OTHERS = {
         ANGLES,
         2,
         lambda u, x: stats.vonmises.logpdf(x, stats.gamma.ppf(u[1], 2, scale=2), 2 * np.pi * u[0]),
+    ),
+    "Censored": Problem(
+        md.Censored(md.Gaussian(0, 1, 1, 1)),
+        INTERVALS,
+        2,
+        lambda u, x: interval(gaussian_law(u), x),
+    ),
+    "Censored, a user's": Problem(
+        md.Censored(kernels.WaitingWithCdf()),
+        INTERVALS,
+        1,
+        lambda u, x: interval(exponential_law(u), x),
+    ),
+    "ZeroInflated counts": Problem(
+        md.ZeroInflated(kernels.Counts()),
+        [0, 0, 0, 1, 3, 6],
+        2,
+        lambda u, x: inflated(u[1], stats.poisson(stats.expon.ppf(u[0])), x),
+    ),
+    "ZeroInflated, not conjugate": Problem(
+        md.ZeroInflated(kernels.SkewedWaiting()),
+        [0, 0, *TIMES[2:]],
+        2,
+        lambda u, x: inflated(u[1], exponential_law(u), x),
     ),
     "mixed Product": Problem(
         md.Product([md.Categorical(0.7), md.Gamma(0.1, 0.1), md.Gaussian(0, 1, 1, 1)]),
@@ -280,5 +347,11 @@ COUNTS = Problem(
     [0, 0, 1, 3, 5, 6],
     1,
     lambda u, x: stats.poisson.logpmf(x, stats.expon.ppf(u[0])),
+)
+CENSORED_COUNTS = Problem(
+    md.Censored(kernels.CountsWithCdf()),
+    [[0, 0], [-np.inf, 1], [1, 1], [1, 3], [3, np.inf], [5, 5]],
+    1,
+    lambda u, x: interval(stats.poisson(stats.expon.ppf(u[0])), x),
 )
 PROBLEMS = CONJUGATE | OTHERS

@@ -8,7 +8,8 @@ from problems import CENSORED, PROBLEMS, TIMES
 
 import mixing_distributions as md
 
-BUILT_IN = [name for name in md.__all__ if name in md.available() and name != "Product"]
+WRAPPERS = ("Product", "Censored", "ZeroInflated")
+BUILT_IN = [name for name in md.__all__ if name in md.available() and name not in WRAPPERS]
 
 
 @pytest.mark.parametrize("name", BUILT_IN)
@@ -25,6 +26,11 @@ def test_every_built_in_passes_with_no_data(name, rng):
         "mixed Product",
         "Categorical subclass",
         "user's simplex",
+        "Censored",
+        "Censored, a user's",
+        "ZeroInflated",
+        "ZeroInflated counts",
+        "ZeroInflated, not conjugate",
     ],
 )
 def test_other_right_kernels_pass(name, rng):

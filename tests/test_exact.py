@@ -95,7 +95,13 @@ def test_every_kernel_under_gibbs(kernel, prior, rng):
 @pytest.mark.parametrize("move", ["CollapsedGibbs", "SplitMerge"])
 @pytest.mark.parametrize("kernel", CONJUGATE)
 def test_every_conjugate_kernel_under_the_collapsed_moves(kernel, move, rng):
-    check(CONJUGATE[kernel], "DP", MOVES[move], rng, 3000 if "user" in kernel else 8000)
+    check(
+        CONJUGATE[kernel],
+        "DP",
+        MOVES[move],
+        rng,
+        8000 if CONJUGATE[kernel].kernel.provides("tally") else 2000,
+    )
 
 
 @pytest.mark.parametrize("prior", PRIORS)

@@ -19,7 +19,8 @@ class Layout:
     """`columns` are those that the kernel reads.
 
     In profile regression, they are the `covariates` and then the columns of any `design`.
-    `resolution` is as the user stated it, with None for "auto".
+    `resolution` is as the user stated it, with None for "auto". `missing` says whether the user
+    asked for missing values to be integrated out.
     """
 
     columns: Columns
@@ -27,6 +28,7 @@ class Layout:
     covariates: Columns | None = None
     design: Design | None = None
     resolution: Array | float | None = None
+    missing: bool = False
 
     def column_names(self) -> list[str]:
         names, width = self.columns
@@ -47,4 +49,7 @@ class Layout:
                 return read_table(rows, "x")
             if len(table) == width and np.ndim(x) == 1:
                 table = read_table(table.columns[0].values[None], "x")
-        return table.like(*self.columns)
+        return self.matched(table)
+
+    def matched(self, table: Table) -> Table:
+        return table.like(*self.columns).with_gaps(self.missing)

@@ -1,5 +1,6 @@
 """A model's `resolution`: the width of the cell that each recorded value stands for."""
 
+import dataclasses
 from collections.abc import Mapping
 
 import numpy as np
@@ -9,6 +10,7 @@ from mixing_distributions.common.arrays import Array
 from mixing_distributions.common.table import Table
 from mixing_distributions.contract.kernel import MixingDistribution, learning, measured
 from mixing_distributions.families.perturbed import PerturbedGaussian
+from mixing_distributions.updates import gaps
 from mixing_distributions.updates.rounding import Resolution, Rounding, detected_widths, spikes
 
 from ..warning import warn
@@ -31,8 +33,22 @@ def stated_widths(resolution: Resolution, table: Table) -> Array | float | None:
     return widths
 
 
+def integrates(missing: str) -> bool:
+    if not isinstance(missing, str) or missing not in ("error", "integrate"):
+        raise ValueError(f'missing must be "error" or "integrate", not {missing!r}.')
+    return missing == "integrate"
+
+
 def rounding_of(kernel: MixingDistribution, x: Array, layout: Layout) -> Rounding | None:
-    """How these data were rounded; None if they are exact."""
+    """How these data were rounded, and what must be filled in; None if there is neither."""
+    rounding = _rounding(kernel, x, layout)
+    if not layout.missing or not (cells := gaps.to_draw(kernel, x)).any():
+        return rounding
+    exact = Rounding(x, np.zeros(cells.shape[1]), np.zeros(cells.shape[1], dtype=bool))
+    return dataclasses.replace(rounding or exact, gaps=cells)
+
+
+def _rounding(kernel: MixingDistribution, x: Array, layout: Layout) -> Rounding | None:
     stated, always = layout.resolution, isinstance(kernel, PerturbedGaussian)
     if stated is None:
         if not (always or learning(kernel)):
@@ -59,9 +75,11 @@ def warn_of_spikes(kernel: MixingDistribution, x: Array, layout: Layout) -> None
     if found:
         j, value, share = found[0]
         more = f" So it is in {len(found) - 1} more column(s)." if len(found) > 1 else ""
+        remedy = f"Subtract {value:g} and use" if value else "Use"
+        remedy += " md.ZeroInflated(kernel)"
         warn(
             f"The value {value:g} makes up {share:.0%} of {layout.column_names()[j]!r}, which is "
             f"fitted as continuous.{more} That value will get a narrow cluster of its own, whose "
-            "density means little. Fit the other values by themselves, or give a column of a few "
-            "values to md.Categorical in an md.Product."
+            f"density means little. {remedy}, or give a column of a few values to md.Categorical "
+            "in an md.Product."
         )

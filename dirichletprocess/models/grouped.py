@@ -12,7 +12,7 @@ from mixing_distributions.updates.rounding import Resolution
 
 from ..inputs.groups import By, Grouped, GroupNames, Groups
 from ..inputs.layout import Layout
-from ..inputs.resolution import stated_widths
+from ..inputs.resolution import integrates, stated_widths
 from ..moves.state import Configuration
 from .model import Model
 from .special_results import GroupResults
@@ -32,7 +32,7 @@ class GroupedModel(Model, GroupResults):
         if by is None and plain and np.shape(cast(Array, groups)) == known.x.shape:
             return self._new_values(encode_supported(self.kernel, self._units_table(groups)))
         _, table, members = known.group_names().read_again(groups, by, known.layout.columns)
-        x = encode_supported(self.kernel, table)
+        x = encode_supported(self.kernel, table.with_gaps(known.layout.missing))
         if np.array_equal(members, self.groups):
             return self._new_values(x)
         return self._new_units(x, lambda x: self._regrouped(x, members))
@@ -47,13 +47,18 @@ class GroupedModel(Model, GroupResults):
         _, table, members = known.group_names().read_again(data, None, known.layout.columns)
         if not np.array_equal(members, self.groups):
             raise ValueError("x must have the same rows in each group, in the order of `data`.")
-        return table
+        return table.with_gaps(known.layout.missing)
 
     def _regrouped(self, x: Array, groups: Array) -> Configuration:
         """Clusters for other rows, each with its group."""
         raise NotImplementedError
 
 
-def grouped_layout(found: Grouped, by: By, resolution: Resolution) -> Layout:
+def grouped_layout(found: Grouped, by: By, resolution: Resolution, missing: str) -> Layout:
     groups = GroupNames(found.names, by if isinstance(by, str) else None)
-    return Layout(found.table.heading, groups, resolution=stated_widths(resolution, found.table))
+    return Layout(
+        found.table.heading,
+        groups,
+        resolution=stated_widths(resolution, found.table),
+        missing=integrates(missing),
+    )

@@ -12,7 +12,7 @@ from mixing_distributions.contract.kernel import KernelLike
 from mixing_distributions.updates.rounding import Resolution
 
 from ..inputs.groups import By, Groups, read_groups
-from ..inputs.resolution import warn_of_spikes
+from ..inputs.resolution import integrates, warn_of_spikes
 from ..moves.defaults import sweeps
 from ..moves.gibbs import seat_newcomers
 from ..moves.start import Start, first_state
@@ -44,7 +44,7 @@ class HierarchicalDirichletProcess(GroupedModel):
     by : str, int or array of shape (n,), optional
         The column that holds the group labels, or the labels. Groups are then ordered by first
         appearance, and points keep the order of the rows.
-    initial_clusters, resolution, rng
+    initial_clusters, resolution, missing, rng
         As for `DirichletProcess`.
     """
 
@@ -58,12 +58,16 @@ class HierarchicalDirichletProcess(GroupedModel):
         by: By = None,
         initial_clusters: Start = None,
         resolution: Resolution = "auto",
+        missing: str = "error",
         rng: Seed = None,
     ) -> None:
         names, table, members = found = read_groups(groups, by)
         kernel = choose_kernel(kernel, table)
         prior = FranchisePrior(alpha, gamma, len(names)).replace(groups=members)
-        layout, x = grouped_layout(found, by, resolution), prepare(kernel, table)
+        layout, x = (
+            grouped_layout(found, by, resolution, missing),
+            prepare(kernel, table.with_gaps(integrates(missing))),
+        )
         self._begin(layout, kernel, x, prior, sweeps(kernel), initial_clusters, rng)
         warn_of_spikes(kernel, x, layout)
 

@@ -19,6 +19,7 @@ from mixing_distributions.contract.kernel import (
 )
 from mixing_distributions.contract.snapshots import set_attributes
 from mixing_distributions.updates.conflict import conflicts
+from mixing_distributions.updates.gaps import Observed
 from mixing_distributions.updates.parameters import update_parameters
 
 from ..inputs.groups import GroupName
@@ -26,6 +27,7 @@ from ..inputs.layout import Layout
 from ..inputs.resolution import rounding_of
 from ..moves.base import MoveLike
 from ..moves.gibbs import seat_newcomers
+from ..moves.pooled import reseat_incomplete
 from ..moves.start import Start, first_count, first_state, settle
 from ..moves.state import Configuration, State
 from ..partitions.base import PartitionPrior, Seating
@@ -177,7 +179,7 @@ class Model(Results):
         return x
 
     def _units_table(self, data: Any) -> Table:
-        return read_table(data, "x").like(*self._known.layout.columns)
+        return self._known.layout.matched(read_table(data, "x"))
 
     def _own_log_likelihood(self, x: Array) -> Array:
         return own_sampler.log_likelihood(self._state, x, *self._cells(self._state))
@@ -185,7 +187,8 @@ class Model(Results):
     def log_likelihood(self) -> float:
         """The log likelihood of each point under its own cluster, summed, in the current state."""
         state = self._state
-        totals = state.kernel.log_likelihood_totals(state.recorded, state.labels, state.theta)
+        kernel = state.kernel if state.gaps is None else Observed(state.kernel, state.gaps.shape[1])
+        totals = kernel.log_likelihood_totals(state.recorded, state.labels, state.theta)
         total = sum(np.asarray(totals).tolist())
         if not total < np.inf:
             raise broken(state.kernel, "log_likelihood")
@@ -212,7 +215,8 @@ class Model(Results):
     def cluster_parameter_update(self) -> Self:
         """Resample each cluster's parameters, and any that all clusters share.
 
-        Hyperparameters that were left unset are resampled too, and so are rounded values.
+        Hyperparameters that were left unset are resampled too, and so are rounded and missing
+        values.
         """
         state = self._state
         kernel, x, (labels, counts, theta, _) = state.kernel, state.data, state.current
@@ -233,7 +237,7 @@ class Model(Results):
         return self
 
     def _update_scale(self) -> None:
-        """The steps on unset hyperparameters and on rounded values."""
+        """The steps on unset hyperparameters, and on rounded and missing values."""
         known = self._known
         state, learns = known.state, learning(known.state.kernel)
         if not learns and state.rounding is None:
@@ -241,15 +245,26 @@ class Model(Results):
         # They mix faster than the partition, and they void its caches. So `fit` takes them less
         # often, unless it is warming up, or the data are on the move.
         settled = known.fitting and not state.tuning.adapting and not known.changes
+        settled = settled and (state.gaps is None or len(state.data) > 2000)
         if settled and state.rng.random() > _SCALE_STEPS:
             return
         state.forget()
         if learns:
             state.set_theta(learn(state.kernel, state.data, state.labels, state.theta, state.rng))
         if state.rounding is not None:
-            state.data = state.rounding.redrawn(
-                state.kernel, state.data, *self._cells(state), state.rng
-            )
+            before = state.current
+            try:
+                if state.gaps is not None:
+                    self._reseat_incomplete()
+                state.data = state.rounding.redrawn(
+                    state.kernel, state.data, *self._cells(state), state.rng
+                )
+            except BaseException:
+                state.current = before
+                raise
+
+    def _reseat_incomplete(self) -> None:
+        reseat_incomplete(self._state, self._state.rng)
 
     def _cells(self, state: State) -> tuple[Array, Theta]:
         """Each point's position among some parameters, which are those of its distribution."""

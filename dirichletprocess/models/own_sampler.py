@@ -10,6 +10,7 @@ from mixing_distributions.common.arrays import Array, Numbers, Rng, Theta, take
 from mixing_distributions.contract.evaluation import checked
 from mixing_distributions.contract.kernel import measured, shaped
 from mixing_distributions.contract.observations import observations
+from mixing_distributions.updates import gaps
 
 from ..moves import own
 from ..moves.start import settle
@@ -30,7 +31,7 @@ def first_values(known: Posterior, step: object, initial: object) -> Values:
         if not callable(step):
             raise TypeError(f"step must be a function of (model, values, rng), not {step!r:.40}.")
         return as_values(initial, "initial")
-    if initial is not None:
+    if initial is not None and known.stepped is None:
         raise ValueError("initial is for the values of a step, but no step is given.")
     if known.stepped is not None:
         raise ValueError(
@@ -67,11 +68,11 @@ def take_step(model: object, known: Posterior, step: Step, initial: Values) -> V
 def log_likelihood(state: State, x: Array, positions: Array, theta: Theta) -> Array:
     """Of each row under the parameters at its position. The kernel sees no impossible row."""
     kernel = state.kernel
-    inside = np.asarray(kernel.in_support(x)) if kernel.provides("in_support") else None
+    inside = gaps.in_support(kernel, x) if kernel.provides("in_support") else None
     if inside is not None:
         x = np.where(inside, x.T, state.data.T).T
     with np.errstate(all="ignore"):
-        logs = kernel.log_likelihood(x, take(theta, positions))
+        logs = gaps.seeing(kernel, x).log_likelihood(x, take(theta, positions))
     logs = checked(kernel, "log_likelihood", shaped(kernel, "log_likelihood", logs, (len(x),)))
     return logs if inside is None else np.where(inside, logs, -np.inf)
 
@@ -84,6 +85,8 @@ def latent_values(
     whole = rows.is_discrete(kernel, x)
     movable = rows.outcome_cells(kernel, x) if whole else measured(kernel, x).copy()
     movable[:, (layout.covariates or layout.columns).width :] = False
+    if state.gaps is not None:
+        raise ValueError("latent_update needs a value for every unit, but some are missing.")
     if not movable.any():
         raise ValueError(
             f"latent_update moves continuous values or counts, and {type(kernel).__name__} "

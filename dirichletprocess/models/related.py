@@ -12,10 +12,11 @@ from mixing_distributions.common.arrays import Array, Rng, Seed, Theta
 from mixing_distributions.common.table import Data
 from mixing_distributions.contract.kernel import MixingDistribution
 from mixing_distributions.families.perturbed import PerturbedGaussian
+from mixing_distributions.updates import gaps
 from mixing_distributions.updates.rounding import Resolution
 
 from ..inputs.groups import By, GroupName, Groups, read_groups
-from ..inputs.resolution import warn_of_spikes
+from ..inputs.resolution import integrates, warn_of_spikes
 from ..moves.blocked import BlockedGibbs
 from ..moves.start import Start, first_state
 from ..moves.state import Configuration, State
@@ -58,7 +59,7 @@ class RelatedMixtures(GroupedModel, RelatedResults):
     m2, s2 : arrays of shape (p,) and (p, p), default: the data's mean, and 100 covariances
     nu1, nu2 : float, default: p + 2
     psi2 : array of shape (p, p), default: such that a cluster's expected covariance is the data's
-    by, initial_clusters, resolution, rng
+    by, initial_clusters, resolution, missing, rng
         As for `HierarchicalDirichletProcess`.
     """
 
@@ -82,6 +83,7 @@ class RelatedMixtures(GroupedModel, RelatedResults):
         by: By = None,
         initial_clusters: Start = None,
         resolution: Resolution = "auto",
+        missing: str = "error",
         rng: Seed = None,
     ) -> None:
         _, table, members = found = read_groups(samples, by)
@@ -95,11 +97,14 @@ class RelatedMixtures(GroupedModel, RelatedResults):
             epsilon_range=epsilon_range,
             phi_prior=phi_prior if kernel_perturbation else None,
         )
-        x = encode_supported(kernel, table)
-        kernel.set_defaults(x)
+        x = encode_supported(kernel, table.with_gaps(integrates(missing)))
+        kernel.set_defaults(gaps.roughly_filled(kernel, x, table))
         shapes = arguments.pair("rho_prior", rho_prior) if psi_stick_breaking else None
         prior = PsiPrior(alpha, shapes, truncation)
-        prior, layout = prior.replace(groups=members), grouped_layout(found, by, resolution)
+        prior, layout = (
+            prior.replace(groups=members),
+            grouped_layout(found, by, resolution, missing),
+        )
         self._begin(layout, kernel, x, prior, [BlockedGibbs()], initial_clusters, rng)
         warn_of_spikes(kernel, x, layout)
 
@@ -141,7 +146,8 @@ class RelatedMixtures(GroupedModel, RelatedResults):
     def log_likelihood(self) -> float:
         """The log likelihood of each point under its own cluster, summed, in the current state."""
         state = self._state
-        return float(self.kernel.log_likelihood_totals(state.recorded, *self._cells(state)).sum())
+        kernel = gaps.seeing(self.kernel, state.recorded)
+        return float(kernel.log_likelihood_totals(state.recorded, *self._cells(state)).sum())
 
     def cluster_label_predict(self, x: Data, *, group: GroupName = None) -> Array:
         """One draw of labels for new points, shape `(m,)`. Those from `n_clusters` on are new."""
@@ -176,6 +182,9 @@ class RelatedMixtures(GroupedModel, RelatedResults):
         )
         BlockedGibbs()(moved, state.rng)
         return moved.current
+
+    def _reseat_incomplete(self) -> None:
+        """Its prior has no seating weights, so labels move given the drawn values alone."""
 
     def _iterate(self, update_prior: bool) -> None:
         super()._iterate(True)

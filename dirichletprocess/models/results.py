@@ -12,9 +12,10 @@ from mixing_distributions.contract.kernel import MixingDistribution
 
 from ..inputs.groups import GroupName
 from ..moves.base import MoveLike
-from ..results import balls, clusters, criticism, densities, functionals
+from ..results import balls, clusters, conditional, criticism, densities, functionals, imputation
 from ..results.balls import CredibleBall
 from ..results.chain import Chain
+from ..results.conditional import Keys
 from ..results.criticism import LeaveOneOut
 from ..results.estimates import Estimate, PosteriorFrame
 from ..results.functionals import Parameter
@@ -72,13 +73,32 @@ class Results:
 
     # The distribution of the data
 
-    def density(self, x: Data, *, group: GroupName = None) -> Array:
-        """The posterior mean density at `x`, shape `(m,)`, with the new-cluster term."""
-        return np.exp(self.log_density(x, group=group))
+    def density(
+        self, x: Data, *, group: GroupName = None, given: Keys = None, columns: Keys = None
+    ) -> Array:
+        """The posterior mean density at `x`, shape `(m,)`, with the new-cluster term.
 
-    def log_density(self, x: Data, *, group: GroupName = None) -> Array:
+        Parameters
+        ----------
+        x : array of shape (m,) or (m, d)
+        given : list of names or positions, optional
+            The density is then that of the other columns, given these.
+        columns : list of names or positions, optional
+            The density is then that of these alone. `x` needs only these, and then those given.
+        """
+        chosen: dict[str, Any] = (
+            {} if given is None and columns is None else {"given": given, "columns": columns}
+        )
+        return np.exp(self.log_density(x, group=group, **chosen))
+
+    def log_density(
+        self, x: Data, *, group: GroupName = None, given: Keys = None, columns: Keys = None
+    ) -> Array:
         """The log of `density`, shape `(m,)`. On held-out points, it scores the model."""
-        return densities.log_density(self._posterior, x, self._position(group))
+        if given is None and columns is None:
+            return densities.log_density(self._posterior, x, self._position(group))
+        question = conditional.ask(self._posterior, x, columns, given)
+        return conditional.log_density(self._posterior, question, self._position(group))
 
     def survival(self, x: Data, *, group: GroupName = None) -> Array:
         """The posterior mean of P(X > x), in all columns at once, shape `(m,)`.
@@ -89,7 +109,14 @@ class Results:
         return densities.probability(self._posterior, points, True, self._position(group))
 
     def posterior_frame(
-        self, x: Data, level: float = 0.9, *, kind: str = "density", group: GroupName = None
+        self,
+        x: Data,
+        level: float = 0.9,
+        *,
+        kind: str = "density",
+        group: GroupName = None,
+        given: Keys = None,
+        columns: Keys = None,
     ) -> PosteriorFrame:
         """The posterior mean of a function, with a pointwise credible band.
 
@@ -97,8 +124,9 @@ class Results:
         ----------
         x : array of shape (m,) or (m, d)
         level : float
-        kind : "density", "survival" or "cdf"
-        group : optional
+        kind : "density", "survival", "cdf" or "hazard"
+        group, given, columns : optional
+            As for `density`.
 
         Returns
         -------
@@ -106,7 +134,47 @@ class Results:
             With `x`, `mean`, `lower` and `upper`. The band comes from one draw of the mixing
             measure for each of up to 2,000 states along the chain.
         """
-        return densities.frame(self._posterior, x, level, kind, self._position(group))
+        known, position = self._posterior, self._position(group)
+        if given is not None or columns is not None:
+            return conditional.frame(
+                known, conditional.ask(known, x, columns, given), level, kind, position
+            )
+        if kind == "hazard":
+            return conditional.hazard(known, x, level, position)
+        return densities.frame(known, x, level, kind, position)
+
+    def regress(
+        self,
+        covariates: Data,
+        level: float = 0.9,
+        *,
+        quantile: float | None = None,
+        response: str | int | None = None,
+        group: GroupName = None,
+    ) -> PosteriorFrame:
+        """The mean, or a quantile, of the remaining column at these covariates, with a band.
+
+        Parameters
+        ----------
+        covariates : table or array of shape (m,) or (m, p)
+            Matched by name. Without names they are the kernel's `covariates`, or else **all
+            columns but the last**.
+        level : float
+        quantile : float, optional
+        response : str or int, optional
+            The column to predict, where that is another. Any that remain are integrated out.
+        """
+        return conditional.regress(
+            self._posterior, covariates, level, quantile, response, self._position(group)
+        )
+
+    def impute(self, draws: int | None = None) -> Array:
+        """The data, with each missing value replaced by its posterior mean or likeliest level.
+
+        With `draws`, that many data sets, shape `(draws, n, d)`, each filled from another draw of
+        the chain: multiple imputation.
+        """
+        return imputation.impute(self._posterior, draws)
 
     def sample(self, n: int = 1, *, group: GroupName = None) -> Array:
         """`n` independent draws from the posterior predictive, shape `(n,)` or `(n, d)`."""
@@ -291,6 +359,7 @@ class Results:
 
         One column gives a density with its credible band, or bars for counts. Two give a scatter
         by cluster with density contours. More give a grid of pairs, for which `ax` is an array. A
+        kernel with `covariates` gives its response against each, with the mean. A
         profile regression gives its `profiles`, with a panel for each variable.
         """
         from ..plotting import fits
@@ -300,7 +369,10 @@ class Results:
     def plot_survival(
         self, ax: "Axes | None" = None, *, level: float = 0.9, **style: Any
     ) -> "Axes":
-        """The survival curve with its band, and Kaplan-Meier. `style` takes `color` and `label`."""
+        """The survival curve with its band, beside Kaplan-Meier's or Turnbull's estimate.
+
+        `style` takes `color` and `label`.
+        """
         from ..plotting import survival
 
         group = self._position(style.pop("group", None))

@@ -11,7 +11,7 @@ from mixing_distributions.updates.evidence import is_integrable
 from mixing_distributions.updates.rounding import Resolution
 
 from ..inputs.layout import Layout
-from ..inputs.resolution import stated_widths, warn_of_spikes
+from ..inputs.resolution import integrates, stated_widths, warn_of_spikes
 from ..moves.base import MoveLike
 from ..moves.collapsed import CollapsedGibbs
 from ..moves.defaults import Moves, as_moves, default_moves
@@ -40,10 +40,13 @@ class SingleSample(Model, SingleSampleResults):
         moves: Moves | None,
         initial_clusters: Start,
         resolution: Resolution,
+        missing: str,
         rng: Seed,
     ) -> None:
-        table = read_table(data)
-        layout = Layout(table.heading, resolution=stated_widths(resolution, table))
+        table = read_table(data).with_gaps(integrates(missing))
+        layout = Layout(
+            table.heading, resolution=stated_widths(resolution, table), missing=table.has_gaps
+        )
         self._set_up(
             layout, table, choose_kernel(kernel, table), prior, moves, initial_clusters, rng
         )
@@ -89,7 +92,7 @@ class SingleSample(Model, SingleSampleResults):
         ----------
         data : array of shape (m,) or (m, d)
         """
-        x = encode_supported(self.kernel, read_table(data).like(*self._known.layout.columns))
+        x = encode_supported(self.kernel, self._known.layout.matched(read_table(data)))
         state = self._state
         if len(x) == len(state.data):
             return self._new_values(x)
@@ -110,7 +113,8 @@ class SingleSample(Model, SingleSampleResults):
         n = len(self._state.data)
         if arguments.count("i", i, least=-n) >= n:
             raise ValueError(f"i must be below the number of points, {n}, not {i}.")
-        return explain(self._known.current(), self._known.x, i % n, self._known.fixed_rng())
+        x = self._known.x if self._state.gaps is None else self._state.data
+        return explain(self._known.current(), x, i % n, self._known.fixed_rng())
 
 
 class DirichletProcess(SingleSample):
@@ -131,6 +135,9 @@ class DirichletProcess(SingleSample):
     resolution : "auto", float, or one float for each column
         The grid to which continuous values were rounded; 0 takes them as exact. "auto" finds it
         from the ties in each column, if the kernel has a hyperparameter to learn.
+    missing : "error" or "integrate"
+        With "integrate", NaN marks a value that is missing at random, in the data and in new
+        points.
     rng : seed or numpy.random.Generator, optional
     """
 
@@ -143,10 +150,11 @@ class DirichletProcess(SingleSample):
         moves: Moves | None = None,
         initial_clusters: Start = None,
         resolution: Resolution = "auto",
+        missing: str = "error",
         rng: Seed = None,
     ) -> None:
         super().__init__(
-            data, kernel, DirichletPrior(alpha), moves, initial_clusters, resolution, rng
+            data, kernel, DirichletPrior(alpha), moves, initial_clusters, resolution, missing, rng
         )
 
 
@@ -156,7 +164,7 @@ class PitmanYorProcess(SingleSample, PitmanYorResults):
     Parameters
     ----------
     discount : float, at least 0 and below 1
-    data, kernel, alpha, moves, initial_clusters, resolution, rng
+    data, kernel, alpha, moves, initial_clusters, resolution, missing, rng
         As for `DirichletProcess`. A fixed `alpha` need only exceed `-discount`.
     """
 
@@ -170,13 +178,21 @@ class PitmanYorProcess(SingleSample, PitmanYorResults):
         moves: Moves | None = None,
         initial_clusters: Start = None,
         resolution: Resolution = "auto",
+        missing: str = "error",
         rng: Seed = None,
     ) -> None:
         discount = arguments.real("discount", arguments.default(discount, "None"))
         if not 0 <= discount < 1:
             raise ValueError(f"discount must be at least 0 and below 1, not {discount:g}.")
         super().__init__(
-            data, kernel, PitmanYorPrior(alpha, discount), moves, initial_clusters, resolution, rng
+            data,
+            kernel,
+            PitmanYorPrior(alpha, discount),
+            moves,
+            initial_clusters,
+            resolution,
+            missing,
+            rng,
         )
 
 
@@ -190,7 +206,7 @@ class MixtureOfFiniteMixtures(SingleSample, FiniteResults):
         `{k: probability}`, an array `p[k]`, or a whole number that fixes K.
     gamma : float
         The weights are Dirichlet(gamma, ..., gamma).
-    data, kernel, moves, initial_clusters, resolution, rng
+    data, kernel, moves, initial_clusters, resolution, missing, rng
         As for `DirichletProcess`.
     """
 
@@ -204,11 +220,12 @@ class MixtureOfFiniteMixtures(SingleSample, FiniteResults):
         moves: Moves | None = None,
         initial_clusters: Start = None,
         resolution: Resolution = "auto",
+        missing: str = "error",
         rng: Seed = None,
     ) -> None:
         gamma = arguments.positive("gamma", arguments.default(gamma, "None"))
         prior = FinitePrior(tabulate_components(components), gamma)
-        super().__init__(data, kernel, prior, moves, initial_clusters, resolution, rng)
+        super().__init__(data, kernel, prior, moves, initial_clusters, resolution, missing, rng)
 
     @property
     def gamma(self) -> float:

@@ -4,6 +4,7 @@ import numpy as np
 
 from mixing_distributions.common import arguments
 from mixing_distributions.common.arrays import Array, Rng
+from mixing_distributions.updates import gaps
 
 from ..partitions.base import Seating
 from .base import Move
@@ -46,5 +47,6 @@ class Gibbs(Move):
 
 def seat_newcomers(state: State, x: Array, seating: Seating, rng: Rng) -> Sweep:
     """Seat new points one after another by the predictive rule. The state is not changed."""
-    labels, predictive = np.full(len(x), UNSEATED), log_predictive(state.kernel, x)
-    return Sweep(state.kernel, x, labels, state.theta, seating, predictive, rng, auxiliary=10)
+    kernel = gaps.seeing(state.kernel, x)
+    labels, predictive = np.full(len(x), UNSEATED), log_predictive(kernel, x)
+    return Sweep(kernel, x, labels, state.theta, seating, predictive, rng, auxiliary=10)

@@ -11,8 +11,10 @@ import numpy as np
 from mixing_distributions.common import arguments
 from mixing_distributions.common.arrays import Array, Rng, Theta, blocks, join, size, take
 from mixing_distributions.common.compiled import inlined, jit_summing, pointer
+from mixing_distributions.common.repeats import Distinct
 from mixing_distributions.contract.evaluation import prior_draws
 from mixing_distributions.contract.kernel import MixingDistribution
+from mixing_distributions.updates.gaps import Observed
 
 from ..partitions.base import SeatingArrays
 from .base import Move
@@ -46,41 +48,66 @@ class PooledGibbs(Move):
     def __call__(self, state: State, rng: Rng) -> None:
         if state.kernel.is_conjugate and (state.tuning.adapting or rng.random() < _BY_PREDICTIVE):
             Gibbs()(state, rng)
-        kernel, x, theta, n = state.kernel, state.data, state.theta, len(state.data)
-        distinct = state.distinct_rows()
+        x, distinct = state.data, state.distinct_rows()
         rate = self.atoms or min(
             max(3300 / (x if distinct is None else distinct.values).size, 3), 40
         )
-        passes = self.passes or min(max(7000 // n, 4), 100)
-        if spare := rng.poisson(rate):
-            theta = join([theta, prior_draws(kernel, spare, rng)])
-        labels, seating = state.labels.copy(), state.prior.seating(state.counts, n)
-        seating.k = size(theta)
-        seating.make_room(seating.k)
-        for rows in blocks(n, seating.k, _CELLS) if distinct is None else [slice(0, n)]:
-            values, index = distinct or (x[rows], np.arange(rows.stop - rows.start))
-            table = _likelihoods(kernel, values, theta, index, rows.start)
-            uniforms = rng.random((passes, len(index)))
-            sticks = seating.stick_draws(uniforms.size, rng)
-            groups = seating.groups[rows]
-            _passes(
-                table, index, labels[rows], groups, seating.arrays(), float(rate), uniforms, sticks
-            )
-        counts, kept = renumber(labels, seating.k)
-        state.current = Configuration(
-            labels, counts, take(theta, kept), seating.close(labels, kept, rng)
-        )
+        passes = self.passes or min(max(7000 // len(x), 4), 100)
+        _reseat(state, state.kernel, x, np.arange(len(x)), distinct, rate, passes, rng)
+
+
+def reseat_incomplete(state: State, rng: Rng) -> None:
+    """Labels with the missing values integrated out, which must then be drawn again.
+
+    Given its drawn values, a point could never leave for a cluster that lies apart in just those.
+    """
+    assert state.gaps is not None
+    points = np.flatnonzero(state.gaps.any(axis=1))
+    x = np.where(state.gaps[points], np.nan, state.data.reshape(state.gaps.shape)[points])
+    kernel = Observed(state.kernel, x.shape[1])
+    _reseat(state, kernel, x if x.shape[1] > 1 else x[:, 0], points, None, 1.0, 1, rng)
+
+
+def _reseat(
+    state: State,
+    kernel: MixingDistribution,
+    x: Array,
+    points: Array,
+    distinct: Distinct | None,
+    rate: float,
+    passes: int,
+    rng: Rng,
+) -> None:
+    """`x` are the rows of these `points`, and the pool has `rate` atoms on average."""
+    theta = state.theta
+    if spare := rng.poisson(rate):
+        theta = join([theta, prior_draws(kernel, spare, rng)])
+    labels, seating = state.labels.copy(), state.prior.seating(state.counts, len(state.data))
+    seating.k = size(theta)
+    seating.make_room(seating.k)
+    for rows in blocks(len(x), seating.k, _CELLS) if distinct is None else [slice(0, len(x))]:
+        values, index = distinct or (x[rows], np.arange(rows.stop - rows.start))
+        table, some = _likelihoods(kernel, values, theta, index, points[rows]), labels[points[rows]]
+        uniforms = rng.random((passes, len(index)))
+        sticks = seating.stick_draws(uniforms.size, rng)
+        groups = seating.groups[points[rows]] if seating.pooled else seating.groups
+        _passes(table, index, some, groups, seating.arrays(), float(rate), uniforms, sticks)
+        labels[points[rows]] = some
+    counts, kept = renumber(labels, seating.k)
+    state.current = Configuration(
+        labels, counts, take(theta, kept), seating.close(labels, kept, rng)
+    )
 
 
 def _likelihoods(
-    kernel: MixingDistribution, x: Array, theta: Theta, index: Array, first: int
+    kernel: MixingDistribution, x: Array, theta: Theta, index: Array, points: Array
 ) -> Array:
     """Rows by atoms, relative to each row's largest."""
     logs = log_table(kernel, x, theta)
     top = logs.max(axis=0)
     if not np.isfinite(top).all():
         row = int(np.isfinite(top)[index].argmin())
-        raise no_weight(kernel, "log_likelihood", top[index[row]] == -np.inf, first + row)
+        raise no_weight(kernel, "log_likelihood", top[index[row]] == -np.inf, points[row])
     return np.exp(np.maximum(logs - top, -700.0).T, order="C")
 
 

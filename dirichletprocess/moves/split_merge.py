@@ -6,7 +6,7 @@ from mixing_distributions.checking.agreement import is_normalised
 from mixing_distributions.common import arguments
 from mixing_distributions.common.arrays import Rng
 from mixing_distributions.common.registry import is_built_in
-from mixing_distributions.contract.kernel import KernelError, leaves
+from mixing_distributions.contract.kernel import KernelError, leaves, members
 from mixing_distributions.updates.evidence import is_integrable
 
 from . import split_merge_collapsed, split_merge_explicit
@@ -40,7 +40,7 @@ class SplitMerge(Move):
 
     def check(self, state: State) -> None:
         for kernel in [] if is_integrable(state.kernel) else leaves(state.kernel):
-            if is_integrable(kernel) or is_built_in(type(kernel)):
+            if is_integrable(kernel) or all(is_built_in(type(one)) for one in members(kernel)):
                 continue
             if kernel.is_conjugate and not kernel.provides("log_prior_density"):
                 kernel.require("log_marginal_likelihood", "SplitMerge")

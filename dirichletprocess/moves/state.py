@@ -61,6 +61,11 @@ class State:
         return self.data if self.rounding is None else self.rounding.recorded
 
     @property
+    def gaps(self) -> Array | None:
+        """Which values of `data`, `(n, d)`, are draws in place of missing ones; None if none is."""
+        return None if self.rounding is None else self.rounding.gaps
+
+    @property
     def labels(self) -> Array:
         """Each point's cluster, `(n,)`."""
         return self.current.labels

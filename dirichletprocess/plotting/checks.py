@@ -25,6 +25,7 @@ def plot_check(posterior: Posterior, ax: Panels) -> Array:
         replicates.quantile_residuals(posterior),
     )
     columns = np.flatnonzero(~np.isnan(others).all(axis=(0, 1)))
+    columns = columns[np.isin(columns, kind.outcomes(x))]
     columns = columns[: 1 if kind.has_one_outcome(x) else _MOST_COLUMNS]
     if not len(columns) and residuals is None:
         kernel.require("sample", "plot_check()")

@@ -1,5 +1,6 @@
 """The data beside the fit."""
 
+import dataclasses
 from typing import Any
 
 import numpy as np
@@ -7,9 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 
 from mixing_distributions.common.arrays import Array
+from mixing_distributions.contract.kernel import given_columns
 from mixing_distributions.contract.observations import observations
 
-from ..results import clusters, densities, functionals, mixtures, profiles
+from ..results import clusters, conditional, densities, functionals, mixtures, profiles
 from ..results.chain import spread_out
 from ..results.estimates import PosteriorFrame
 from ..results.functionals import Parameter
@@ -48,6 +50,8 @@ def _plot_sample(posterior: Posterior, ax: Panels, level: float, group: int | No
     chart = observations(posterior.kernel).chart(posterior.kernel, posterior.x)
     if chart == "survival":
         return plot_survival(posterior, ax, level, group)
+    if chart == "regression":
+        return _regression(posterior, ax, level, group)
     if chart == "pairs":
         return _pairs(posterior, ax, posterior.rows(group))
     panel = canvas.one(ax)
@@ -71,7 +75,9 @@ def _plot_groups(posterior: Posterior, ax: Panels, level: float) -> Array:
     names = every[:_MOST_GROUPS]
     axes = canvas.several(ax, len(names), 3 if len(names) != 4 else 2, sharex=True, sharey=True)
     for group, (panel, name) in enumerate(zip(axes, names)):
-        if width > 2:
+        if observations(posterior.kernel).chart(posterior.kernel, posterior.x) == "regression":
+            _regression(posterior, panel, level, group, most=1)
+        elif width > 2:
             _scatter(posterior, panel, posterior.rows(group), (0, 1))
         else:
             _plot_sample(posterior, panel, level, group)
@@ -101,7 +107,12 @@ def _span(values: Array, margin: float, points: int) -> Array:
 
 def _curve(posterior: Posterior, ax: Axes, level: float, group: int | None) -> None:
     everyone, x = posterior.x, posterior.x[posterior.rows(group)]
-    everyone, x = everyone[everyone == everyone], x[x == x]
+    atom, total = observations(posterior.kernel).atom, max(int(np.count_nonzero(x == x)), 1)
+    at_atom, only_atom = np.count_nonzero(x == atom), (everyone == atom).all()
+    everyone, x = (
+        everyone[(everyone == everyone) & ((everyone != atom) | only_atom)],
+        x[(x == x) & (x != atom)],
+    )
     low, high = np.quantile(everyone, [0.05, 0.95])  # a few far points must not flatten the rest
     everyone = everyone[(np.abs(everyone - (low + high) / 2) <= 3 * (high - low)) | (low == high)]
     grid, bins = _span(everyone, _margin(posterior), 300), int(np.clip(2 * len(x) ** 0.5, 8, 100))
@@ -110,19 +121,22 @@ def _curve(posterior: Posterior, ax: Axes, level: float, group: int | None) -> N
     if step < np.inf and np.ptp(everyone) / step < 10 * bins:  # rounded data: whole steps to a bar
         width = step * np.ceil(np.ptp(everyone) / step / bins)
         edges = np.arange(everyone.min() - step / 2, everyone.max() + width, width)
-    each = np.full(len(x), 1 / (max(len(x), 1) * (edges[1] - edges[0])))
+    each = np.full(len(x), 1 / (total * (edges[1] - edges[0])))
     beyond = np.count_nonzero((x < edges[0]) | (x > edges[-1]))
     name = f"data ({beyond} more beyond the axis)" if beyond else "data"
     heights, _, _ = ax.hist(x, edges.tolist(), weights=each, color=canvas.DATA, label=name)
     if posterior.draws:
-        frame = densities.frame(posterior, grid, level, "density", group)
+        frame = densities.frame(posterior, grid[grid != atom], level, "density", group)
         frame = PosteriorFrame(*(v[frame.mean > 0] for v in vars(frame).values()))
         canvas.band(ax, frame, level, canvas.FIT)
         # A density may be unbounded at the end of its support.
         top = 1.15 * max(np.max(heights), np.quantile(frame.upper, 0.98))
         ax.set_ylim(0, max(top, ax.get_ylim()[1] if group else 0))
+    note = None if atom is None else f"exactly {atom:g}: {at_atom / total:.0%} of the data"
+    if note and posterior.draws:
+        note += f", {np.exp(densities.log_density(posterior, [atom], group))[0]:.0%} fitted"
     canvas.label(ax, posterior.layout.column_names()[0], "density")
-    canvas.legend(ax)
+    canvas.legend(ax, title=note, title_fontsize="small")
 
 
 def _bars(posterior: Posterior, ax: Axes, level: float, group: int | None, padded: bool) -> None:
@@ -166,6 +180,38 @@ def _proportions(posterior: Posterior, ax: Axes, group: int | None) -> None:
         ax, " / ".join(posterior.layout.columns.names or ("successes", "trials")), "probability"
     )
     canvas.legend(ax)
+
+
+def _regression(
+    posterior: Posterior, ax: Panels, level: float, group: int | None, most: int = 4
+) -> Axes | Array:
+    """The response against each covariate, and its mean with the others at their medians."""
+    kernel, x, rows = posterior.kernel, posterior.x, posterior.rows(group)
+    given, (response, *_) = given_columns(kernel, x.shape[1]), observations(kernel).outcomes(x)
+    axes = (
+        canvas.several(ax, min(len(given), most), 2, (4.6, 3.6))
+        if min(len(given), most) > 1
+        else np.array([canvas.one(ax)])
+    )
+    for panel, j in zip(axes, given):
+        _scatter(posterior, panel, rows, (j, response))
+        if not posterior.draws:
+            canvas.label(panel, title=_UNFITTED)
+            continue
+        grid = np.unique(x[:, j])
+        grid = grid if len(grid) <= 25 else _span(grid, 0.0, 25)
+        at: Any = {
+            i: grid if i == j else np.full(len(grid), np.quantile(x[:, i], 0.5, method="lower"))
+            for i in given
+        }
+        try:
+            frame = conditional.regress(posterior, at, level, None, response, group)
+        except ValueError:  # this response has no mean that can be computed
+            continue
+        canvas.band(panel, dataclasses.replace(frame, x=grid), level, "0.2")
+        if panel is axes[0]:
+            canvas.legend(panel)
+    return axes if len(axes) > 1 else axes[0]
 
 
 def _name_levels(posterior: Posterior, axis: Axis, column: int) -> bool:

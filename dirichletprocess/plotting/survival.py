@@ -25,23 +25,48 @@ def plot_survival(
 ) -> Axes:
     kernel, x = posterior.kernel, posterior.x[posterior.rows(group)]
     observed = observations(kernel).times(kernel, x, posterior.state.theta)
-    times = x[:, 0] if observed is None else observed[0]
+    times = observations(kernel).values(x)
     grid = np.linspace(min(times.min(), 0), times.max() + 0.05 * abs(times.max()), 200)
     fitted = posterior.draws or observed is None
     frame = densities.frame(posterior, grid, level, "survival", group) if fitted else None
     ax = canvas.one(ax)
     if observed is not None:
-        steps, surviving = kaplan_meier(*observed)
-        name = "Kaplan-Meier" if label is None else f"{label}, Kaplan-Meier"
+        name, steps, surviving = empirical_survival(*observed)
+        name = name if label is None else f"{label}, {name}"
         style: dict[str, Any] = {"where": "post", "linewidth": 1, "linestyle": ":", "label": name}
         color = ax.step([grid[0], *steps], [1, *surviving], color=color, **style)[0].get_color()
     if frame is not None:
         canvas.band(ax, frame, level, color or canvas.FIT, label)
     names = posterior.layout.columns.names
-    canvas.label(ax, names[0] if names else "time", "survival")
+    canvas.label(ax, names[0] if names and not kernel.takes_infinity else "time", "survival")
     ax.set_ylim(0, 1.02)
     canvas.legend(ax)
     return ax
+
+
+def empirical_survival(lower: Array, upper: Array) -> tuple[str, Array, Array]:
+    """The name of the nonparametric estimate, the times of its steps, and its value after each."""
+    lower, upper = lower[lower == lower], upper[lower == lower]
+    if (((lower == upper) | (upper == np.inf)) & np.isfinite(lower)).all():
+        return "Kaplan-Meier", *kaplan_meier(lower, upper == np.inf)
+    return "Turnbull", *turnbull(lower, upper)
+
+
+def turnbull(lower: Array, upper: Array) -> tuple[Array, Array]:
+    """By self-consistency (Turnbull, 1976). Each mass is put at the upper end of its interval."""
+    ends = np.unique(upper)
+    first = np.where(
+        lower == upper, np.searchsorted(ends, lower), np.searchsorted(ends, lower, "right")
+    )
+    after = np.searchsorted(ends, upper, "right")
+    masses = np.full(len(ends), 1 / len(ends))
+    for _ in range(2000):
+        cumulative = np.append(0, masses.cumsum())
+        pull = 1 / np.maximum(cumulative[after] - cumulative[first], 1e-12) / len(lower)
+        shares = np.bincount(first, pull, len(ends) + 1) - np.bincount(after, pull, len(ends) + 1)
+        masses = np.maximum(masses * shares.cumsum()[:-1], 0)
+    finite = np.isfinite(ends)
+    return ends[finite], np.maximum(1 - masses.cumsum()[finite], 0)
 
 
 def kaplan_meier(times: Array, censored: Array) -> tuple[Array, Array]:
@@ -53,5 +78,5 @@ def kaplan_meier(times: Array, censored: Array) -> tuple[Array, Array]:
 def distribution_of_times(posterior: Posterior, x: Array) -> tuple[Array, Array]:
     """The steps of the empirical distribution function of censored rows."""
     observed = observations(posterior.kernel).times(posterior.kernel, x, posterior.state.theta)
-    steps, surviving = kaplan_meier(*cast(tuple[Array, Array], observed))
-    return np.append(steps[0], steps), np.append(0, 1 - surviving)
+    _, steps, surviving = empirical_survival(*cast(tuple[Array, Array], observed))
+    return np.append(steps[0] if len(steps) else 0.0, steps), np.append(0, 1 - surviving)

@@ -60,6 +60,8 @@ def log_partition_posterior(posterior: Posterior, alpha: float | None) -> Array:
     draws = posterior.of_these_data(posterior.labelled(), "The partition posterior")
     if not isinstance(prior, ExchangeablePrior):
         raise ValueError(f"The partition of a {posterior.title} has no closed-form prior.")
+    if posterior.state.gaps is not None:
+        raise ValueError("The partition posterior has no closed form when values are missing.")
     if alpha is not None:
         if prior.alpha is None:
             raise ValueError(f"A {posterior.title} has no alpha to set.")

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mixing_distributions.common.arrays import Array, Numbers, blocks
-from mixing_distributions.contract.evaluation import log_prior_predictive
 from mixing_distributions.contract.kernel import MixingDistribution, measured, seen_by
+from mixing_distributions.updates import gaps
 from mixing_distributions.updates.tallies import TallySet
 
 from ..warning import warn
@@ -65,12 +65,12 @@ def leave_one_out(posterior: Posterior) -> LeaveOneOut:
     for _, run in itertools.groupby(draws, key=lambda draw: id(draw.kernel)):
         same = list(run)
         kernel = same[0].kernel
-        collapsed = len(offsets) == 1 and kernel.provides("tally")
+        collapsed = len(offsets) == 1 and kernel.provides("tally") and posterior.state.gaps is None
         tallies = TallySet(kernel, x) if collapsed else None
         alone = (
             base
             if base is not None
-            else _over_cells(functools.partial(log_prior_predictive, kernel), kernel, x, offsets)
+            else _over_cells(functools.partial(gaps.log_predictive, kernel), kernel, x, offsets)
         )
         for draw in same:
             for rows, logs in _log_terms(posterior, draw, tallies, alone, offsets):
@@ -163,7 +163,7 @@ def _cell_offsets(posterior: Posterior) -> Array:
     state, rounding = posterior.state, posterior.state.rounding
     if rounding is not None:
         widths, k = rounding.widths * ~rounding.token, len(state.counts)
-        rows = np.nan_to_num(state.data).reshape(len(state.data), -1)
+        rows = np.nan_to_num(state.data, posinf=0.0, neginf=0.0).reshape(len(state.data), -1)
         means = np.array(
             [np.bincount(state.labels, column, k) / state.counts for column in rows.T]
         ).T
@@ -181,7 +181,7 @@ def _over_cells(
     rows, mask, terms = x.reshape(len(x), -1), measured(kernel, x), []
     for offset in offsets:
         moved = (rows + offset * mask).reshape(x.shape)
-        inside = np.asarray(kernel.in_support(moved))
+        inside = gaps.in_support(kernel, moved)
         terms.append(np.where(inside, log_density(np.where(inside, moved.T, x.T).T), -np.inf))
     return mixtures.log_sum_exp(np.array(terms)) - math.log(len(offsets))
 
@@ -193,7 +193,7 @@ def _stand_in_density(
 
     Learned hyperparameters are averaged over, since no one state could afford enough draws.
     """
-    if posterior.kernel.provides("log_predictive"):
+    if gaps.has_predictive(posterior.kernel, posterior.x):
         return None, 0.0
     x, rng, batches = posterior.x, posterior.fixed_rng(), []
     count = int(np.clip(5e7 / (20 * len(x) * len(offsets)), 100, 5000))

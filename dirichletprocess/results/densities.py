@@ -10,6 +10,7 @@ from mixing_distributions.common.arrays import Array, Rng
 from mixing_distributions.common.table import Data, read_table
 from mixing_distributions.contract.kernel import MixingDistribution, seen_by, unshifted
 from mixing_distributions.contract.observations import observations
+from mixing_distributions.updates import gaps
 
 from . import mixtures
 from .chain import Draw, spread_out
@@ -34,13 +35,13 @@ def frame(
     posterior: Posterior, x: Data, level: float, kind: str, group: int | None
 ) -> PosteriorFrame:
     if kind not in ("density", "survival", "cdf"):
-        raise ValueError(f"kind must be 'density', 'survival' or 'cdf', not {kind!r}.")
+        raise ValueError(f"kind must be 'density', 'survival', 'cdf' or 'hazard', not {kind!r}.")
     check_level(level)
     kernel, rng = posterior.kernel, posterior.fixed_rng()
     measures = band_measures(posterior, group, rng)
     if kind == "density":
         points = posterior.points(x)
-        inside, limits = np.asarray(kernel.in_support(points)), np.zeros((2, len(points)))
+        inside, limits = gaps.in_support(kernel, points), np.zeros((2, len(points)))
         limits[:, inside] = mixtures.band(measures, points[inside], Density(), level, rng)
         mean = np.exp(log_mean_density(posterior, predictives(posterior, group), points))
         return PosteriorFrame(kernel.decode(observations(kernel).outcome(points)), mean, *limits)
@@ -122,7 +123,7 @@ def density_function(posterior: Posterior, mixture: Mixture) -> Callable[[Data],
 
 
 def log_mean_density(posterior: Posterior, each: list[Mixture], points: Array) -> Array:
-    inside = np.asarray(posterior.kernel.in_support(points))
+    inside = gaps.in_support(posterior.kernel, points)
     values = np.full(len(points), -np.inf)
     if inside.any():
         values[inside] = mixtures.log_mean_density(each, points[inside], posterior.fixed_rng())
@@ -137,4 +138,9 @@ def cdf_points(posterior: Posterior, x: Any) -> Array:
         table = read_table([x] if np.isscalar(x) else x, "x")
         if len(table.columns) == 1:
             return table.numbers()
-    return rows.outcome(posterior.points(x))
+    points = posterior.points(x)
+    if gaps.to_draw(posterior.kernel, points).any():
+        raise ValueError(
+            "A survival or distribution curve needs whole rows. For one column's, pass columns=."
+        )
+    return rows.outcome(points)

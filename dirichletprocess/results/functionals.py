@@ -53,7 +53,10 @@ def quantile(posterior: Posterior, q: ArrayLike, level: float, group: int | None
     kernel.require("cdf", "quantile()")
     rows = observations(kernel)
     if posterior.x.ndim > 1 and not rows.plain_cdf:
-        raise ValueError(f"quantile() needs one column, but the model has {posterior.x.shape[1]}.")
+        raise ValueError(
+            f"quantile() needs one column, but the model has {posterior.x.shape[1]}. See "
+            "regress(quantile=)."
+        )
     values = rows.values(posterior.x)
     centre, spread = float(np.median(values)), float(np.std(values)) or 1.0
     measures = densities.whole_measures(posterior, group, posterior.fixed_rng())
@@ -66,6 +69,8 @@ def quantile(posterior: Posterior, q: ArrayLike, level: float, group: int | None
             low, high = np.where(reached, low, middle), np.where(reached, middle, high)
         found.append(centre + spread * np.sinh(high))
     draws = np.transpose(found)
+    if rows.atom is not None:
+        draws[np.abs(draws - rows.atom) < 1e-9 * spread] = rows.atom
     draws = np.round(draws) if rows.is_discrete(kernel, posterior.x) else draws
     return PosteriorFrame(chances, draws.mean(axis=0), *interval(draws, level))
 

@@ -1,5 +1,6 @@
 """Functions of x over the mixtures that the draws stand for."""
 
+import copy
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -8,7 +9,7 @@ from typing import NamedTuple, Protocol, TypeAlias
 import numpy as np
 
 from mixing_distributions.common.arrays import Array, Rng, Theta, blocks, join, size, take
-from mixing_distributions.contract.evaluation import checked, log_prior_predictive, prior_draws
+from mixing_distributions.contract.evaluation import checked, prior_draws
 from mixing_distributions.contract.kernel import (
     KernelError,
     MixingDistribution,
@@ -16,7 +17,8 @@ from mixing_distributions.contract.kernel import (
     factors,
     same_likelihood,
 )
-from mixing_distributions.updates import tails
+from mixing_distributions.families.densities import log_of
+from mixing_distributions.updates import gaps, tails
 
 from ..partitions.base import Tail
 from .estimates import interval
@@ -61,6 +63,12 @@ class Density:
     def base(self, kernel: MixingDistribution, x: Array, stand_ins: int, rng: Rng) -> Array:
         return np.exp(log_base_density(kernel, x, stand_ins, rng))
 
+    def log_table(self, kernel: MixingDistribution, x: Array, theta: Theta) -> Array:
+        return log_density(kernel, x, theta)
+
+    def log_base(self, kernel: MixingDistribution, x: Array, stand_ins: int, rng: Rng) -> Array:
+        return log_base_density(kernel, x, stand_ins, rng)
+
 
 class Probability(NamedTuple):
     """P(X > x) if `upper`, and else P(X <= x). The `data` give a scale to integrate on."""
@@ -95,15 +103,23 @@ class Probability(NamedTuple):
             total[rows] += table.sum(axis=0)
         return tails.predictive_tail(kernel, x, self.upper, total / stand_ins, self.data)
 
+    def log_table(self, kernel: MixingDistribution, x: Array, theta: Theta) -> Array:
+        each = {name: value[:, None] for name, value in theta.items()}
+        logs = tails.log_tail(kernel, x[None], each, self.upper, x.size // len(x))
+        return logs.reshape(size(theta), len(x))
+
+    def log_base(self, kernel: MixingDistribution, x: Array, stand_ins: int, rng: Rng) -> Array:
+        return log_of(self.base(kernel, x, stand_ins, rng))
+
 
 def log_density(kernel: MixingDistribution, x: Array, theta: Theta) -> Array:
-    return checked(kernel, "log_likelihood", kernel.log_likelihood_table(x, theta))
+    return checked(kernel, "log_likelihood", gaps.seeing(kernel, x).log_likelihood_table(x, theta))
 
 
 def log_base_density(kernel: MixingDistribution, x: Array, stand_ins: int, rng: Rng) -> Array:
     """Of a new cluster. Each part of a product that has a closed form uses it."""
-    if kernel.provides("log_predictive"):
-        return checked(kernel, "log_predictive", log_prior_predictive(kernel, x))
+    if gaps.has_predictive(kernel, x):
+        return checked(kernel, "log_predictive", gaps.log_predictive(kernel, x))
     if parts := factors(kernel):
         return np.sum(
             [log_base_density(f.kernel, f.rows(x), stand_ins, rng) for f in parts], axis=0
@@ -213,6 +229,27 @@ def curves(
                 present, starts = np.unique(owners[some], return_index=True)
                 values[present, rows] += np.add.reduceat(table * weights[some, None], starts)
         yield part, values
+
+
+def log_curves(
+    mixtures: Sequence[Mixture], x: Array, curve: Density | Probability, rng: Rng, least: int = 1000
+) -> Array:
+    """As `curves`, all at once and in logs, for a ratio of two. Both get the same stand-ins."""
+    logs, rng = np.full((len(mixtures), len(x)), -np.inf), copy.deepcopy(rng)
+    for kernel, run, stand_ins in bases(mixtures, least):
+        logs[run] = np.log([[mixtures[s].new] for s in run]) + curve.log_base(
+            kernel, x, stand_ins, rng
+        )
+    for kernel, weights, theta, owners in atoms(mixtures):
+        for some, rows, table in tiles(kernel, theta, x, curve.log_table):
+            present, starts, which = np.unique(owners[some], return_index=True, return_inverse=True)
+            table = table + log_of(weights[some, None])
+            top = np.maximum.reduceat(table, starts)
+            terms = np.exp(np.maximum(table - np.maximum(top, -1e300)[which], -700))
+            logs[present, rows] = np.logaddexp(
+                logs[present, rows], top + np.log(np.add.reduceat(terms, starts))
+            )
+    return logs
 
 
 def band(measures: Sequence[Mixture], x: Array, curve: Curve, level: float, rng: Rng) -> Array:

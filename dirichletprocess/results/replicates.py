@@ -48,8 +48,9 @@ def quantile_residuals(posterior: Posterior) -> Array | None:
     kernel, kind, rows = posterior.kernel, observations(posterior.kernel), some_rows(posterior)
     if not kernel.provides("cdf") or not kind.has_one_outcome(posterior.x):
         return None
+    rows = rows[~np.isnan(posterior.x[rows]).reshape(len(rows), -1).any(axis=1)]
     few = posterior.with_draws(spread_out(posterior.recorded(), 200))
-    width = 0.0 if posterior.state.rounding is None else posterior.state.rounding.widths[0]
+    width = 0.0 if posterior.state.rounding is None else posterior.state.rounding.widths.max()
     ends, shares = kind.between(kernel, posterior.x, width), posterior.fixed_rng().random(len(rows))
     below = np.empty(len(rows))
     for group, members in _groups(posterior, rows):

@@ -86,7 +86,9 @@ def _learned_lines(posterior: Posterior) -> list[str]:
     if (rounding := posterior.state.rounding) is not None:
         pairs = zip(posterior.layout.column_names(), rounding.widths)
         steps = ", ".join(f"{name} to {width:.4g}" for name, width in pairs if width)
-        lines += [f"  resolution  {steps:.200}"]
+        lines += [f"  resolution  {steps:.200}"] if steps else []
+        if rounding.gaps is not None:
+            lines += [f"  missing  {rounding.gaps.sum():,} values, which are integrated out"]
     return lines
 
 

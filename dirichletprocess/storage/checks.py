@@ -17,12 +17,14 @@ from mixing_distributions.contract.kernel import (
     factors,
     leaves,
     measured,
+    members,
     seen_by,
 )
 from mixing_distributions.families.densities import is_count
 from mixing_distributions.families.perturbed import PerturbedGaussian
 from mixing_distributions.families.responses import RESPONSES, Response
 from mixing_distributions.families.selection import Selected
+from mixing_distributions.updates import gaps
 from mixing_distributions.updates.proposals import tuned_shape
 
 from ..inputs.design import Design
@@ -99,7 +101,7 @@ def _check_model(model: object) -> None:
 
 def _classes(kernel: object) -> list[type]:
     require(isinstance(kernel, MixingDistribution), "a kernel")
-    return [type(kernel), *map(type, leaves(cast(MixingDistribution, kernel)))]
+    return [type(kernel), *map(type, members(cast(MixingDistribution, kernel)))]
 
 
 def _structure(kernel: MixingDistribution) -> object:
@@ -163,6 +165,16 @@ def _check_rounding(state: State, layout: Layout, width: int) -> None:
         stated is None or (np.shape(stated) in [(), (columns,)] and np.min(stated) >= 0),
         "a resolution",
     )
+    cells = (
+        gaps.to_draw(state.kernel, state.recorded) if layout.missing else np.zeros(1, dtype=bool)
+    )
+    drawn = is_array(state.gaps, "b", cells.shape) and np.array_equal(
+        cast(Array, state.gaps), cells
+    )
+    require(
+        type(layout.missing) is bool and (drawn if cells.any() else state.gaps is None),
+        "its missing values",
+    )
     if state.rounding is not None:
         widths, recorded = state.rounding.widths, state.recorded
         require(is_array(state.rounding.token, "b", (width,)), "a grid")
@@ -177,7 +189,9 @@ def _check_rounding(state: State, layout: Layout, width: int) -> None:
             state.rounding.rows
         )
         moved = np.abs(state.data - recorded).reshape(len(recorded), -1)
-        inside = (moved <= reach) | (np.isnan(state.data) & np.isnan(recorded)).reshape(moved.shape)
+        same = (state.data == recorded) | (np.isnan(state.data) & np.isnan(recorded))
+        filled = np.abs(state.data).reshape(moved.shape) <= LARGEST
+        inside = np.where(cells, filled, (moved <= reach) & filled | same.reshape(moved.shape))
         require(
             inside.all() and np.all(state.kernel.in_support(state.data)), "values in their cells"
         )
@@ -196,7 +210,7 @@ def _check_values(kernel: MixingDistribution, x: Array, layout: Layout, in_produ
         require((np.isnan(codes) | (is_count(codes) & (codes < sizes))).all(), "known levels")
     elif not kernel.provides("encode") or is_built_in(type(kernel)):
         missing = kernel.integrates_missing and (in_product or not is_built_in(type(kernel)))
-        allowed = np.isnan(x) & (missing and not isinstance(kernel, Response))
+        allowed = np.isnan(x) & ((missing or layout.missing) and not isinstance(kernel, Response))
         allowed |= np.isinf(x) & kernel.takes_infinity
         require(((np.abs(x) <= LARGEST) | allowed).all(), "finite data")
     if isinstance(kernel, Response):
@@ -204,7 +218,7 @@ def _check_values(kernel: MixingDistribution, x: Array, layout: Layout, in_produ
         coded = not levels or (is_count(x[:, 0]) & (x[:, 0] < levels)).all()
         require(coded and kernel.allows(x[:, 0], x[:, 1]).all(), "possible responses")
     if is_built_in(type(kernel)):
-        require(kernel.in_support(x).all(), "data in the kernel's support")
+        require(gaps.in_support(kernel, x).all(), "data in the kernel's support")
 
 
 def _example_cluster(state: State, layout: Layout) -> Theta | None:
@@ -252,7 +266,7 @@ def _check_parameters(draws: list[Draw], kernel: MixingDistribution, like: Theta
         (kernel, theta)
     ]:
         leaf = leaf.kernel if isinstance(leaf, Selected) else leaf
-        if is_built_in(type(leaf)):
+        if _is_ours(leaf):
             _check_ranges(leaf, part)
 
 
@@ -283,7 +297,9 @@ def _check_likelihood(known: Posterior) -> None:
         if theta is not None:
             theta = seen_by(kernel, theta, None)
             totals = kernel.log_likelihood_totals(state.data, state.labels, theta)
-        earlier = [d.kernel.copy().log_likelihood_table(known.x[:1], d.theta).max() for d in some]
+        earlier = [
+            d.kernel.copy().log_likelihood_table(state.data[:1], d.theta).max() for d in some
+        ]
     except Exception:
         if _is_ours(state.kernel):
             raise

@@ -9,7 +9,7 @@ import numpy as np
 import mixing_distributions as md
 from mixing_distributions.common import arguments
 from mixing_distributions.common.registry import is_built_in
-from mixing_distributions.contract.kernel import MixingDistribution, check_loaded, factors
+from mixing_distributions.contract.kernel import MixingDistribution, check_loaded, factors, wrapped
 from mixing_distributions.families.responses import RESPONSES
 from mixing_distributions.families.selection import Selected
 
@@ -81,6 +81,8 @@ FIELDS: dict[str, Mapping[str, Rule]] = {
     "kernel/negative binomial": _RATE | {"excess": _POSITIVE},
     "kernel/multinomial": {"concentration": _POSITIVES},
     "kernel/von mises": _RATE,
+    "kernel/linear regression": _RATE | {"mu0": _REALS, "kappa0": _POSITIVE},
+    "kernel/zero-inflated": {"zero_prior": _PAIR},
     "kernel/poisson": _RATE,
     "kernel/exponential": _RATE,
     "kernel/binomial": _RATE,
@@ -112,6 +114,8 @@ def check_kernel(kernel: MixingDistribution, width: int | None) -> None:
         _check_fields(kernel, FIELDS.get(kind, {}), width)
     if isinstance(kernel, Selected):
         check_kernel(kernel.kernel, width)
+    if (inner := wrapped(kernel)) is not None:
+        check_kernel(inner, 1)
     check_loaded(kernel, width)
     for factor in factors(kernel):
         check_kernel(factor.kernel, len(factor.columns))

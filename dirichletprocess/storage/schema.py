@@ -177,7 +177,12 @@ def _model_fields(model: Model) -> Fields:
     return {
         "data": known.x,
         "rounding": state.rounding
-        and {"widths": state.rounding.widths, "token": state.rounding.token, "values": state.data},
+        and {
+            "widths": state.rounding.widths,
+            "token": state.rounding.token,
+            "gaps": state.gaps,
+            "values": state.data,
+        },
         "layout": _layout_fields(known.layout),
         "kernel": state.kernel,
         "moves": known.moves,
@@ -225,7 +230,10 @@ def _model(cls: type[Model], fields: Fields) -> Model:
     current = Configuration(now["labels"], now["counts"], now["parameters"], now["prior"])
     x, rounding = fields["data"], None
     if (rounded := fields["rounding"]) is not None:
-        x, rounding = rounded["values"], Rounding(x, rounded["widths"], rounded["token"])
+        x, rounding = (
+            rounded["values"],
+            Rounding(x, rounded["widths"], rounded["token"], rounded["gaps"]),
+        )
     known = Posterior(
         title=cls.__name__,
         state=State(fields["kernel"], x, current, tuning, random["sampler"], rounding),
@@ -247,6 +255,7 @@ def _layout_fields(layout: Layout) -> Fields:
     return {
         "columns": {"names": layout.columns.names, "width": layout.columns.width},
         "resolution": layout.resolution,
+        "missing": layout.missing,
         "groups": groups and {"names": groups.names, "by": groups.by},
         "covariates": covariates and {"names": covariates.names, "width": covariates.width},
         "response": design
@@ -274,6 +283,7 @@ def _layout(fields: Fields) -> Layout:
         None if covariates is None else columns(covariates),
         design,
         fields["resolution"],
+        fields["missing"],
     )
 
 

@@ -186,6 +186,7 @@ def _layout(old: dict[str, Any]) -> dict[str, Any]:
     return {
         "columns": {"names": old.pop("_names"), "width": old.pop("_width")},
         "resolution": 0.0,
+        "missing": False,
         "groups": groups and {"names": groups, "by": by},
         "covariates": covariates and {"names": covariates[0], "width": covariates[1]},
         "response": design

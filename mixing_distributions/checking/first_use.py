@@ -18,10 +18,13 @@ from ..contract.kernel import (
     BROADCAST_HINT,
     KernelError,
     MixingDistribution,
+    column_layout,
     coordinates_of,
-    leaves,
+    factors,
+    members,
     shaped,
 )
+from ..updates import gaps
 from .verdicts import drift
 
 
@@ -30,14 +33,34 @@ def prepare(kernel: MixingDistribution, table: Table) -> Array:
     if not kernel.provides("set_defaults"):  # which may make a `base_measure`
         _check_declarations(kernel)
     x = encode_supported(kernel, table)
-    kernel.set_defaults(x)
-    for leaf in leaves(kernel):
-        _check_declarations(leaf)
-        check_methods(leaf)
-    if not all(is_built_in(type(part)) for part in [kernel, *leaves(kernel)]):
+    _place_covariates(kernel, table)
+    whole = gaps.roughly_filled(kernel, x, table) if table.has_gaps else x
+    kernel.set_defaults(whole)
+    for member in members(kernel):
+        if not factors(member):
+            _check_declarations(member)
+            check_methods(member)
+    if not all(is_built_in(type(member)) for member in members(kernel)):
         with np.errstate(all="ignore"):
-            check_shapes(kernel, x, np.random.default_rng(0))
+            check_shapes(kernel, whole, np.random.default_rng(0))
     return x
+
+
+def _place_covariates(kernel: MixingDistribution, table: Table) -> None:
+    """Turn the names of `covariates` into positions."""
+    for part, columns in column_layout(kernel):
+        _place_covariates(part, table.select(columns))
+    stated = [kernel.covariates] if isinstance(kernel.covariates, str) else kernel.covariates
+    if isinstance(stated, list | tuple) and all(isinstance(key, str | int) for key in stated):
+        try:
+            positions = tuple(map(table.position, stated))
+        except ValueError as error:
+            raise KernelError(
+                f"{type(kernel).__name__}.covariates names the columns that it conditions on. "
+                f"{error}"
+            ) from None
+        if any(isinstance(key, str) for key in stated):
+            vars(kernel)["_given"] = positions
 
 
 def encode_supported(kernel: MixingDistribution, table: Table) -> Array:
@@ -48,8 +71,10 @@ def encode_supported(kernel: MixingDistribution, table: Table) -> Array:
             f"but the data have {len(table.columns)}."
         )
     x = kernel.encode(table)
+    if table.has_gaps:
+        gaps.require_margins(kernel, np.isnan(x), 'missing="integrate"')
     if kernel.provides("in_support"):
-        outside = np.flatnonzero(~np.asarray(kernel.in_support(x)))
+        outside = np.flatnonzero(~gaps.in_support(kernel, x))
         if len(outside):
             raise outside_support(kernel, x, outside, table.columns[0].row_name)
     return x

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import expit
 
-from ..common.arrays import Array, Rng, Theta, size, take
+from ..common.arrays import Array, Rng, Theta, as_theta, join, size, take
 from ..contract.evaluation import prior_draws
 from ..contract.kernel import KernelError, MixingDistribution, shaped
 from ..contract.observations import observations
@@ -16,7 +16,10 @@ from .verdicts import Inconclusive, Z, affordable, fail, score
 
 
 def typical_clusters(kernel: MixingDistribution, x: Array, rng: Rng) -> Theta:
-    """For some rows, prior draws that suit them."""
+    """For some rows, parameters that suit them."""
+    if kernel.is_conjugate and not kernel.provides("_factors"):  # a vague prior draws none near
+        near = [kernel.posterior_draw(x[[i]], 1, rng) for i in rng.integers(len(x), size=12)]
+        return join(list(map(as_theta, near)))
     theta, rows = (
         prior_draws(kernel, affordable(kernel, 3000, rng), rng),
         rng.integers(len(x), size=12),
@@ -56,7 +59,8 @@ def check_total(kernel: MixingDistribution, x: Array, rng: Rng) -> str:
                     if abs(level - 1) < 0.02
                     else f"{level:.3g}, so densities are off by that factor"
                 )
-            found.append((np.ptp(totals), low, high, np.exp(totals)))
+            if abs(totals.max()) > 1e-3:  # or else this range only cuts a right density short
+                found.append((np.ptp(totals), low, high, np.exp(totals)))
     if not found:
         raise Inconclusive("the likelihood is too rough or too wide to integrate")
     _, low, high, totals = found[0]
@@ -97,7 +101,13 @@ def _totals(
     except (ValueError, IndexError, ZeroDivisionError):  # the formula does not reach this far
         return np.zeros(0)
     density = np.nan_to_num(density, posinf=0.0 if not counted else np.inf)
-    fine, coarse = density @ weights, density @ coarser
+    mass = np.zeros(size(theta))
+    if (atom := observations(kernel).atom) is not None and not counted:
+        mass, density[:, nodes == atom] = (
+            np.exp(kernel.log_likelihood_table(np.array([atom]), theta))[:, 0],
+            0.0,
+        )
+    fine, coarse = density @ weights + mass, density @ coarser + mass
     return np.log(fine[(np.abs(coarse / fine - 1) < 0.003) & (fine < 1e100)])
 
 
@@ -124,7 +134,11 @@ def check_cdf(kernel: MixingDistribution, x: Array, rng: Rng) -> str:
     if not ((values >= -1e-9) & (values <= 1 + 1e-9)).all():
         raise fail(kernel, "cdf", "gives values that are no probabilities.")
     shift = np.zeros(points.shape[1:])
-    shift.flat[0] = 1.0 if (points == np.round(points)).all() else float(np.std(points)) / 100
+    points = np.where(np.isfinite(points), points, 0.0)
+    values, along = cdf(points), kind.outcomes(points)[0]
+    shift.flat[along] = (
+        1.0 if (points == np.round(points)).all() else float(np.std(kind.values(x))) / 100
+    )
     if (cdf(points + shift) < values - 2e-3).any():
         raise fail(kernel, "cdf", "decreases. It must be P(X <= x), not the chance to survive.")
     if one:
@@ -145,7 +159,7 @@ def _check_increments(
     width = 1.0 if kind.is_discrete(kernel, x) else 1e-6 * (float(np.std(first)) or 1.0)
     low, high = kind.between(kernel, x, width)
     mass = cdf(high) - cdf(low)
-    span = (high - low).reshape(len(x), -1)[:, 0]
+    span = (high - low).reshape(len(x), -1).max(axis=1)
     expected = density * np.where(span < 1.5 * width, width, 1.0)
     wrong = np.abs(mass - expected) > 0.02 * expected + 1e-12
     if kind.is_discrete(kernel, x) and not kind.declared and wrong.mean() > 0.1:

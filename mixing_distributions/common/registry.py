@@ -12,10 +12,11 @@ def is_built_in(cls: type) -> bool:
 
 
 class Registry(Generic[T]):
-    """Built-in classes keep their names. Among the others, the latest definition wins."""
+    """Built-in classes keep their names, unless they yield. Else the latest definition wins."""
 
     def __init__(self) -> None:
         self.built_in: dict[str, type[T]] = {}
+        self.yielding: dict[str, type[T]] = {}
         self.by_name: dict[str, type[T]] = {}
         self.by_path: dict[str, type[T]] = {}
 
@@ -24,11 +25,11 @@ class Registry(Generic[T]):
         if not is_built_in(cls):
             self.by_name[cls.__name__] = self.by_path[self.key(cls)] = cls
 
-    def offer(self, cls: type[T]) -> None:
-        self.built_in[cls.__name__] = cls
+    def offer(self, cls: type[T], yields: bool = False) -> None:
+        (self.yielding if yields else self.built_in)[cls.__name__] = cls
 
     def public(self) -> dict[str, type[T]]:
-        return self.by_name | self.built_in
+        return self.yielding | self.by_name | self.built_in
 
     @staticmethod
     def key(cls: type) -> str:

@@ -26,6 +26,7 @@ class Column(NamedTuple):
     name: str | None = None
     categories: tuple[Any, ...] | None = None
     row_name: Callable[[int], str] = "row {}".format
+    gaps: bool = False  # whether missing values are let through, whoever reads it
 
     def at(self, row: int) -> str:
         return f"{self.title}, {self.row_name(row)}"
@@ -41,7 +42,7 @@ class Column(NamedTuple):
         else:
             x = np.array([self._number(row) for row in range(len(self.values))], dtype=float)
         if not np.abs(x).max() <= LARGEST:
-            bad = _is_refused(x, allow_missing, allow_infinite)
+            bad = _is_refused(x, allow_missing or self.gaps, allow_infinite)
             if bad.any():
                 row = int(bad.argmax())
                 raise ValueError(f"{self.at(row)} is {_describe(x[row])}")
@@ -106,6 +107,13 @@ class Table:
     def heading(self) -> Columns:
         return Columns(self.names, len(self.columns))
 
+    @property
+    def has_gaps(self) -> bool:
+        return any(column.gaps for column in self.columns)
+
+    def with_gaps(self, allowed: bool = True) -> "Table":
+        return Table([c._replace(gaps=True) for c in self.columns]) if allowed else self
+
     def position(self, key: object) -> int:
         """Where the column with this name or index is."""
         width, names = len(self.columns), self.names
@@ -127,7 +135,7 @@ class Table:
             for row in range(len(self)):  # report the first bad row, whichever its column
                 for column in self.columns:
                     value = column._number(row)
-                    if _is_refused(np.array(value), allow_missing, allow_infinite):
+                    if _is_refused(np.array(value), allow_missing or column.gaps, allow_infinite):
                         raise ValueError(f"{column.at(row)} is {_describe(value)}") from None
             raise
 
@@ -230,7 +238,7 @@ def _is_refused(x: Array, allow_missing: bool, allow_infinite: bool) -> Array:
 
 def _describe(value: float) -> str:
     if value != value:
-        return "missing (NaN). Drop or fill that row."
+        return 'missing (NaN). Drop or fill that row, or make the model with missing="integrate".'
     if math.isinf(value):
         return f"infinite ({value}); data must be finite."
     return f"too large ({value:g}) to be squared. Rescale the data."

@@ -64,3 +64,17 @@ def paired(kernel: MixingDistribution, x: Array, theta: Theta, copies: int) -> A
     each = {name: v.reshape(copies, len(x), *v.shape[1:]) for name, v in theta.items()}
     logs = shaped(kernel, "log_likelihood", kernel.log_likelihood(x[None], each), (copies, len(x)))
     return np.asarray(logs, dtype=float)
+
+
+def flat_pairs(x: Array, theta: Theta, axes: int) -> tuple[Array, Theta, tuple[int, ...]]:
+    """Rows and parameters broadcast against each other, in one axis; and the shape that it had.
+
+    `x` has `axes` leading axes, and `theta` as many or none.
+    """
+    shape = np.broadcast_shapes(x.shape[:axes], *(np.shape(v)[:axes] for v in theta.values()))
+
+    def flat(value: Array) -> Array:
+        rest = np.shape(value)[axes:]
+        return np.broadcast_to(value, shape + rest).reshape(-1, *rest)
+
+    return flat(x), {name: flat(value) for name, value in theta.items()}, shape

@@ -48,6 +48,9 @@ ASSUMES: dict[str, tuple[str, ...]] = {
     "_predictive_tail": (*_MODEL, "cdf", "log_predictive"),
     "_likelihood_reads": (*_LIKELIHOOD, "cdf", "sample"),
     "_precisions": _LIKELIHOOD,
+    "_normal": _LIKELIHOOD,
+    "_student": (*_MODEL, "log_predictive"),
+    "_normal_outcome": _LIKELIHOOD,
     "_measured": _LIKELIHOOD,
 }
 NATURAL_SCALE = {

@@ -1,7 +1,7 @@
 """The kernel contract."""
 
 import copy
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self, TypeAlias
 
 import numpy as np
@@ -59,6 +59,8 @@ class MixingDistribution:
         The number of columns that the likelihood reads, if that is fixed.
     data_kind : str or None
         What `plot` draws: "continuous", "counts", "trials", "censored" or "mixed".
+    covariates : tuple of int or str
+        The columns that the likelihood conditions on, and does not model.
     integrates_missing : bool
         Whether the methods take NaN, as a value that was not observed.
     takes_infinity : bool
@@ -73,6 +75,7 @@ class MixingDistribution:
     shared_parameters: tuple[str, ...] = ()
     n_columns: int | None = None
     data_kind: str | None = None
+    covariates: Sequence[int | str] = ()
     integrates_missing: bool = False
     takes_infinity: bool = False
 
@@ -257,6 +260,14 @@ class MixingDistribution:
         """The independent parts of a product, which algorithms then treat one by one."""
         return []
 
+    def _columns_of_parts(self) -> "list[tuple[MixingDistribution, tuple[int, ...]]]":
+        """The same parts with their columns, which are known before their parameters are."""
+        return []
+
+    def _wrapped(self) -> "MixingDistribution | None":
+        """The kernel that this one extends, and whose hyperparameters are its own."""
+        return None
+
     def _log_evidence(self, x: Array, labels: Array, theta: Theta) -> float:
         """log p(x | labels), for a kernel that integrates its shared parameters out too."""
         raise self._lacks("log_marginal_likelihood")
@@ -299,10 +310,24 @@ class MixingDistribution:
         """A Gaussian likelihood's means `(K, d)`, and precisions `(K, d, d)` or `(K, d, 1)`."""
         raise self._lacks("_precisions")
 
+    def _normal(self, theta: Theta) -> tuple[Array, Array]:
+        """A correlated Gaussian likelihood's means `(K, d)` and covariances `(K, d, d)`."""
+        raise self._lacks("_normal")
+
+    def _student(self) -> tuple[Array, Array, float]:
+        """Its predictive, a Student t: centre, scale matrix, and degrees of freedom up to inf."""
+        raise self._lacks("_student")
+
+    def _normal_outcome(self, x: Array, theta: Theta, column: int) -> tuple[Array, Array]:
+        """A column's mean and variance given the others, broadcast, where that is Gaussian."""
+        raise self._lacks("_normal_outcome")
+
     def _measured(self, x: Array) -> Array:
         """Which values, `(n, d)`, lie on a continuous scale, and so may have been rounded."""
         continuous = self.data_kind in ("continuous", None)
-        return np.isfinite(x).reshape(len(x), -1) & continuous
+        cells = np.isfinite(x).reshape(len(x), -1) & continuous
+        cells[:, given_columns(self, cells.shape[1])] = False
+        return cells
 
     def _internals(self) -> dict[str, Any]:
         """What a file holds beside the public attributes. The keys are part of the format."""
@@ -426,6 +451,50 @@ def leaves(kernel: MixingDistribution) -> list[MixingDistribution]:
     return [leaf for factor in kernel._factors() for leaf in leaves(factor.kernel)] or [kernel]
 
 
+def column_layout(kernel: MixingDistribution) -> list[tuple[MixingDistribution, tuple[int, ...]]]:
+    return kernel._columns_of_parts() if kernel.provides("_factors") else []
+
+
+def wrapped(kernel: MixingDistribution) -> MixingDistribution | None:
+    return kernel._wrapped()
+
+
+def members(kernel: MixingDistribution) -> list[MixingDistribution]:
+    """The kernel, and every other that it is made of."""
+    inside = [f.kernel for f in kernel._factors()] or filter(None, [kernel._wrapped()])
+    return [kernel, *(member for part in inside for member in members(part))]
+
+
+def given_columns(kernel: MixingDistribution, width: int) -> list[int]:
+    """The positions of `covariates`. An attribute of that name which is no such list is ignored."""
+    if parts := column_layout(kernel):
+        return sorted(at[j] for part, at in parts for j in given_columns(part, len(at)))
+    stated: Any = vars(kernel).get("_given", kernel.covariates)  # where names have been looked up
+    if isinstance(stated, slice):
+        return list(range(width)[stated])
+    stated = [stated] if type(stated) is int else stated
+    if not isinstance(stated, list | tuple | range):
+        return []
+    if not all(isinstance(j, int | np.integer) and -width <= j < width for j in stated):
+        return []
+    found = sorted({int(j) % width for j in stated})
+    return found if len(found) < width else []
+
+
+def normal_of(kernel: MixingDistribution, theta: Theta) -> tuple[Array, Array]:
+    return kernel._normal(theta)
+
+
+def student_of(kernel: MixingDistribution) -> tuple[Array, Array, float]:
+    return kernel._student()
+
+
+def normal_outcome(
+    kernel: MixingDistribution, x: Array, theta: Theta, column: int
+) -> tuple[Array, Array]:
+    return kernel._normal_outcome(x, theta, column)
+
+
 def joint_evidence(kernel: MixingDistribution, x: Array, labels: Array, theta: Theta) -> float:
     return kernel._log_evidence(x, labels, theta)
 
@@ -466,6 +535,8 @@ def same_likelihood(one: MixingDistribution, other: MixingDistribution) -> bool:
         return one is other
     if parts := one._factors():
         return all(same_likelihood(f.kernel, g.kernel) for f, g in zip(parts, other._factors()))
+    if (inner := one._wrapped()) is not None and is_built_in(type(one)):
+        return same_likelihood(inner, other._wrapped() or other)
     if not one.provides("_likelihood_reads"):
         return False
     return all(getattr(one, name) is getattr(other, name) for name in one._likelihood_reads())

@@ -1,17 +1,25 @@
 """What a kernel's rows mean. Results and plots ask here, and never read `data_kind` themselves."""
 
 from collections.abc import Sequence
-from typing import Literal, TypeAlias
+from typing import Literal, TypeAlias, cast
 
 import numpy as np
 
 from ..common.arrays import Array, Theta
 from ..common.table import Table
 from .evaluation import prior_draws
-from .kernel import MixingDistribution
+from .kernel import MixingDistribution, column_layout, given_columns, wrapped
 
 Chart: TypeAlias = Literal[
-    "curve", "counts", "levels", "proportions", "contours", "scatter", "pairs", "survival"
+    "curve",
+    "counts",
+    "levels",
+    "proportions",
+    "contours",
+    "scatter",
+    "pairs",
+    "survival",
+    "regression",
 ]
 
 
@@ -20,6 +28,8 @@ class Observations:
 
     declared = True  # whether the kernel has said what it models, and so holds beyond its data
     plain_cdf = False  # whether `cdf` takes one number for a point, however wide the rows are
+
+    atom: float | None = None  # a value that has a mass, among others that have a density
 
     def completed(self, values: Table) -> Array | None:
         """Whole rows from one column, if the other columns go without saying."""
@@ -38,6 +48,10 @@ class Observations:
         cells[:, 1:] &= not self.has_one_outcome(x)
         return cells
 
+    def outcomes(self, x: Array) -> list[int]:
+        """The columns that are modelled, and not given."""
+        return list(range(x.size // len(x)))
+
     def values(self, x: Array) -> Array:
         """Finite numbers on the scale of the first outcome, one or so for each row."""
         first = x.reshape(len(x), -1)[:, 0]
@@ -55,10 +69,10 @@ class Observations:
     def times(
         self, kernel: MixingDistribution, x: Array, theta: Theta
     ) -> tuple[Array, Array] | None:
-        """Times, and which of them are right-censored; None if the kernel does not tell."""
+        """The ends of the interval that holds each time; None if the kernel does not tell."""
         if x.ndim == 2:
             raise ValueError("A survival plot needs times, or rows of (time, 1 if right-censored).")
-        return x, np.zeros(len(x), dtype=bool)
+        return x, x
 
     def chart(self, kernel: MixingDistribution, x: Array) -> Chart:
         """The picture that suits these rows."""
@@ -116,10 +130,87 @@ class _RightCensored(Observations):
     def times(
         self, kernel: MixingDistribution, x: Array, theta: Theta
     ) -> tuple[Array, Array] | None:
-        return x[:, 0], x[:, 1] == 1
+        return x[:, 0], np.where(x[:, 1] == 1, np.inf, x[:, 0])
 
     def chart(self, kernel: MixingDistribution, x: Array) -> Chart:
         return "survival"
+
+
+class _Intervals(_RightCensored):
+    """Rows of (lower, upper). An exact value has an upper end that is no larger."""
+
+    def completed(self, values: Table) -> Array | None:
+        return np.column_stack([values.numbers()] * 2)
+
+    def values(self, x: Array) -> Array:
+        return x[np.isfinite(x)] if np.isfinite(x).any() else np.ones(1)
+
+    def is_discrete(self, kernel: MixingDistribution, x: Array) -> bool:
+        inner, values = cast(MixingDistribution, wrapped(kernel)), self.values(x)
+        return observations(inner).is_discrete(inner, values)
+
+    def outcome_cells(self, kernel: MixingDistribution, x: Array) -> Array:
+        return np.column_stack([x[:, 1] == -np.inf, np.zeros(len(x), dtype=bool)])
+
+    def between(self, kernel: MixingDistribution, x: Array, width: float) -> tuple[Array, Array]:
+        below, above = (1.0, 0.0) if self.is_discrete(kernel, x) else (width / 2, width / 2)
+        exact = x[:, 1] <= x[:, 0]
+        return x[:, 0] - exact * below, np.where(exact, x[:, 0] + above, x[:, 1])
+
+    def times(
+        self, kernel: MixingDistribution, x: Array, theta: Theta
+    ) -> tuple[Array, Array] | None:
+        return x[:, 0], x.max(axis=1)
+
+
+class _WithZeros(_Continuous):
+    atom = 0.0
+
+    def between(self, kernel: MixingDistribution, x: Array, width: float) -> tuple[Array, Array]:
+        return np.where(x == 0, -2 * width - 1e-300, x - width / 2), np.where(
+            x == 0, 0.0, x + width / 2
+        )
+
+
+class _Conditional(Observations):
+    """Rows in which some columns are `given`, and the others are `outcomes`."""
+
+    def __init__(self, kernel: MixingDistribution) -> None:
+        self.kernel, self.kind = kernel, kernel.data_kind
+        self.declared = self.kind is not None
+
+    def has_one_outcome(self, x: Array) -> bool:
+        return len(self.outcomes(x)) == 1
+
+    def is_discrete(self, kernel: MixingDistribution, x: Array) -> bool:
+        y = x[:, self.outcomes(x)]
+        if self.kind is not None or (y != np.round(y)).any():
+            return self.kind in ("counts", "trials")
+        rows = x[:20].copy()
+        rows[:, self.outcomes(x)] += 0.5
+        with np.errstate(all="ignore"):
+            logs = kernel.log_likelihood_table(
+                rows, prior_draws(kernel, 20, np.random.default_rng(0))
+            )
+        return not np.isfinite(logs).any() or 0 <= y.min() <= 2
+
+    def outcomes(self, x: Array) -> list[int]:
+        given = given_columns(self.kernel, x.shape[1])
+        return [j for j in range(x.shape[1]) if j not in given]
+
+    def outcome_cells(self, kernel: MixingDistribution, x: Array) -> Array:
+        return np.isfinite(x) & np.isin(np.arange(x.shape[1]), self.outcomes(x))
+
+    def values(self, x: Array) -> Array:
+        return super().values(x[:, self.outcomes(x)[0]])
+
+    def between(self, kernel: MixingDistribution, x: Array, width: float) -> tuple[Array, Array]:
+        along = np.isin(np.arange(x.shape[1]), self.outcomes(x))
+        below, above = (1.0, 0.0) if self.is_discrete(kernel, x) else (width / 2, width / 2)
+        return x - below * along, x + above * along
+
+    def chart(self, kernel: MixingDistribution, x: Array) -> Chart:
+        return "regression"
 
 
 class _Undeclared(Observations):
@@ -140,7 +231,9 @@ class _Undeclared(Observations):
             rows = np.column_stack([time, np.full(len(time), flag)])
             likelihood = np.exp(kernel.log_likelihood_table(rows, theta))
             flags += [flag] * np.allclose(likelihood, 1 - kernel.cdf(time[None], shaped), atol=1e-9)
-        return (x[:, 0], x[:, 1] == flags[0]) if len(flags) == 1 else None
+        return (
+            (x[:, 0], np.where(x[:, 1] == flags[0], np.inf, x[:, 0])) if len(flags) == 1 else None
+        )
 
     def chart(self, kernel: MixingDistribution, x: Array) -> Chart:
         if kernel.provides("decode"):
@@ -158,12 +251,22 @@ _KINDS: dict[str | None, Observations] = {
     "mixed": _Mixed(),
     "trials": _Trials(),
     "censored": _RightCensored(),
+    "intervals": _Intervals(),
+    "continuous with zeros": _WithZeros(),
     None: _Undeclared(),
 }
 
 
 def observations(kernel: MixingDistribution) -> Observations:
+    if _is_conditional(kernel):
+        return _Conditional(kernel)
     return _KINDS.get(kernel.data_kind) or Observations()
+
+
+def _is_conditional(kernel: MixingDistribution) -> bool:
+    if parts := column_layout(kernel):
+        return any(given_columns(part, len(columns)) for part, columns in parts)
+    return bool(given_columns(kernel, kernel.n_columns or 1 << 10))
 
 
 def joint_kind(parts: Sequence[MixingDistribution]) -> str | None:
@@ -183,5 +286,9 @@ def _is_discrete(kernel: MixingDistribution, x: Array) -> bool:
     if kernel.provides("sample"):
         return not (np.asarray(kernel.sample(theta, rng)) % 1).any()
     with np.errstate(all="ignore"):
+        if kernel.provides("cdf"):
+            each = {name: value[:, None] for name, value in theta.items()}
+            steps = [kernel.cdf(x[None, :20] + shift, each) for shift in (0.25, 0.75)]
+            return np.array_equal(steps[0], steps[1], equal_nan=True)
         between = kernel.log_likelihood_table(x[:20] + 0.5, theta)
     return not (np.isfinite(between).any() and (x.min() < 0 or x.min() > 2))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .kernel import MixingDistribution, factors, internals, set_internals
+from .kernel import MixingDistribution, factors, internals, set_internals, wrapped
 
 
 def snapshot(value: Any, previous: Any = None) -> Any:
@@ -59,6 +59,8 @@ def numeric_attributes(kernel: MixingDistribution, shared: bool) -> dict[str, An
     """
     if parts := factors(kernel):
         return merge_names([numeric_attributes(factor.kernel, shared) for factor in parts])
+    if (inner := wrapped(kernel)) is not None:
+        return numeric_attributes(inner, shared)
     if shared:
         return {name: getattr(kernel, name) for name in kernel.shared_parameters}
     return {

@@ -175,6 +175,10 @@ class _IndependentGaussians(Conjugate, LearningScale):
             "b0": hyper.gamma_tails(1 / theta["variance"], self.a0, self.b0),
         }
 
+    def _normal_outcome(self, x: Array, theta: Theta, column: int) -> tuple[Array, Array]:
+        mean, variance = self._columns(theta)
+        return mean[..., column], variance[..., column]
+
     def _precisions(self, theta: Theta) -> tuple[Array, Array]:
         mean, variance = self._columns(theta)
         return mean, 1 / variance[..., None]

@@ -111,6 +111,18 @@ class GaussianKnownVariance(Conjugate, Learning):
         forward, k = self._basis().forward, len(theta["mean"])
         return theta["mean"].reshape(k, -1), np.tile(forward @ forward.T, (k, 1, 1))
 
+    def _normal(self, theta: Theta) -> tuple[Array, Array]:
+        mean = theta["mean"].reshape(len(theta["mean"]), -1)
+        covariance = arguments.as_matrix("variance", self.variance, mean.shape[1])
+        return mean, np.tile(covariance, (len(mean), 1, 1))
+
+    def _student(self) -> tuple[Array, Array, float]:
+        d = len(self._basis().spread)
+        first, second = (
+            arguments.as_matrix("variance", v, d) for v in (self.variance, self.variance0)
+        )
+        return arguments.as_vector("mu0", self.mu0, d), first + second, math.inf
+
     def _basis(self) -> _Basis:
         given = hyper.known(self, "variance", "variance0", "mu0")
         d = next((len(value) for value in given if not isinstance(value, float | int)), 1)

@@ -78,6 +78,9 @@ class FullCovariance(Learning):
     def _precisions(self, theta: Theta) -> tuple[Array, Array]:
         return theta["mean"], matrices.inverse(theta["covariance"])
 
+    def _normal(self, theta: Theta) -> tuple[Array, Array]:
+        return theta["mean"], theta["covariance"]
+
     def _learn_wishart(self, whiteners: Array, log_dets: Array, rng: Rng) -> None:
         if "scale0" in self._unset:
             assert self._guess is not None
@@ -173,12 +176,15 @@ class MultivariateGaussian(FullCovariance, Conjugate):
     def log_predictive(self, x: Array) -> Array:
         return log_student(x, *self._prior())
 
-    def _predictive_tail(self, x: Array, upper: bool) -> Array:
+    def _student(self) -> tuple[Array, Array, float]:
         mu0, kappa0, nu0, scale0 = self._prior()
-        gap, degrees = (x[..., None] if len(mu0) == 1 else x) - mu0, nu0 + 1 - len(mu0)
-        return orthants.student_below(
-            -gap if upper else gap, scale0 * (1 + 1 / kappa0) / degrees, degrees
-        )
+        degrees = nu0 + 1 - len(mu0)
+        return mu0, scale0 * (1 + 1 / kappa0) / degrees, degrees
+
+    def _predictive_tail(self, x: Array, upper: bool) -> Array:
+        mu0, scale, degrees = MultivariateGaussian._student(self)
+        gap = (x[..., None] if len(mu0) == 1 else x) - mu0
+        return orthants.student_below(-gap if upper else gap, scale, degrees)
 
     def log_prior_density(self, theta: Theta) -> Array:
         mu0, kappa0, nu0, scale0 = self._prior()

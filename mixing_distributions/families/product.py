@@ -90,6 +90,9 @@ class Product(MixingDistribution):
     def _factors(self) -> list[Factor]:
         return self._layout()
 
+    def _columns_of_parts(self) -> list[tuple[MixingDistribution, tuple[int, ...]]]:
+        return list(zip(self.parts, self._positions or ()))
+
     def _split(self, x: Array) -> list[tuple[Factor, Array]]:
         width = sum(map(len, self._positions or ()))
         return [(factor, factor.data(x, width)) for factor in self._layout()]

@@ -7,7 +7,7 @@ import numpy as np
 from ..common.arrays import Array, Rng, Theta, take
 from ..common.registry import is_built_in
 from ..contract.evaluation import prior_draws
-from ..contract.kernel import MixingDistribution, factors, learning, prior_tails
+from ..contract.kernel import MixingDistribution, factors, learning, prior_tails, wrapped
 
 _UNLIKELY = 1e-6
 _PRIOR_DRAWS = 4000
@@ -29,6 +29,10 @@ def _in_one_draw(kernel: MixingDistribution, theta: Theta, sizes: Array, rng: Rn
     if parts := factors(kernel):
         each = [_in_one_draw(f.kernel, f.parameters(theta), sizes, rng) for f in parts]
         return list(dict.fromkeys(name for names in each for name in names))
+    if (inner := wrapped(kernel)) is not None:
+        return _in_one_draw(
+            inner, {name: theta[name] for name in prior_draws(inner, 1, rng)}, sizes, rng
+        )
     owner = type(kernel).__name__
     if kernel.provides("_tails"):
         tails, learned = prior_tails(kernel, theta, sizes), {*learning(kernel)} - {"b0_prior"}

@@ -1,4 +1,4 @@
-"""Rounded values. Each stands for a cell of its grid, within which the true value is drawn."""
+"""True values that the sampler draws: a rounded one within its cell, a missing one anywhere."""
 
 import functools
 import math
@@ -16,6 +16,7 @@ from ..contract.coordinates import Support
 from ..contract.evaluation import checked
 from ..contract.kernel import MixingDistribution, factors, learning, measured, precisions
 from ..contract.observations import observations
+from . import gaps
 
 Resolution: TypeAlias = (
     Literal["auto"] | float | Sequence[float] | Mapping[str | int, float] | Array
@@ -33,6 +34,7 @@ class Rounding:
     recorded: Array
     widths: Array
     token: Array
+    gaps: Array | None = None  # which values, `(n, d)`, are missing and must be drawn
 
     @functools.cached_property
     def rows(self) -> Array:
@@ -41,7 +43,9 @@ class Rounding:
     def room(self) -> int:
         """How many clusters the data could hold, if each were a few cells wide."""
         steps = np.where(self.widths > 0, 4 * self.widths, 1e-100)
-        return len(np.unique(np.floor(np.nan_to_num(self.rows[:5000]) / steps), axis=0))
+        return len(
+            np.unique(np.floor(np.nan_to_num(self.rows[:5000], posinf=0, neginf=0) / steps), axis=0)
+        )
 
     def scattered(self, kernel: MixingDistribution, rng: Rng) -> Array:
         """True values to start from: anywhere in their cells."""
@@ -49,14 +53,19 @@ class Rounding:
         noise[:, self.token] = np.clip(ndtri(noise[:, self.token] + 0.5) / 8, -0.5, 0.5)
         moved = self.rows + self.widths * noise
         moved = np.where(measured(kernel, self.recorded), moved, self.rows)
-        inside = np.asarray(kernel.in_support(moved.reshape(self.recorded.shape)))
-        return np.where(inside[:, None], moved, self.rows).reshape(self.recorded.shape)
+        inside = gaps.in_support(kernel, moved.reshape(self.recorded.shape))
+        moved = np.where(inside[:, None], moved, self.rows).reshape(self.recorded.shape)
+        return moved if self.gaps is None else gaps.roughly_filled(kernel, moved)
 
     def redrawn(
         self, kernel: MixingDistribution, x: Array, labels: Array, theta: Theta, rng: Rng
     ) -> Array:
         """The true values `x` after a Metropolis step on each, given its cluster."""
         parts, widths = factors(kernel), self.widths * ~self.token
+        if self.gaps is not None:
+            x = gaps.filled(kernel, x, self.gaps, labels, theta, rng)
+        if not widths.any():
+            return x
         if not parts:
             return _redraw(kernel, x, self.rows, widths, labels, theta, rng)
         moved = x.reshape(len(x), -1).copy()
@@ -82,6 +91,11 @@ def detected_widths(kernel: MixingDistribution, x: Array, always: bool = False) 
             grid[j] = grids.grid_step(column)
             token[j] = 0.0 if grid[j] else grids.token_width(column)
     if rows.shape[1] > 1 and "positive_definite" in _supports(kernel):
+        rows = (
+            rows[np.isfinite(rows).all(axis=1)]
+            if np.isfinite(rows).all(axis=1).any()
+            else np.zeros((1, len(grid)))
+        )
         dependent = grids.dependent_columns(rows) & ~widths.any(axis=0)
         token[dependent] = rows[:, dependent].std(axis=0) / 100
     return widths
@@ -158,7 +172,7 @@ def _redraw_gaussian(
     for i in range(n):
         c = labels[i]
         for j in range(d):
-            if widths[j] == 0 or x[i, j] != x[i, j]:
+            if widths[j] == 0 or cells[i, j] != cells[i, j]:
                 continue
             if precision.shape[2] == 1:
                 bend = precision[c, j, 0]

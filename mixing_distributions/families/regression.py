@@ -1,0 +1,316 @@
+"""A linear regression in each cluster, with a conjugate normal-inverse-gamma base measure."""
+
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import gammaincc, gammaln, log_ndtr, stdtr
+
+from ..common import arguments
+from ..common.arrays import Array, Rng, Theta
+from ..contract.tally import Tally
+from . import hyperparameters as hyper
+from . import hyperpriors, matrices
+from .conjugate import Conjugate
+from .densities import LOG_2PI, gamma_draw, log_inverse_gamma, log_normal
+from .learning import LearningScale
+from .normal_inverse_gamma import log_gamma_half_step
+
+
+class LinearRegression(Conjugate, LearningScale):
+    """Rows are a response and then its covariates, which are taken as given.
+
+    `theta` holds `coefficients`, `(K, p + 1)` with the intercept first, and `variance`, `(K,)`.
+    variance ~ InvGamma(a0, b0), and coefficients ~ N(mu0, variance covariance0 / kappa0).
+
+    Parameters
+    ----------
+    mu0 : float or array of shape (p + 1,), default: learned
+    kappa0, b0 : float, default: learned
+    a0 : float, default: learned if `b0` is, and otherwise 2
+    covariance0 : float, or array of shape (p + 1,) or (p + 1, p + 1), optional
+        By default Zellner's: the inverse of the mean of x x', where x begins with a 1.
+    """
+
+    supports = {"coefficients": "real", "variance": "positive"}
+    data_kind, covariates = "continuous", slice(1, None)  # type: ignore[assignment]
+    _root: Array | None = None  # of covariance0, which is itself too ill-conditioned to factor
+    _seen: Array | None = None  # some rows of covariates, for `sample`
+
+    def __init__(
+        self,
+        mu0: ArrayLike | None = None,
+        kappa0: float | None = None,
+        a0: float | None = None,
+        b0: float | None = None,
+        covariance0: ArrayLike | None = None,
+    ) -> None:
+        self.mu0 = arguments.real("mu0", mu0, 1)
+        self.kappa0 = arguments.positive("kappa0", arguments.default(kappa0, 0.1))
+        self.a0 = arguments.positive("a0", arguments.default(a0, 2.0))
+        self.b0 = arguments.positive("b0", b0)
+        self.covariance0 = arguments.covariance("covariance0", covariance0)
+        self._note_unset(mu0=mu0, kappa0=kappa0, a0=a0, b0=b0)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if name == "covariance0":
+            self._root = None
+        super().__setattr__(name, value)
+
+    def set_defaults(self, x: Array) -> None:
+        if x.ndim == 1:
+            raise ValueError("LinearRegression needs a response and at least one covariate.")
+        q, (centre, variance) = x.shape[1], (v.item() for v in hyper.centre_and_variance(x[:, 0]))
+        self._start(
+            lambda: hyperpriors.of_spread(centre, variance, len(x)),
+            mu0=centre * np.eye(q)[0],
+            b0=self.a0 * variance / 10,
+        )
+        self._put(
+            mu0=arguments.as_vector("mu0", self.mu0, q), _seen=x[:: len(x) // 500 + 1, 1:].copy()
+        )
+        if self.covariance0 is None:
+            root = _whitening(x[:, 1:])
+            self._put(covariance0=root @ root.T, _root=root)
+        self._put(covariance0=arguments.as_matrix("covariance0", self.covariance0, q))
+
+    def _basis(self) -> Array:
+        """coefficients = mu0 + basis @ gamma, where gamma ~ N(0, variance / kappa0)."""
+        if self._root is not None:
+            return self._root
+        mu0, covariance0 = hyper.known(self, "mu0", "covariance0")
+        return np.linalg.cholesky(
+            arguments.as_matrix("covariance0", covariance0, hyper.dimension(mu0, covariance0))
+        )
+
+    def _centre(self) -> Array:
+        return arguments.as_vector("mu0", self.mu0, len(self._basis()))
+
+    def _reduced(self, x: Array) -> Array:
+        """Each row as its predictors of gamma, and then its residual from mu0."""
+        basis, mu0 = self._basis(), self._centre()
+        x, linear = x.reshape(-1, len(mu0)), np.column_stack([basis, -mu0])
+        constant, linear[0] = linear[0].copy(), np.eye(len(mu0) + 1)[-1]
+        return x @ linear + constant
+
+    def _normal_outcome(self, x: Array, theta: Theta, column: int = 0) -> tuple[Array, Array]:
+        beta = np.asarray(theta["coefficients"])
+        return beta[..., 0] + np.einsum("...j,...j->...", x[..., 1:], beta[..., 1:]), theta[
+            "variance"
+        ]
+
+    def log_likelihood(self, x: Array, theta: Theta) -> Array:
+        x = np.asarray(x, dtype=float)
+        return log_normal(x[..., 0], *LinearRegression._normal_outcome(self, x, theta))
+
+    def log_prior_density(self, theta: Theta) -> Array:
+        basis, variance = self._basis(), theta["variance"]
+        of_gamma = log_normal(self._gamma(theta), 0.0, variance[:, None] / self.kappa0).sum(axis=1)
+        return (
+            of_gamma - np.linalg.slogdet(basis)[1] + log_inverse_gamma(variance, self.a0, self.b0)
+        )
+
+    def _gamma(self, theta: Theta) -> Array:
+        return np.linalg.solve(self._basis(), (theta["coefficients"] - self._centre()).T).T
+
+    def _update(self, x: Array, labels: Array, k: int) -> tuple[Array, ...]:
+        """With W'W the covariance of gamma over the variance: W, W^-T times its mean, a and b."""
+        counts, means, squares = matrices.scatter(self._reduced(x), labels, k)
+        sums = squares + counts[:, None, None] * matrices.outer(means)
+        whitener, log_det = matrices.whiteners(
+            sums[:, :-1, :-1] + self.kappa0 * np.eye(means.shape[1] - 1)
+        )
+        scores = matrices.times(whitener, sums[:, :-1, -1])
+        unexplained = np.maximum(sums[:, -1, -1] - (scores**2).sum(axis=1), 0.0)
+        return whitener, scores, self.a0 + counts / 2, self.b0 + unexplained / 2, log_det
+
+    def _draw(self, hyperparameters: tuple[Array, ...], rng: Rng) -> Theta:
+        whitener, scores, a, b, _ = hyperparameters
+        variance = b / gamma_draw(a, rng)
+        noisy = scores + np.sqrt(variance)[:, None] * rng.standard_normal(scores.shape)
+        gamma = (noisy[:, None] @ whitener)[:, 0]
+        return {"coefficients": self.mu0 + gamma @ self._basis().T, "variance": variance}
+
+    def _log_marginals(self, x: Array, labels: Array, k: int) -> Array:
+        _, scores, a, b, log_det = self._update(x, labels, k)
+        of_variance = gammaln(a) - gammaln(self.a0) + self.a0 * math.log(self.b0) - a * np.log(b)
+        return (
+            of_variance
+            + (scores.shape[1] * math.log(self.kappa0) - log_det) / 2
+            - (a - self.a0) * LOG_2PI
+        )
+
+    def _standardised(self, x: Array) -> tuple[Array, Array]:
+        """Under the predictive: each row's Student t value, and its scale."""
+        z = self._reduced(x)
+        scale = np.sqrt(
+            self.b0 / self.a0 * (1 + np.einsum("ij,ij->i", z[:, :-1], z[:, :-1]) / self.kappa0)
+        )
+        return z[:, -1] / scale, scale
+
+    def log_predictive(self, x: Array) -> Array:
+        (t, scale), a = self._standardised(np.asarray(x, dtype=float)), self.a0
+        constant = math.lgamma(a + 0.5) - math.lgamma(a) - math.log(2 * math.pi * a) / 2
+        return constant - np.log(scale) - (a + 0.5) * np.log1p(t**2 / (2 * a))
+
+    def sample(self, theta: Theta, rng: Rng) -> Array:
+        """At covariates drawn from the first data."""
+        k, q = theta["coefficients"].shape
+        x = np.zeros((k, q))
+        x[:, 1:] = (
+            rng.standard_normal((k, q - 1)) if self._seen is None else rng.choice(self._seen, k)
+        )
+        mean, variance = LinearRegression._normal_outcome(self, x, theta)
+        x[:, 0] = rng.normal(mean, np.sqrt(variance))
+        return x
+
+    def cdf(self, x: Array, theta: Theta) -> Array:
+        return np.exp(LinearRegression._log_tail(self, x, theta, upper=False))
+
+    # Speed-ups, and what the library asks of its own kernels
+
+    def log_likelihood_table(self, x: Array, theta: Theta) -> Array:
+        beta, variance = theta["coefficients"], theta["variance"][:, None]
+        table = np.column_stack([-np.ones(len(beta)), beta[:, 1:]]) @ x.T
+        table += beta[:, :1]
+        table *= table
+        table *= -0.5 / variance
+        table -= (LOG_2PI + np.log(variance)) / 2
+        return table
+
+    def _log_tail(self, x: Array, theta: Theta, upper: bool) -> Array:
+        mean, variance = LinearRegression._normal_outcome(self, x, theta)
+        return log_ndtr((x[..., 0] - mean) / np.sqrt(variance) * (-1 if upper else 1))
+
+    def _predictive_tail(self, x: Array, upper: bool) -> Array:
+        return stdtr(2 * self.a0, self._standardised(x)[0] * (-1 if upper else 1))
+
+    def _learn(self, x: Array, labels: Array, theta: Theta, rng: Rng) -> None:
+        assert self._guess is not None
+        precision, basis = 1 / theta["variance"][:, None], self._basis()
+        self._learn_gamma(precision[:, 0], rng)
+        gamma = self._gamma(theta)
+        if "mu0" in self._unset:  # around a flat line through the mean response
+            flat = np.linalg.solve(basis, self._guess.centre * np.eye(len(basis))[0] - self.mu0)
+            around = dataclasses.replace(self._guess, centre=flat)
+            shift = hyperpriors.centre_step(gamma, self.kappa0 * precision + 0 * gamma, around, rng)
+            gamma = gamma - shift
+            self._put(mu0=self.mu0 + basis @ shift)
+        if "kappa0" in self._unset:
+            self._put(
+                kappa0=hyperpriors.kappa_step(float((precision * gamma**2).sum()), gamma.size, rng)
+            )
+
+    def _tails(self, theta: Theta, sizes: Array) -> dict[str, Array]:
+        gamma, precision = self._gamma(theta), 1 / theta["variance"]
+        of_line = gammaincc(
+            gamma.shape[1] / 2, self.kappa0 * precision * (gamma**2).sum(axis=1) / 2
+        )
+        return {"kappa0": of_line, "b0": hyper.gamma_tails(precision, self.a0, self.b0)}
+
+    def _likelihood_reads(self) -> tuple[str, ...]:
+        return ()
+
+    def _label(self, name: str, index: tuple[int, ...], columns: tuple[str, ...] | None) -> str:
+        return "intercept" if index == (0,) else super()._label(name, index, columns)
+
+    def _example(self, rng: Rng) -> Array:
+        return rng.standard_normal((20, hyper.dimension(self.mu0, self.covariance0)))
+
+    def _internals(self) -> dict[str, Any]:
+        return super()._internals() | {"root": self._root, "covariates": self._seen}
+
+    def _set_internals(self, saved: dict[str, Any]) -> None:
+        super()._set_internals(saved)
+        self._root = arguments.real("root", saved["root"], 2)
+        self._seen = arguments.real("covariates", saved["covariates"], 2)
+
+    def _check_loaded(self, width: int | None) -> None:
+        super()._check_loaded(None)
+        q, basis = len(self.mu0), self._basis()
+        if (
+            basis.shape != (q, q)
+            or getattr(self._seen, "shape", ())[1:] != (q - 1,)
+            or not np.isfinite(np.linalg.slogdet(basis)[1])
+        ):
+            raise ValueError("the prior of a regression does not suit its covariates")
+
+    def tally(self, x: Array) -> list[Tally]:
+        z = self._reduced(x)
+        pivots = np.append(np.full(z.shape[1] - 1, self.kappa0), 2 * self.b0)
+        empty = np.concatenate(
+            [
+                [len(pivots), self.a0, 0.0],
+                pivots,
+                pivots,
+                np.zeros(len(pivots) * (len(pivots) + 1) // 2),
+            ]
+        )
+        return [Tally(empty, z, _absorb, _refresh, _log_predictive, _log_evidence)]
+
+
+def _whitening(covariates: Array) -> Array:
+    """B such that (1, covariates) @ B are orthonormal. Where they do not vary, it only rescales."""
+    centre, spread = covariates.mean(axis=0), covariates.std(axis=0)
+    spread = np.where(np.ptp(covariates, axis=0) > 0, spread, np.maximum(np.abs(centre), 1.0))
+    z = (covariates - centre) / spread
+    values, axes = np.linalg.eigh(z.T @ z / len(z))
+    root = np.eye(len(centre) + 1)
+    root[1:, 1:] = axes / np.sqrt(np.where(values > 1e-10, values, 1.0)) / spread[:, None]
+    root[0, 1:] = -centre @ root[1:, 1:]
+    return root
+
+
+# The tally is the L D L' factor of the sums of products of (predictors, residual), begun at the
+# prior's. Its last pivot is 2 b. After the header come D, the prior's D, scratch, and L by columns.
+_D, _A, _CONSTANT, _PIVOTS = range(4)
+
+
+def _absorb(row: Array, x: Array, sign: float) -> None:
+    d = int(row[_D])
+    gap, at, weight = _PIVOTS + 2 * d, _PIVOTS + 3 * d, sign
+    for j in range(d):
+        row[gap + j] = x[j]
+    for j in range(d):
+        p, old = row[gap + j], row[_PIVOTS + j]
+        row[_PIVOTS + j] = max(old + weight * p * p, row[_PIVOTS + d + j])
+        weight /= row[_PIVOTS + j]
+        for i in range(j + 1, d):
+            row[gap + i] -= p * row[at]
+            row[at] += weight * p * row[gap + i]
+            at += 1
+        weight *= old
+    row[_A] += sign / 2
+
+
+def _refresh(row: Array) -> None:
+    row[_CONSTANT] = log_gamma_half_step(row[_A]) + math.log(row[_A] / math.pi) / 2
+
+
+def _log_predictive(row: Array, x: Array) -> float:
+    d = int(row[_D])
+    gap, at, inflation = _PIVOTS + 2 * d, _PIVOTS + 3 * d, 1.0
+    for j in range(d):
+        row[gap + j] = x[j]
+    for j in range(d - 1):
+        p = row[gap + j]
+        inflation += p * p / row[_PIVOTS + j]
+        for i in range(j + 1, d):
+            row[gap + i] -= p * row[at]
+            at += 1
+    spread = row[_PIVOTS + d - 1] * inflation
+    return (
+        row[_CONSTANT]
+        - math.log(spread) / 2
+        - (row[_A] + 0.5) * math.log(1 + row[gap + d - 1] ** 2 / spread)
+    )
+
+
+def _log_evidence(row: Array) -> float:
+    d = int(row[_D])
+    total = math.lgamma(row[_A]) - row[_A] * math.log(math.pi * row[_PIVOTS + d - 1])
+    for j in range(d - 1):
+        total -= math.log(row[_PIVOTS + j]) / 2
+    return total

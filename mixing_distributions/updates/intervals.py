@@ -1,0 +1,117 @@
+"""A one-column kernel's mass between two values, far into its tails, and draws within them."""
+
+import numpy as np
+from scipy.special import logsumexp
+
+from ..common.arrays import Array, Rng, Theta, take
+from ..contract.kernel import MixingDistribution
+from . import tails
+
+# Takahasi and Mori's (1974) rule for a half line
+_T = np.linspace(-3.2, 3.2, 33)
+_NODES = np.exp(np.pi / 2 * np.sinh(_T))
+_LOG_WEIGHTS = np.log(_NODES * np.pi / 2 * np.cosh(_T) * (_T[1] - _T[0]))
+
+# In these functions each value has parameters of its own, along one axis.
+
+
+def log_tail(
+    kernel: MixingDistribution, x: Array, theta: Theta, upper: bool, discrete: bool
+) -> Array:
+    """Where one less the `cdf` has run out of digits, the density is added up instead."""
+    logs, finite = np.where((x < 0) == upper, 0.0, -np.inf), np.flatnonzero(np.isfinite(x))
+    if not len(finite):
+        return logs
+    x, theta = x[finite], take(theta, finite)
+    with np.errstate(all="ignore"):
+        found = np.array(tails.log_tail(kernel, x, theta, upper), dtype=float).reshape(-1)
+        limit = -20.0 if upper and not kernel.provides("_log_tail") else -680.0
+        far = np.flatnonzero(found < limit if limit > -680 else (found == -np.inf))
+        if len(far):
+            summed = _summed(kernel, x[far], take(theta, far), 1.0 if upper else -1.0, discrete)
+            found[far] = np.where(summed < limit + 2, summed, found[far])
+    logs[finite] = found
+    return logs
+
+
+def _summed(
+    kernel: MixingDistribution, x: Array, theta: Theta, sign: float, discrete: bool
+) -> Array:
+    def log_density(points: Array) -> Array:
+        inside = np.asarray(kernel.in_support(points.ravel())).reshape(points.shape)
+        each = {name: value[None] for name, value in theta.items()}
+        logs = np.reshape(kernel.log_likelihood(points, each), points.shape)
+        return np.where(inside & (logs < np.inf), logs, -np.inf)
+
+    if discrete:  # twenty terms, and the rest as a geometric series
+        logs = log_density(np.floor(x) + (sign > 0) + sign * np.arange(20.0)[:, None])
+        ratio = np.nan_to_num(np.minimum(logs[-1] - logs[-2], -1e-6), nan=-700.0)
+        logs[-1] -= np.log(-np.expm1(ratio))
+        return np.asarray(logsumexp(logs, axis=0))
+    step = 1e-6 * np.maximum(np.abs(x), 1e-3)
+    here, beyond = log_density(np.array([x, x + sign * step]))
+    scale = step / (here - beyond)  # over which the density falls by e
+    scale = np.where(scale > 0, scale, np.nan)
+    logs = log_density(np.nan_to_num(x + sign * scale * _NODES[:, None])) + _LOG_WEIGHTS[:, None]
+    return logsumexp(logs, axis=0) + np.log(scale)
+
+
+def _ends(
+    kernel: MixingDistribution, lower: Array, upper: Array, theta: Theta, discrete: bool
+) -> tuple[Array, Array, Array]:
+    """Whether an interval lies in the upper half; and the log of that half's tail, at its ends."""
+    near = log_tail(kernel, lower, theta, True, discrete)
+    high = (near < -0.7) | (upper == np.inf)
+    far = np.empty(len(lower))
+    above, below = np.flatnonzero(high), np.flatnonzero(~high)
+    far[above] = log_tail(kernel, upper[above], take(theta, above), True, discrete)
+    near[below] = log_tail(kernel, upper[below], take(theta, below), False, discrete)
+    far[below] = log_tail(kernel, lower[below], take(theta, below), False, discrete)
+    return high, near, far
+
+
+def log_mass(
+    kernel: MixingDistribution, lower: Array, upper: Array, theta: Theta, discrete: bool
+) -> Array:
+    """log P(lower < X <= upper)."""
+    _, near, far = _ends(kernel, lower, upper, theta, discrete)
+    with np.errstate(all="ignore"):
+        gap = np.where(near > -np.inf, np.minimum(far - near, 0.0), 0.0)
+        logs = near + np.log(-np.expm1(gap))
+        narrow = np.flatnonzero(
+            (gap > -1e-5) & (near > -np.inf) & np.isfinite(upper - lower) & (not discrete)
+        )
+        middle = (lower[narrow] + upper[narrow]) / 2
+        narrow, middle = narrow[inside := np.asarray(kernel.in_support(middle))], middle[inside]
+        if len(narrow):
+            density = np.reshape(kernel.log_likelihood(middle, take(theta, narrow)), -1)
+            logs[narrow] = np.fmin(density + np.log(upper - lower)[narrow], near[narrow] - 11)
+    return logs
+
+
+def draw_within(
+    kernel: MixingDistribution, lower: Array, upper: Array, theta: Theta, discrete: bool, rng: Rng
+) -> Array:
+    """By bisection on the nearer tail."""
+    high, near, far = _ends(kernel, lower, upper, theta, discrete)
+    share, drawn = rng.random(len(lower)), np.empty(len(lower))
+    targets = np.logaddexp(near + np.log1p(-share), far + np.log(share))
+    for rows, side in [(np.flatnonzero(high), True), (np.flatnonzero(~high), False)]:
+        if not len(rows):
+            continue
+        origin, part = (
+            np.nan_to_num((lower if side else upper)[rows], posinf=0, neginf=0),
+            take(theta, rows),
+        )
+        # On this scale an open end is within reach, and a near value is still found closely.
+        unit = 1e-3 * np.maximum(np.abs(origin), 1e-3)
+        left, right = (
+            np.clip(np.arcsinh((end[rows] - origin) / unit), -60, 60) for end in (lower, upper)
+        )
+        for _ in range(32):
+            middle = (left + right) / 2
+            logs = log_tail(kernel, origin + unit * np.sinh(middle), part, side, discrete)
+            reached = logs <= targets[rows] if side else logs >= targets[rows]
+            left, right = np.where(reached, left, middle), np.where(reached, middle, right)
+        drawn[rows] = origin + unit * np.sinh(right)
+    return np.round(drawn) if discrete else drawn

@@ -1,0 +1,116 @@
+"""Gaussians of which some coordinates are missing: the density of the rest, and theirs given it."""
+
+import math
+
+import numpy as np
+from scipy.special import gammaln
+
+from ..common.arrays import Array
+from ..common.compiled import jit
+
+
+def log_table(x: Array, mean: Array, covariance: Array) -> Array:
+    """The log density of each row's observed values under each cluster, `(K, n)`."""
+    return _run(x, np.zeros(0, np.int64), mean, covariance, None)[0]
+
+
+def log_pairs(x: Array, labels: Array, mean: Array, covariance: Array) -> Array:
+    return _run(x, labels, mean, covariance, None)[0][0]
+
+
+def filled(x: Array, labels: Array, mean: Array, covariance: Array, noise: Array) -> Array:
+    """The rows with conditional draws in their gaps; with no `noise`, with conditional means."""
+    return _run(x, labels, mean, covariance, noise)[1].reshape(x.shape)
+
+
+def log_student(x: Array, centre: Array, scale: Array, degrees: float) -> Array:
+    """The margins of a Student t have its degrees of freedom."""
+    rows = x.reshape(len(x), -1)
+    logs, seen = log_table(rows, centre[None], scale[None])[0], (rows == rows).sum(axis=1)
+    if degrees == math.inf:
+        return logs
+    peaks = log_table(0 * rows + centre, centre[None], scale[None])[0]
+    power = (degrees + seen) / 2
+    constant = gammaln(power) - gammaln(degrees / 2) - seen / 2 * math.log(degrees / 2)
+    return peaks + constant - power * np.log1p(2 * np.maximum(peaks - logs, 0) / degrees)
+
+
+def regression(x: Array, mean: Array, covariance: Array, column: int) -> tuple[Array, Array]:
+    """A column's mean `(K, n)` and variance `(K, 1)`, given the others that all rows have."""
+    seen = [j for j in np.flatnonzero(x[0] == x[0]) if j != column]
+    across, among = covariance[:, seen, column], covariance[:, seen][:, :, seen]
+    spread = np.sqrt(np.diagonal(among, axis1=1, axis2=2))
+    correlation = among / (spread[:, :, None] * spread[:, None]) + 1e-13 * np.eye(len(seen))
+    slopes = np.linalg.solve(correlation, (across / spread)[..., None])[..., 0] / spread
+    offset = mean[:, column] - (slopes * (mean[:, seen] - x[0, seen])).sum(axis=1)
+    whole = covariance[:, column, column]
+    left = np.maximum(whole - (slopes * across).sum(axis=1), 1e-15 * whole)
+    return offset[:, None] + slopes @ (x[:, seen] - x[0, seen]).T, left[:, None]
+
+
+def _run(
+    x: Array, labels: Array, mean: Array, covariance: Array, noise: Array | None
+) -> tuple[Array, Array]:
+    rows = np.array(x, float, order="C").reshape(len(x), -1)
+    # Rows with the same gaps come together, and share their Cholesky factors.
+    key = np.isnan(rows) @ (3 * 2.0 ** (np.arange(rows.shape[1]) % 14) + np.arange(rows.shape[1]))
+    order = np.argsort((key % 65536).astype(np.uint16), kind="stable")
+    logs = np.empty((1 if len(labels) else len(mean), len(rows)))
+    normals = (
+        np.zeros((0, 0))
+        if noise is None
+        else np.ascontiguousarray(noise, float).reshape(rows.shape)
+    )
+    mean, covariance = np.array(mean, float, order="C"), np.array(covariance, float, order="C")
+    _partial(rows, order, np.array(labels, np.int64), mean, covariance, normals, logs)
+    return logs, rows
+
+
+@jit
+def _partial(
+    x: Array, order: Array, labels: Array, mean: Array, covariance: Array, noise: Array, logs: Array
+) -> None:
+    """With the observed coordinates first, one Cholesky factor gives both parts."""
+    k, d = mean.shape
+    roots, constants, made_for = np.zeros((k, d, d)), np.zeros(k), np.zeros(k, np.int64)
+    place, gap, z = np.zeros(d, np.int64), np.zeros(d, np.int64), np.zeros(d)
+    pattern = seen = 0
+    for i in order:
+        changed = pattern == 0
+        for a in range(d):
+            missing = 1 if x[i, a] != x[i, a] else 0
+            changed, gap[a] = changed or gap[a] != missing, missing
+        if changed:
+            pattern, at = pattern + 1, 0
+            for missing in range(2):
+                seen = at
+                for a in range(d):
+                    if gap[a] == missing:
+                        place[at], at = a, at + 1
+        for line in range(len(logs)):
+            c = labels[i] if len(labels) else line
+            if made_for[c] != pattern:
+                made_for[c], constants[c] = pattern, 0.0
+                for a in range(d):
+                    for b in range(a + 1):
+                        rest = whole = covariance[c, place[a], place[b]]
+                        for m in range(b):
+                            rest -= roots[c, a, m] * roots[c, b, m]
+                        if a == b:
+                            roots[c, a, a] = 1 / math.sqrt(max(rest, 1e-15 * whole + 1e-300))
+                        else:
+                            roots[c, a, b] = rest * roots[c, b, b]
+                    if a < seen:
+                        constants[c] += math.log(roots[c, a, a] / math.sqrt(2 * math.pi))
+            total = constants[c]
+            for a in range(d if len(noise) else seen):
+                expected = mean[c, place[a]]
+                for b in range(a):
+                    expected += roots[c, a, b] * z[b]
+                if a < seen:
+                    z[a] = (x[i, place[a]] - expected) * roots[c, a, a]
+                    total -= z[a] * z[a] / 2
+                else:
+                    z[a] = noise[i, a]
+                    x[i, place[a]] = expected + z[a] / roots[c, a, a]
+            logs[line, i] = total

@@ -1,0 +1,192 @@
+"""`missing="integrate"` and `impute`."""
+
+import exact
+import kernels
+import montecarlo
+import numpy as np
+import pytest
+from exact import Problem, assert_exact
+from models import assert_same_chain
+from problems import NOISE, SPREAD, bivariate, gamma, gaussian, normal, wishart_parts
+from scipy import stats
+
+import dirichletprocess as dp
+import mixing_distributions as md
+
+NAN = np.nan
+GAPPY = [[-1.6, -1.0], [NAN, -1.4], [-0.1, NAN], [NAN, NAN], [1.4, 1.1], [2.2, NAN]]
+
+
+def observed(x, mean, sd1, slope, sd2):
+    if x[0] == x[0]:
+        return (
+            bivariate(x, mean, sd1, slope, sd2)
+            if x[1] == x[1]
+            else stats.norm.logpdf(x[0], mean[0], sd1)
+        )
+    return (
+        stats.norm.logpdf(x[1], mean[1], np.hypot(slope * sd1, sd2))
+        if x[1] == x[1]
+        else 0 * mean[0]
+    )
+
+
+def conjugate(u, x):
+    sd1, slope, sd2 = wishart_parts(u, 2.0)
+    first = sd1 * normal(u[3]) / 2**0.5
+    return observed(x, (first, slope * first + sd2 * normal(u[4]) / 2**0.5), sd1, slope, sd2)
+
+
+def known(u, x):
+    return observed(x, np.linalg.cholesky(SPREAD) @ normal(u), 0.5**0.5, 0.6, (0.4 - 0.18) ** 0.5)
+
+
+def product(u, x):
+    return (gamma(u[:2], x[0]) if x[0] == x[0] else 0) + gaussian(
+        u[2:], x[1] if x[1] == x[1] else None
+    )
+
+
+PROBLEMS = {
+    "conjugate": Problem(md.MultivariateGaussian(0, 2, 2, 1), GAPPY, 5, conjugate),
+    "known": Problem(md.GaussianKnownVariance(NOISE, 0, SPREAD), GAPPY, 2, known),
+    "semi-conjugate": Problem(
+        md.SemiConjugateMultivariateGaussian(0, 2, 4, 1),
+        GAPPY,
+        5,
+        lambda u, x: observed(x, 2**0.5 * normal(u[3:]), *wishart_parts(u, 4.0)),
+    ),
+    "product": Problem(
+        md.Product([md.Gamma(0.1, 0.1), md.Gaussian(0, 1, 1, 1)]), np.abs(GAPPY), 4, product
+    ),
+}
+
+
+@pytest.mark.parametrize(
+    ("name", "moves"),
+    [*((name, None) for name in PROBLEMS), ("conjugate", [dp.Slice()]), ("known", [dp.Gibbs()])],
+    ids=str,
+)
+def test_the_posterior_is_that_of_the_observed_values(name, moves, rng):
+    problem = PROBLEMS[name]
+    model = dp.DirichletProcess(
+        problem.data, problem.kernel, alpha=1.0, moves=moves, missing="integrate", rng=rng
+    )
+    assert_exact(model, problem, exact.restaurant(1.0), 4000)
+    np.testing.assert_array_equal(model.data, problem.data)
+
+
+def test_in_groups_and_left_out(rng):
+    problem = PROBLEMS["known"]
+    model = dp.HierarchicalDirichletProcess(
+        [GAPPY[:3], GAPPY[3:]], problem.kernel, alpha=1.5, gamma=1.0, missing="integrate", rng=rng
+    )
+    assert_exact(model, problem, exact.franchise(1.5, 1.0, (3, 3)), 4000)
+    model = dp.DirichletProcess(GAPPY, problem.kernel, alpha=1.0, missing="integrate", rng=rng).fit(
+        2000
+    )
+
+    def evidence(rows):
+        some = Problem(None, rows, 2, known)
+        return sum(some.joint(z, exact.restaurant(1.0)) for z in exact.partitions(len(rows)))
+
+    expected = [np.log(evidence(GAPPY) / evidence(GAPPY[:i] + GAPPY[i + 1 :])) for i in range(6)]
+    np.testing.assert_allclose(model.loo().pointwise, expected, atol=0.12)
+
+
+def test_imputations_have_their_posterior(rng):
+    """In one cluster of known covariance, all values are jointly Gaussian."""
+    x, seen = np.ravel(GAPPY), np.isfinite(np.ravel(GAPPY))
+    joint = np.kron(np.ones((6, 6)), SPREAD) + np.kron(np.eye(6), NOISE)
+    slopes = joint[~seen][:, seen] @ np.linalg.inv(joint[seen][:, seen])
+    law = stats.norm(
+        slopes @ x[seen], np.diag(joint[~seen][:, ~seen] - slopes @ joint[seen][:, ~seen]) ** 0.5
+    )
+    model = dp.MixtureOfFiniteMixtures(
+        GAPPY, PROBLEMS["known"].kernel, components=1, missing="integrate", rng=rng
+    ).fit(2000)
+    draws = model.impute(2000).reshape(2000, -1)
+    montecarlo.assert_probabilities(draws[:, ~seen] < law.ppf(0.2), np.full(5, 0.2))
+    np.testing.assert_allclose(model.impute().ravel()[~seen], law.mean(), atol=0.08)
+    assert (draws[:, seen] == x[seen]).all()
+
+
+def test_a_point_moves_between_clusters_that_differ_only_in_what_it_lacks(rng):
+    x = rng.normal(size=(200, 2)) + np.repeat([[0, 0], [0, 100]], 100, axis=0)
+    x[0], x[1, 1] = NAN, NAN
+    model = dp.DirichletProcess(x, missing="integrate", rng=rng).fit(600)
+    assert np.abs((model.impute(600)[:, :2, 1] > 50).mean(axis=0) - 0.5).max() < 0.2
+    assert model.predict_proba([[0, NAN]])[0, 0] == pytest.approx(0.5, abs=0.1)
+    assert model.cluster_label_predict([[NAN, 100]])[0] == model.labels[-1] or model.n_clusters > 2
+
+
+def test_iris_with_a_tenth_hidden(rng):
+    from sklearn.experimental import enable_iterative_imputer  # noqa: F401
+    from sklearn.impute import IterativeImputer
+
+    iris = dp.datasets.iris()
+    truth, errors, covered = np.column_stack([iris[name] for name in iris.dtype.names[:4]]), [], []
+    for _ in range(4):
+        hidden = rng.random(truth.shape) < 0.1
+        x = np.where(hidden, NAN, truth)
+        model = dp.DirichletProcess(x, missing="integrate", rng=rng).fit(400, burn_in=300)
+        errors += list(
+            np.transpose(
+                [
+                    (one - truth)[hidden] ** 2
+                    for one in (model.impute(), IterativeImputer(max_iter=200).fit_transform(x))
+                ]
+            )
+        )
+        lower, upper = np.quantile(model.impute(200), [0.05, 0.95], axis=0)
+        covered += list(((lower <= truth) & (truth <= upper))[hidden])
+    behind = np.subtract(*np.transpose(errors))
+    assert behind.mean() < 3 * stats.sem(behind) and np.mean(covered) == pytest.approx(
+        0.9, abs=0.09
+    )
+
+
+@pytest.mark.parametrize(
+    "cls", [dp.DirichletProcess, dp.HierarchicalDirichletProcess, dp.RelatedMixtures]
+)
+def test_air_quality_fits_saves_and_plots(cls, rng, tmp_path):
+    days = dp.datasets.airquality()
+    data = days if cls is dp.DirichletProcess else [days[:80], days[80:]]
+    with pytest.raises(ValueError, match='missing="integrate"'):
+        cls(data)
+    model = cls(data, missing="integrate", rng=rng).fit(20, burn_in=20)
+    assert_same_chain(
+        dp.load(model.save(tmp_path / "a.dp") and tmp_path / "a.dp").fit(5), model.fit(5)
+    )
+    assert np.isfinite(model.impute()).all() and np.isfinite(model.log_density(days)).all()
+    assert "44 values" in model.summary() and model.plot().size > 1
+    assert np.isnan(model.change_observations(data).fit(2).data).sum() == 44
+
+
+def test_levels_counts_and_responses_are_filled_in(rng):
+    z = np.repeat([0, 1], 40)
+    table = {
+        "x": rng.normal(8 * z),
+        "kind": [None, *np.array(["a", "b"])[z][1:]],
+        "count": np.append(rng.poisson(1 + 20 * z)[:-1], NAN),
+    }
+    kernel = md.Product({"x": md.Gaussian(), "kind": md.Categorical(), "count": md.Poisson()})
+    filled = dp.DirichletProcess(table, kernel, missing="integrate", rng=rng).fit(200).impute()
+    assert filled[0, 1] == "a" and filled[-1, 2] == pytest.approx(21, abs=4)
+    rows = np.column_stack([np.append(rng.normal(2 * z, 0.1), NAN), np.append(z, 1)])
+    model = dp.DirichletProcess(rows, md.LinearRegression(), missing="integrate", rng=rng).fit(100)
+    assert model.impute()[-1, 0] == pytest.approx(2, abs=0.3)
+
+
+@pytest.mark.parametrize(
+    ("data", "kernel", "message"),
+    [
+        ({"a": [1, 2], "b": [NAN, NAN]}, None, "column 'b' has no values"),
+        (GAPPY, kernels.Squeezing(), "Squeezing has none"),
+        (GAPPY, md.LinearRegression(), "conditions on its covariates"),
+        ([1, NAN], kernels.Waiting(), "Waiting has no method sample"),
+    ],
+)
+def test_what_cannot_be_integrated_out_is_named(data, kernel, message):
+    with pytest.raises(ValueError, match=message):
+        dp.DirichletProcess(data, kernel, missing="integrate")
