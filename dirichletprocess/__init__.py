@@ -2,6 +2,7 @@
 
 from . import datasets, rstyle, teaching
 from .models.chains import Chains, fit_chains
+from .models.change_points import ChangePoints
 from .models.comparing import bayes_factor, compare
 from .models.hierarchical import HierarchicalDirichletProcess
 from .models.profile import ProfileRegression
@@ -21,6 +22,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Chains",
+    "ChangePoints",
     "CollapsedGibbs",
     "ConvergenceWarning",
     "DirichletProcess",

@@ -29,6 +29,7 @@ class Layout:
     design: Design | None = None
     resolution: Array | float | None = None
     missing: bool = False
+    time: Array | None = None  # of each row of a series
 
     def column_names(self) -> list[str]:
         names, width = self.columns

@@ -22,13 +22,14 @@ from ..results.export import stacked_traces, to_arviz
 from ..results.posterior import Posterior
 from ..warning import warn
 from . import saving
-from .grouped import GroupedModel
 from .model import Model, put_together, restarted, take_apart
 from .own_sampler import Step, first_values
 from .results import posterior_of
 from .running import require_room
 from .saving import PathLike
+from .single import SingleSample
 from .special_results import (
+    ChangePointResults,
     FiniteResults,
     GroupResults,
     PitmanYorResults,
@@ -52,6 +53,7 @@ class Chains(
     GroupResults,
     RelatedResults,
     ProfileResults,
+    ChangePointResults,
 ):
     """Several chains of one model, with its every summary and plot on the pooled draws.
 
@@ -196,7 +198,7 @@ class Chains(
             f"{name} {high[name]:.2f}" for name in sorted(high, key=lambda name: -high[name])[:4]
         )
         merges = any(isinstance(move, SplitMerge) for move in self.models[0].moves)
-        grouped = isinstance(self.models[0], GroupedModel)
+        grouped = not isinstance(self.models[0], SingleSample)
         remedy = "" if merges or grouped else ", or add dp.SplitMerge() to the moves"
         means = ", ".join(f"{model.chain.n_clusters.mean():.1f}" for model in self.models)
         return (

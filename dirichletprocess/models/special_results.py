@@ -9,7 +9,9 @@ from mixing_distributions.common.table import Data
 from ..inputs.groups import By, GroupName, Groups
 from ..partitions.base import ExchangeablePrior
 from ..partitions.pitman_yor import PitmanYorPrior
-from ..results import clusters, profiles, related
+from ..results import changes, clusters, profiles, related
+from ..results.estimates import PosteriorFrame
+from ..results.functionals import Parameter
 from ..results.text import ResultTable
 from .results import Results
 
@@ -103,6 +105,20 @@ class RelatedResults(Results):
         from ..plotting import differences
 
         return differences.plot_calibration(self._posterior, ax, columns)
+
+
+class ChangePointResults(Results):
+    def change_probability(self) -> Array:
+        """The probability of a change after each point but the last, shape `(n - 1,)`."""
+        return changes.probability(self._posterior)
+
+    def change_times(self) -> Array:
+        """When each segment of `partition()` begins, but for the first; without times, its row."""
+        return changes.times(self._posterior)[changes.segmentation(self._posterior, "vi")[1:-1]]
+
+    def parameter_path(self, parameter: Parameter = None, level: float = 0.9) -> PosteriorFrame:
+        """A parameter along time, with a band. `parameter` is as for `measure_cdf`."""
+        return changes.parameter_path(self._posterior, parameter, level)
 
 
 class ProfileResults(Results):

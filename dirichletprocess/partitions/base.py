@@ -115,6 +115,7 @@ class PartitionPrior(Protocol):
     most_clusters: float = math.inf
     groups: Array = _NO_GROUPS  # each point's group
     has_new_groups: bool = False  # whether `group` may be `NEW_GROUP`
+    is_ordered: bool = False  # whether clusters are runs of consecutive points
     has_ordered_sticks: bool = False  # whether `stick_order` is defined
 
     def replace(self, **changes: object) -> Self:

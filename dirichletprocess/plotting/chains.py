@@ -42,7 +42,9 @@ def plot_traces(chains: list[list[Draw]], ax: Panels, names: Sequence[str] | Non
     return axes
 
 
-def plot_alpha(posterior: Posterior, ax: Panels) -> Axes:
+def plot_alpha(
+    posterior: Posterior, ax: Panels, of_prior: str = "0.2", of_posterior: str | None = None
+) -> Axes:
     draws = posterior.recorded()
     prior = draws[0].prior.alpha_prior
     if prior is None:
@@ -51,13 +53,20 @@ def plot_alpha(posterior: Posterior, ax: Panels) -> Axes:
     gamma, ax = stats.gamma(prior.shape, scale=1 / prior.rate), canvas.one(ax)
     grid = np.linspace(0, max(gamma.ppf(0.995), alpha.max()), 301)
     if alpha.shape[1] == 1:
-        ax.hist(alpha, grid[::6].tolist(), density=True, alpha=0.5, label="posterior")
+        ax.hist(
+            alpha,
+            grid[::6].tolist(),
+            density=True,
+            alpha=0.5,
+            color=of_posterior,
+            label="posterior",
+        )
     else:
         for name, values in zip(posterior.group_names().names[:6], alpha.T):
             ax.hist(
                 values, grid[::6].tolist(), density=True, histtype="step", label=f"group {name}"
             )
-    ax.plot(grid[1:], gamma.pdf(grid[1:]), color="0.2", label="prior")
+    ax.plot(grid[1:], gamma.pdf(grid[1:]), color=of_prior, label="prior")
     canvas.label(ax, "alpha", "density")
     canvas.legend(ax)
     return ax

@@ -19,6 +19,7 @@ from ..results.posterior import Posterior
 from . import canvas
 from .canvas import Panels
 from .risks import plot_profiles
+from .series import plot_changes
 from .survival import plot_survival
 
 _MOST_PAIRS, _MOST_GROUPS = 6, 12
@@ -26,6 +27,8 @@ _UNFITTED = "Not fitted yet"
 
 
 def plot(posterior: Posterior, ax: Panels, level: float, group: int | None) -> Axes | Array:
+    if posterior.state.prior.is_ordered:
+        return plot_changes(posterior, ax, level)
     if posterior.layout.covariates:
         return plot_profiles(profiles.cluster_profiles(posterior, level), ax)
     if posterior.layout.groups and group is None:

@@ -15,7 +15,7 @@ from mixing_distributions.updates.evidence import log_evidence
 
 from ..partitions.base import ExchangeablePrior
 from ..partitions.finite import FinitePrior
-from . import densities, losses, mixtures, text
+from . import changes, densities, losses, mixtures, text
 from .chain import Draw, labels_of, spread_out
 from .mixtures import Atoms
 from .posterior import Posterior
@@ -48,6 +48,10 @@ def partition(posterior: Posterior, loss: str = "vi") -> Array:
     if loss == "map":
         best = posterior.labelled()[log_partition_posterior(posterior, None).argmax()]
         return losses.by_size(labels_of(best))
+
+    if posterior.state.prior.is_ordered:
+        lengths = np.diff(changes.segmentation(posterior, loss))
+        return np.arange(len(lengths)).repeat(lengths)
 
     def search() -> Array:
         return losses.minimise_loss(list(map(labels_of, posterior.thinned())), loss)
@@ -106,6 +110,8 @@ def predict_proba(posterior: Posterior, x: Data, group: int | None, new: bool) -
 
     Far from the data, that density varies so much that otherwise one draw would decide.
     """
+    if posterior.state.prior.is_ordered:
+        raise ValueError("A new point has no place among the segments of a series. See density().")
     points, chosen, rng = posterior.supported_points(x), partition(posterior), posterior.fixed_rng()
     draws, width = spread_out(posterior.thinned(), max(10**8 // len(points), 100)), chosen.max() + 1
     each = [densities.predictive(draw, group) for draw in draws]

@@ -8,8 +8,8 @@ from mixing_distributions.common.arrays import Array, Numbers
 
 
 @dataclass(frozen=True)
-class PosteriorFrame:
-    """A function's posterior mean and pointwise credible band.
+class PosteriorFrame(dict[str, Array]):
+    """A function's posterior mean and pointwise credible band. `pandas.DataFrame(frame)` takes it.
 
     Attributes
     ----------
@@ -21,6 +21,13 @@ class PosteriorFrame:
     mean: Array
     lower: Array
     upper: Array
+
+    def __post_init__(self) -> None:
+        for name, values in vars(self).items():
+            if np.ndim(values) < 2:
+                self[name] = values
+            else:
+                self.update({f"{name}{j}": column for j, column in enumerate(values.T)})
 
 
 @dataclass(frozen=True)

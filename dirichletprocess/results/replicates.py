@@ -3,12 +3,12 @@
 import numpy as np
 from scipy.special import ndtri
 
-from mixing_distributions.common.arrays import Array, take
+from mixing_distributions.common.arrays import Array, Theta, take
 from mixing_distributions.contract.kernel import Factor, factors
 from mixing_distributions.contract.observations import observations
 
 from . import densities
-from .chain import spread_out
+from .chain import Draw, spread_out
 from .posterior import Posterior
 
 _MOST_POINTS = 2000
@@ -28,8 +28,11 @@ def replicates(posterior: Posterior, count: int) -> Array:
     for draw in spread_out(posterior.recorded(), count):
         found.append(np.full(x.shape, np.nan))
         for group, members in _groups(posterior, rows):
-            kernel, weights, theta, _ = densities.measure(draw, group, rng, 1e-4, sticks=100)
-            theta = take(theta, rng.choice(len(weights), len(members), p=weights))
+            if draw.prior.is_ordered:
+                kernel, theta = draw.kernel, _at_their_times(draw, rows)
+            else:
+                kernel, weights, theta, _ = densities.measure(draw, group, rng, 1e-4, sticks=100)
+                theta = take(theta, rng.choice(len(weights), len(members), p=weights))
             for f in factors(kernel) or [
                 Factor(kernel, tuple(range(x.shape[1])), dict(zip(theta, theta)))
             ]:
@@ -54,9 +57,23 @@ def quantile_residuals(posterior: Posterior) -> Array | None:
     ends, shares = kind.between(kernel, posterior.x, width), posterior.fixed_rng().random(len(rows))
     below = np.empty(len(rows))
     for group, members in _groups(posterior, rows):
-        low, high = (densities.probability(few, end[rows[members]], False, group) for end in ends)
+        if posterior.state.prior.is_ordered:
+            low, high = (
+                np.mean(
+                    [d.kernel.cdf(end[rows], _at_their_times(d, rows)) for d in few.draws], axis=0
+                )
+                for end in ends
+            )
+        else:
+            low, high = (
+                densities.probability(few, end[rows[members]], False, group) for end in ends
+            )
         below[members] = low + shares[members] * (high - low)
     return ndtri(np.clip(below, 1e-12, 1 - 1e-12))
+
+
+def _at_their_times(draw: Draw, rows: Array) -> Theta:
+    return take(draw.theta, np.searchsorted(draw.counts.cumsum()[:-1], rows, "right"))
 
 
 def _groups(posterior: Posterior, rows: Array) -> list[tuple[int | None, Array]]:

@@ -39,6 +39,7 @@ from ..moves.base import Move
 from ..moves.blocked import BlockedGibbs
 from ..moves.gibbs import Gibbs
 from ..moves.pooled import PooledGibbs
+from ..moves.segments import Segments
 from ..moves.state import State
 from ..partitions.psi import PsiPrior
 from ..results.chain import Draw, spread_out
@@ -79,6 +80,7 @@ def _check_model(model: object) -> None:
     width = _check_data(state.kernel, known.x, layout)
     _check_rounding(state, layout, width)
     n, like = len(known.x), _example_cluster(state, layout)
+    require(layout.time is None or is_array(layout.time, "fiuM", (n,)), "a time for each point")
     require(is_counts(state.labels, (n,)), "a label for each point")
     theta = state.current.theta
     current = Draw(
@@ -323,6 +325,9 @@ def _check_moves(known: Posterior) -> None:
     moves, state = known.moves, known.state
     require(type(moves) is list and moves and all(isinstance(m, Move) for m in moves), "moves")
     require(Move not in map(type, moves), "moves")
+    require(
+        {type(move) is Segments for move in moves} == {state.prior.is_ordered}, "its model's moves"
+    )
     if known.layout.groups:
         allowed = {BlockedGibbs} if isinstance(state.prior, PsiPrior) else {Gibbs, PooledGibbs}
         require({*map(type, moves)} <= allowed, "its model's moves")

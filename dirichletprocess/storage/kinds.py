@@ -15,6 +15,7 @@ from mixing_distributions.families.selection import Selected
 
 from ..models import model as models
 from ..models.chains import Chains
+from ..models.change_points import ChangePoints
 from ..models.hierarchical import HierarchicalDirichletProcess
 from ..models.model import Model
 from ..models.profile import ProfileRegression
@@ -26,6 +27,7 @@ from ..moves.blocked import BlockedGibbs
 from ..moves.collapsed import CollapsedGibbs
 from ..moves.gibbs import Gibbs
 from ..moves.pooled import PooledGibbs
+from ..moves.segments import Segments
 from ..moves.slice import Slice
 from ..moves.split_merge import SplitMerge
 from ..partitions.base import PartitionPrior
@@ -34,6 +36,7 @@ from ..partitions.finite import FinitePrior
 from ..partitions.franchise import FranchisePrior
 from ..partitions.pitman_yor import DirichletPrior, PitmanYorPrior
 from ..partitions.psi import PsiPrior
+from ..partitions.segments import SegmentPrior
 from .records import Record, find_class
 
 KERNELS: dict[str, type[MixingDistribution]] = {
@@ -73,6 +76,7 @@ MOVES: dict[str, type[Move]] = {
     "move/collapsed gibbs": CollapsedGibbs,
     "move/pooled gibbs": PooledGibbs,
     "move/split-merge": SplitMerge,
+    "move/segments": Segments,
     "move/slice": Slice,
     "move/blocked gibbs": BlockedGibbs,
 }
@@ -83,6 +87,7 @@ PRIORS: dict[str, type[PartitionPrior]] = {
     "prior/finite": FinitePrior,
     "prior/franchise": FranchisePrior,
     "prior/psi": PsiPrior,
+    "prior/segments": SegmentPrior,
 }
 
 # Each with the kind of its prior.
@@ -92,6 +97,7 @@ MODELS: dict[str, tuple[type[Model], str]] = {
     "model/mixture of finite mixtures": (MixtureOfFiniteMixtures, "prior/finite"),
     "model/hierarchical dirichlet process": (HierarchicalDirichletProcess, "prior/franchise"),
     "model/related mixtures": (RelatedMixtures, "prior/psi"),
+    "model/change points": (ChangePoints, "prior/segments"),
     "model/profile regression": (ProfileRegression, "prior/dirichlet"),
 }
 

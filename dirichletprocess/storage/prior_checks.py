@@ -19,10 +19,18 @@ from .requirements import is_array, is_counts, require
 def check_prior(draw: Draw, n_groups: int) -> None:
     prior, k = draw.prior, len(draw.counts)
     require(k <= prior.most_clusters, "as few clusters as its prior allows")
-    for hyperprior in (prior.alpha_prior, getattr(prior, "gamma_prior", None)):
+    for hyperprior in (
+        prior.alpha_prior,
+        getattr(prior, "gamma_prior", None),
+        getattr(prior, "beta_prior", None),
+    ):
         require(isinstance(hyperprior, GammaPrior | None), "a prior on its concentration")
     if isinstance(prior, PitmanYorPrior):
         require(0 <= prior.discount < 1, "a discount")
+    elif prior.is_ordered:
+        require(
+            draw.labels is None or (draw.labels[1:] >= draw.labels[:-1]).all(), "segments in order"
+        )
     elif isinstance(prior, FinitePrior):
         _check_components(prior)
     elif isinstance(prior, FranchisePrior):

@@ -30,6 +30,7 @@ from ..partitions.finite import FinitePrior
 from ..partitions.franchise import FranchisePrior
 from ..partitions.pitman_yor import DirichletPrior
 from ..partitions.psi import PsiPrior
+from ..partitions.segments import SegmentPrior
 from ..results.chain import Draw
 from ..results.posterior import Posterior
 from . import kinds
@@ -138,6 +139,8 @@ def _prior_fields(prior: PartitionPrior) -> Fields:
             "group_counts": prior.group_counts,
             "varying": prior.varying,
         }
+    if isinstance(prior, SegmentPrior):
+        fields["beta_prior"] = prior.beta_prior
     return fields | prior.values()
 
 
@@ -155,6 +158,8 @@ def _prior(cls: type, fields: Fields) -> PartitionPrior:
             tables_by_cluster=fields["tables_by_cluster"],
             tables_by_group=fields["tables_by_group"],
         )
+    elif cls is SegmentPrior:
+        prior = SegmentPrior(alpha, fields["beta"]).replace(beta_prior=fields["beta_prior"])
     elif cls is PsiPrior:
         shapes = arguments.pair("rho_prior", fields["rho_prior"])
         prior = PsiPrior(alpha, shapes, fields["truncation"]).replace(
@@ -256,6 +261,7 @@ def _layout_fields(layout: Layout) -> Fields:
         "columns": {"names": layout.columns.names, "width": layout.columns.width},
         "resolution": layout.resolution,
         "missing": layout.missing,
+        "time": layout.time,
         "groups": groups and {"names": groups.names, "by": groups.by},
         "covariates": covariates and {"names": covariates.names, "width": covariates.width},
         "response": design
@@ -284,6 +290,7 @@ def _layout(fields: Fields) -> Layout:
         design,
         fields["resolution"],
         fields["missing"],
+        fields["time"],
     )
 
 

@@ -187,6 +187,7 @@ def _layout(old: dict[str, Any]) -> dict[str, Any]:
         "columns": {"names": old.pop("_names"), "width": old.pop("_width")},
         "resolution": 0.0,
         "missing": False,
+        "time": None,
         "groups": groups and {"names": groups, "by": by},
         "covariates": covariates and {"names": covariates[0], "width": covariates[1]},
         "response": design

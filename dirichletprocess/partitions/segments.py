@@ -1,0 +1,84 @@
+"""A prior on partitions into consecutive segments: that of R's `DirichletHMMCreate`."""
+
+import math
+from typing import Self
+
+import numpy as np
+from scipy.special import betaln
+
+from mixing_distributions.common.arrays import Array, Numbers, Rng
+
+from .base import PartitionPrior, Seating, Tail
+from .concentration import Concentration, split_concentration
+
+
+class SegmentPrior(PartitionPrior):
+    """After m steps, a segment goes on with probability (m + alpha) / (m + alpha + beta).
+
+    That is a chance to stay which is Beta(alpha, beta) in each segment. Labels run in order.
+    """
+
+    is_ordered = True
+
+    def __init__(self, alpha: Concentration, beta: Concentration) -> None:
+        self.alpha, self.alpha_prior = split_concentration("alpha", alpha)
+        self.beta, self.beta_prior = split_concentration("beta", beta)
+
+    def values(self) -> dict[str, Numbers]:
+        return {"alpha": self.alpha, "beta": self.beta}
+
+    def hyperpriors(self) -> dict[str, str]:
+        return super().hyperpriors() | ({"beta": str(self.beta_prior)} if self.beta_prior else {})
+
+    def log_lengths(self, n: int) -> Array:
+        """By length, the log prior of a finished segment and of the last, `(2, n + 1)`."""
+        stays, logs = np.arange(n), np.full((2, n + 1), -np.inf)
+        leaving = self.beta / (stays + self.alpha + self.beta)
+        logs[1, 1], logs[1, 2:] = (
+            0.0,
+            np.log((stays + self.alpha) * leaving / self.beta)[:-1].cumsum(),
+        )
+        logs[0, 1:] = logs[1, 1:] + np.log(leaving)
+        return logs
+
+    def with_new_alpha(self, counts: Array, rng: Rng) -> Self:
+        """Both concentrations, each by picking from a cloud around it (Tjelmeland, 2004)."""
+        lengths, repeats = np.unique(counts[:-1], return_counts=True)
+        values = [self.alpha, self.beta]
+        for j, prior in enumerate([self.alpha_prior, self.beta_prior]):
+            if prior is None:
+                continue
+            steps = rng.standard_normal(16) * rng.lognormal(0.5, 0.7) / math.sqrt(len(counts))
+            tried = values[j] * np.exp(np.clip(steps - steps[0], -50, 50))
+            a, b = (
+                tried[:, None] if i == j else np.full((16, 1), value)
+                for i, value in enumerate(values)
+            )
+            logs = betaln(a + lengths - 1, b + 1) @ repeats
+            logs += (betaln(a + counts[-1] - 1, b) - len(counts) * betaln(a, b))[:, 0]
+            logs += prior.shape * np.log(tried) - prior.rate * tried + rng.gumbel(size=16)
+            values[j] = float(tried[np.where(tried > 1e-100, logs, -np.inf).argmax()])
+        return self.replace(alpha=values[0], beta=values[1])
+
+    def seating(self, counts: Array, n: int) -> Seating:
+        raise ValueError(
+            "Points in time are not seated like a mixture's. To add some, use change_observations."
+        )
+
+    def predictive_weights(self, counts: Array, group: int | None = None) -> tuple[Array, float]:
+        """Of the next point in time."""
+        weights, new = np.zeros(len(counts)), self.beta / (counts[-1] - 1 + self.alpha + self.beta)
+        weights[-1] = 1 - new
+        return weights, float(new)
+
+    def left_out_weights(self, counts: Array, labels: Array, rows: slice) -> Array:
+        """A point keeps its place, though its value is left out."""
+        home = np.where(counts[labels[rows]] == 1, len(counts), labels[rows])
+        return 1.0 * (np.arange(len(counts) + 1)[:, None] == home)
+
+    def draw_weights(self, counts: Array, rng: Rng, group: int | None = None) -> tuple[Array, Tail]:
+        """The last segment's chance to stay, beside one atom for the segment that would follow."""
+        weights = np.zeros(len(counts))
+        if len(counts):
+            weights[-1] = max(rng.beta(self.alpha + counts[-1] - 1, self.beta), 1e-300)
+        return weights, lambda negligible, most: (np.array([1 - weights.sum()]), 1.0)
