@@ -10,7 +10,9 @@ from .models.related import RelatedMixtures
 from .models.single import DirichletProcess, MixtureOfFiniteMixtures, PitmanYorProcess
 from .moves.base import Move
 from .moves.collapsed import CollapsedGibbs
+from .moves.flow import Flow
 from .moves.gibbs import Gibbs
+from .moves.marginal import Marginal
 from .moves.pooled import PooledGibbs
 from .moves.slice import Slice
 from .moves.split_merge import SplitMerge
@@ -26,9 +28,11 @@ __all__ = [
     "CollapsedGibbs",
     "ConvergenceWarning",
     "DirichletProcess",
+    "Flow",
     "GammaPrior",
     "Gibbs",
     "HierarchicalDirichletProcess",
+    "Marginal",
     "MixtureOfFiniteMixtures",
     "Move",
     "PitmanYorProcess",

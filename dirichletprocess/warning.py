@@ -1,10 +1,16 @@
-"""Warnings that point at the user's line, however deep in the library they arise."""
+"""Warnings that point at the user's line, from however deep in the library, or in a worker."""
 
+import contextlib
+import os
+import platform
 import sys
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 
-_ROOT = str(Path(__file__).parent)
+_ROOT = str(Path(__file__).parent), contextlib.__file__
+
+Raised = tuple[str, type[Warning]]
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
@@ -12,3 +18,35 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_ROOT):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def process() -> str:
+    """A name for this process, among those of a cluster."""
+    return f"{platform.node()} {os.getpid()}"
+
+
+@contextlib.contextmanager
+def held_back(origin: str | None = None) -> Iterator[list[Raised]]:
+    """A list that the block's warnings end in, unless this is the process `origin`.
+
+    Filters belong to a whole process, so threads leave the catching to their caller.
+    """
+    raised: list[Raised] = []
+    if origin == process():
+        yield raised
+        return
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        try:
+            yield raised
+        finally:
+            raised.extend(dict.fromkeys((str(one.message), one.category) for one in caught))
+
+
+@contextlib.contextmanager
+def gathered() -> Iterator[list[Raised]]:
+    """At the block's end, give each of its warnings once, and any that were added to the list."""
+    with held_back() as raised:
+        yield raised
+    for message, category in dict.fromkeys(raised):
+        warn(message, category)

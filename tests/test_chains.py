@@ -127,3 +127,16 @@ def test_every_result_of_a_model_is_a_real_member_of_chains():
     np.testing.assert_allclose(chains.density([60]), 2 * np.exp(chains.log_density([60])))
     with pytest.raises(AttributeError, match="Noted has no agreement"):
         chains.agreement()
+
+
+@pytest.mark.parametrize("backend, jobs", [("loky", 2), ("threading", 2), ("loky", 1)])
+def test_a_workers_warning_reaches_the_caller_once(backend, jobs, rng):
+    def step(model, values, rng):
+        warnings.warn("from the step", FutureWarning if values else UserWarning, stacklevel=1)
+        return {"one": 1.0}
+
+    model = dp.DirichletProcess([1.0, 2.0, 4.0], rng=rng)
+    with warnings.catch_warnings(record=True) as caught, joblib.parallel_config(backend):
+        warnings.simplefilter("always")
+        dp.fit_chains(model, 3, 2, burn_in=0, n_jobs=jobs, step=step)
+    assert [w.category for w in caught if "step" in str(w.message)] == [UserWarning, FutureWarning]

@@ -45,6 +45,7 @@ MOVES = {
     "SplitMerge": [dp.SplitMerge(proposals=3)],
     "PooledGibbs": [dp.PooledGibbs(atoms=2, passes=2)],
     "Slice": [dp.Slice()],
+    "Flow": [dp.Flow(runs=8, steps=4)],
     "all": [dp.Slice(), dp.SplitMerge(scans=0), dp.Gibbs(), dp.CollapsedGibbs()],
 }
 
@@ -92,7 +93,7 @@ def test_every_kernel_under_gibbs(kernel, prior, rng):
     check(PROBLEMS[kernel], prior, [dp.Gibbs()], rng, 4000)
 
 
-@pytest.mark.parametrize("move", ["CollapsedGibbs", "SplitMerge"])
+@pytest.mark.parametrize("move", ["CollapsedGibbs", "SplitMerge", "Flow"])
 @pytest.mark.parametrize("kernel", CONJUGATE)
 def test_every_conjugate_kernel_under_the_collapsed_moves(kernel, move, rng):
     check(
@@ -108,6 +109,48 @@ def test_every_conjugate_kernel_under_the_collapsed_moves(kernel, move, rng):
 @pytest.mark.parametrize("move", MOVES)
 def test_every_move_under_every_prior(move, prior, rng):
     check(PROBLEMS["Gaussian"], prior, MOVES[move], rng, 12000 if move == "Slice" else 6000)
+
+
+@pytest.mark.parametrize(
+    "way, prior",
+    [
+        ("alone", "DP"),
+        ("alone", "MFM bounded"),
+        ("on a coarse histogram", "PY"),
+        ("combined", "DP learned"),
+        ("combined", "MFM"),
+    ],
+)
+def test_the_marginal_move(way, prior, monkeypatch, rng):
+    """Six points need a lower least weight, or it would seldom act."""
+    monkeypatch.setattr("dirichletprocess.moves.marginal._LEAST_WEIGHT", 0.15)
+    if way == "on a coarse histogram":
+        monkeypatch.setattr("dirichletprocess.moves.marginal._BINS", 1)
+    others = [dp.Flow(runs=1, steps=2), dp.Gibbs()] if way == "combined" else []
+    check(PROBLEMS["Gaussian"], prior, [dp.Marginal(steps=30, rate=1), *others], rng, 8000)
+
+
+@pytest.mark.parametrize("kernel", ["Gaussian", "Beta"])
+def test_a_sweep_whose_tables_are_made_ahead(kernel, monkeypatch, rng):
+    monkeypatch.setattr("dirichletprocess.moves.threads.LARGE_BLOCK", 1)
+    monkeypatch.setattr("dirichletprocess.moves.threads._AHEAD", 2)
+    monkeypatch.setattr("dirichletprocess.moves.threads.available", lambda: 1)
+    check(PROBLEMS[kernel], "DP", [dp.Gibbs(passes=2)], rng, 2500)
+
+
+def test_the_marginal_move_agrees_with_gibbs_where_clusters_are_large(rng):
+    x, found = rng.normal(rng.choice([-1.0, 1.0], 150), 0.8), []
+    for moves in (
+        [dp.CollapsedGibbs()],
+        [dp.Marginal(steps=200, rate=1)] * 2 + [dp.Flow(runs=3, steps=3)],
+    ):
+        model = dp.DirichletProcess(x, md.Gaussian(0, 0.3, 2, 1), alpha=1.0, moves=moves, rng=rng)
+        weights = model.fit(3000 * montecarlo.EFFORT).chain.weights
+        values = np.array([[len(w), w.max(), (w > 0.1).sum()] for w in weights])
+        batches = values.reshape(20, -1, 3).mean(axis=1)
+        found.append((batches.mean(axis=0), batches.var(axis=0, ddof=1) / 20))
+    (first, of_first), (second, of_second) = found
+    assert (np.abs(first - second) < 4.5 * np.sqrt(of_first + of_second)).all()
 
 
 @pytest.mark.parametrize("prior", ["DP learned", "PY", "MFM"])

@@ -227,3 +227,20 @@ def test_defaults_find_separated_clusters(kernel, rng):
     labels = dp.DirichletProcess(x, kernel, rng=rng).fit(30, burn_in=150).partition()
     assert sum(np.bincount(labels[truth == k]).max() for k in range(10)) > 2970
     assert len({np.bincount(labels[truth == k]).argmax() for k in range(10)}) == 10
+
+
+def test_a_fit_that_has_not_mixed_says_so_once(rng):
+    x = rng.normal(size=3000)
+    model = dp.DirichletProcess(
+        x, md.Gaussian(0, 1, 1, 1), moves=[dp.Slice()], initial_clusters=30, rng=rng
+    )
+    looped = model.copy()
+    with pytest.warns(
+        dp.ConvergenceWarning, match="has not mixed.*drift from.*Run longer"
+    ) as caught:
+        model.fit(300, burn_in=0).fit(300)
+        for _ in range(300):
+            looped.fit(1, burn_in=0)
+        looped.change_observations(x + 0.1).fit(300)
+        dp.DirichletProcess(dp.datasets.galaxies(), rng=rng).fit()
+    assert len(caught) == 1 and caught[0].filename == __file__

@@ -13,6 +13,7 @@ from mixing_distributions.common import arguments
 from mixing_distributions.common.arrays import Array, Seed
 from mixing_distributions.common.registry import is_built_in
 
+from ..moves import threads
 from ..moves.split_merge import SplitMerge
 from ..moves.start import Start
 from ..results import diagnostics, summaries, text
@@ -20,7 +21,7 @@ from ..results.chain import Chain, Draw
 from ..results.diagnostics import ConvergenceWarning
 from ..results.export import stacked_traces, to_arviz
 from ..results.posterior import Posterior
-from ..warning import warn
+from ..warning import Raised, gathered, held_back, process, warn
 from . import saving
 from .model import Model, put_together, restarted, take_apart
 from .own_sampler import Step, first_values
@@ -315,13 +316,14 @@ def fit_chains(
     entropy = known.seed if rng is None else int(np.random.default_rng(rng).integers(1 << 62))
     blank = put_together(type(model), known.with_draws([]), *take_apart(model)[1:])
     jobs = min(effective_n_jobs(n_jobs), chains)
-    fitted = Parallel(jobs, max_nbytes=None)(
-        delayed(_fit_one)(blank, start, seed, draws, j % jobs == 0, each[j])
-        for j, (start, seed) in enumerate(
-            zip(starts, np.random.SeedSequence(entropy).spawn(chains))
+    seeds = np.random.SeedSequence(entropy).spawn(chains)
+    with gathered() as raised:
+        fitted = Parallel(jobs, max_nbytes=None)(
+            delayed(_fit_one)(blank, start, seed, draws, j % jobs == 0, each[j], jobs, process())
+            for j, (start, seed) in enumerate(zip(starts, seeds))
         )
-    )
-    result = Chains([one for one, _ in fitted], [start for _, start in fitted])
+        raised.extend(warning for *_, warnings in fitted for warning in warnings)
+    result = Chains([one[0] for one in fitted], [one[1] for one in fitted])
     result._warn_if_they_disagree()
     return result
 
@@ -343,7 +345,11 @@ def _fit_one(
     draws: int,
     shown: bool,
     options: dict[str, Any],
-) -> tuple[Model, int]:
-    model = restarted(blank, start, seed)
-    clusters = model.n_clusters
-    return model.fit(draws, **options if shown else options | {"progress": False}), clusters
+    jobs: int,
+    origin: str,
+) -> tuple[Model, int, list[Raised]]:
+    with held_back(origin) as raised, threads.shared_by(jobs):
+        model = restarted(blank, start, seed)
+        clusters, posterior_of(model).mixing_reported = model.n_clusters, True  # R-hat says more
+        model.fit(draws, **options if shown else options | {"progress": False})
+    return model, clusters, raised

@@ -33,6 +33,7 @@ from ..moves.state import Configuration, State
 from ..partitions.base import PartitionPrior, Seating
 from ..results import summaries
 from ..results.chain import Draw, spread_out
+from ..results.diagnostics import ConvergenceWarning, poor_mixing, with_values
 from ..results.export import to_arviz
 from ..results.posterior import Posterior
 from ..results.text import Text
@@ -41,7 +42,7 @@ from ..warning import warn
 from . import own_sampler, saving
 from .own_sampler import Step
 from .results import Results
-from .running import Run, require_room
+from .running import Run, compiling_shown, require_room
 from .saving import PathLike
 
 if TYPE_CHECKING:
@@ -50,6 +51,7 @@ if TYPE_CHECKING:
 WARM_UP = 500  # the same for any number of draws, so that two short runs equal one long one
 
 _SCALE_STEPS = 1 / 3
+_LEAST_JUDGED = 200  # draws; a shorter fit is a trial, or part of a user's loop
 
 MODELS: Registry["Model"] = Registry()
 
@@ -88,7 +90,8 @@ class Model(Results):
             # Clusters narrower than a cell hold their points' values, and take long to dissolve.
             if initial_clusters is None and (room := rounding.room()) < first_count(len(x), prior):
                 initial_clusters = room
-        state = self._first_state(kernel, x, prior, initial_clusters, stream)
+        with compiling_shown():
+            state = self._first_state(kernel, x, prior, initial_clusters, stream)
         state.rounding = rounding
         of_results = np.random.default_rng([seed, 1])
         self._known = Posterior(type(self).__name__, state, moves, layout, seed, of_results)
@@ -480,6 +483,8 @@ class Model(Results):
                 self._known.fitting = False
         if draws:
             self._review(self._known.draws[-draws:])
+        if draws >= _LEAST_JUDGED and (step is not None or not self._known.changes):
+            self._review_mixing()
         return self
 
     def _review(self, draws: list[Draw]) -> None:
@@ -492,6 +497,17 @@ class Model(Results):
                 "The prior fights the data: some clusters press on its bound or lie far out in "
                 f"its tail, which distorts them. Change {', and '.join(names)}. A built-in kernel "
                 "learns the arguments that you leave unset."
+            )
+
+    def _review_mixing(self) -> None:
+        known = self._known
+        if not known.mixing_reported and (found := poor_mixing(with_values(known.draws))):
+            known.mixing_reported = True
+            warn(
+                f"The chain has not mixed: {found}. Its summaries may be far off. Run longer, as "
+                "with fit(1000, thin=10); burn() any drift that plot_trace() shows; and compare "
+                "starts with dp.fit_chains.",
+                ConvergenceWarning,
             )
 
     def burn(self, n: int) -> Self:

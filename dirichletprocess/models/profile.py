@@ -17,7 +17,7 @@ from ..inputs.design import Design, categorical_columns
 from ..inputs.layout import Layout
 from ..inputs.resolution import stated_widths
 from ..moves.defaults import Moves
-from ..moves.gibbs import Gibbs
+from ..moves.pooled import PooledGibbs
 from ..moves.split_merge import SplitMerge
 from ..moves.start import Start
 from ..partitions.concentration import GammaPrior
@@ -93,7 +93,8 @@ class ProfileRegression(DirichletProcess, ProfileResults):
             design = Design.of(str(response_model), response, fixed_effects)
             of_response = design.kernel(effect_prior, fixed_effect_prior)
             parts.append((of_response, range(d, d + 2 + design.fixed_width)))
-            moves = [Gibbs(auxiliary=1), SplitMerge(proposals=0.02)] if moves is None else moves
+            if moves is None:
+                moves = [PooledGibbs(atoms=5, passes=6), SplitMerge(proposals=0.02)]
         joined = _joined(design, table, parts[-1][0], response, fixed_effects, trials, offset)
         widths = stated_widths(resolution, table)
         layout = Layout(joined.heading, None, table.heading, design, widths)

@@ -1,16 +1,20 @@
 """What surrounds a long run: its progress bar, its checkpoints, and Ctrl-C."""
 
+import contextlib
 import signal
 import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, Self
+
+from mixing_distributions.common.compiled import announcing
 
 from ..limits import require_memory
 from ..moves.state import State
 from ..results.values import NO_VALUES, Values
 
+_COMPILING = "Compiling (first use only)"
 _QUIET_SECONDS = 2.0  # work that ends sooner shows no bar and writes no checkpoint on the way
 
 
@@ -27,6 +31,7 @@ class Run:
         self.total, self.progress, self.save = total, progress, save
         self.done, self.interrupted = 0, False
         self.bar: Any = None
+        self.compiling, self.listening = False, contextlib.ExitStack()
         self.catching = False
         self.look_at = time.monotonic() + (0.0 if progress else _QUIET_SECONDS)
         self.save_at = self.look_at
@@ -36,9 +41,12 @@ class Run:
             self.catching = signal.getsignal(signal.SIGINT) is signal.default_int_handler
         if self.catching:
             signal.signal(signal.SIGINT, self._on_interrupt)
+        if self._is_shown():
+            self.listening.enter_context(announcing(self._on_compile))
         return self
 
     def __exit__(self, kind: object, *details: object) -> None:
+        self.listening.close()
         if self.catching:
             signal.signal(signal.SIGINT, signal.default_int_handler)
         if self.bar is not None:
@@ -57,21 +65,57 @@ class Run:
         if now < self.look_at:
             return
         self.look_at = now + 0.1
-        if self.bar is None and (self.progress or (self.progress is None and _is_watched())):
-            from tqdm.auto import tqdm
-
-            self.bar = tqdm(total=self.total, initial=self.done, desc="Sampling")
-        if self.bar is not None:
+        if self._is_shown():
+            self._open_bar()
+            if self.compiling:
+                self.compiling = False
+                self.bar.set_description("Sampling")
             self.bar.update(self.done - self.bar.n)
         if self.save is not None and now >= self.save_at:
             self.save()
             # Saving takes longer as the chain grows; keep it to a twentieth of the time.
             self.save_at = time.monotonic() + max(_QUIET_SECONDS, 20 * (time.monotonic() - now))
 
+    def _is_shown(self) -> bool:
+        return _is_watched() if self.progress is None else self.progress
+
+    def _open_bar(self) -> None:
+        if self.bar is None:
+            self.bar = _bar(total=self.total, initial=self.done, desc="Sampling")
+
+    def _on_compile(self) -> None:
+        if not self.compiling:
+            self._open_bar()
+            self.compiling, self.look_at = True, 0.0
+            self.bar.set_description(_COMPILING)
+
     def _on_interrupt(self, *details: object) -> None:
         if self.interrupted:
             raise KeyboardInterrupt
         self.interrupted = True
+
+
+def _bar(**options: object) -> Any:
+    from tqdm.auto import tqdm
+
+    return tqdm(**options)
+
+
+@contextlib.contextmanager
+def compiling_shown() -> Iterator[None]:
+    """Outside a run, a line that says so while numba compiles, and is then wiped."""
+    bars: list[Any] = []
+
+    def show() -> None:
+        if not bars:
+            bars.append(_bar(desc=_COMPILING, bar_format="{desc}", leave=False))
+
+    try:
+        with announcing(show) if _is_watched() else contextlib.nullcontext():
+            yield
+    finally:
+        for bar in bars:
+            bar.close()
 
 
 def _is_watched() -> bool:

@@ -1,9 +1,11 @@
 """Gibbs sampling of each label, with the cluster parameters integrated out."""
 
+import math
+
 import numpy as np
 
 from mixing_distributions.common.arrays import Array, Rng
-from mixing_distributions.common.compiled import bounded_exp, jit
+from mixing_distributions.common.compiled import jit, pointer
 from mixing_distributions.updates.tallies import absorb, copy_row, log_predictive, refresh
 
 from .base import Move
@@ -29,8 +31,11 @@ class CollapsedGibbs(Move):
         labels, n, tallies = old.copy(), len(old), state.tallies()
         uniforms, i, room, outcome = rng.random(n), 0, len(counts) + 8, _FULL
         while outcome == _FULL:
-            opening = prior.opening(n, room + 1)
-            i, outcome = tallies.call(_sweep, i, labels, prior.offset, opening, uniforms)
+            rows, sizes = tallies.summarise(labels, room), np.bincount(labels, minlength=room)
+            opening, logs = prior.opening(n, room + 1), np.empty(room + 1)
+            i, outcome = tallies.call(
+                _sweep, rows, labels, sizes, prior.offset, opening, uniforms, i, logs
+            )
             room *= 2
         if outcome == _NO_WEIGHT:
             raise no_weight(state.kernel, "tally", False, i)
@@ -39,69 +44,74 @@ class CollapsedGibbs(Move):
 
 @jit
 def _sweep(
-    plan: Array,
-    empty: Array,
+    lines: Array,
     data: Array,
-    start: int,
+    rows: Array,
     labels: Array,
+    sizes: Array,
     offset: float,
     opening: Array,
     uniforms: Array,
+    start: int,
+    scratch: Array,
 ) -> tuple[int, int]:
     """Reseat points from `start` on, unless the rows for clusters run out first."""
-    n, room, width = len(labels), len(opening) - 1, len(empty)
-    d = len(data) // n
-    rows, sizes = np.empty((room + 2) * width), np.zeros(room, np.int64)
-    vacant, saved = room * width, (room + 1) * width  # the prior's row, and one to undo with
-    logs, cumulative = np.empty(room + 1), np.empty(room + 1)
-    for c in range(room + 1):
-        copy_row(empty, 0, rows, c * width, width)
+    plan, logs, (n, d), room, width = (
+        pointer(lines, 0),
+        pointer(scratch, 0),
+        data.shape,
+        len(sizes),
+        rows.shape[1],
+    )
+    vacant, saved, size = (
+        pointer(rows, room * width),
+        pointer(rows, (room + 1) * width),
+        pointer(sizes, 0),
+    )
     k = t = 0  # labels in use are below k, and t of them have points
-    for i in range(n):
-        absorb(plan, rows, labels[i] * width, data, i * d, 1.0)
-        t += 0 if sizes[labels[i]] else 1
-        sizes[labels[i]] += 1
-        k = max(k, labels[i] + 1)
-    for c in range(k):
-        refresh(plan, rows, c * width)
-    refresh(plan, rows, vacant)
+    for c in range(room):
+        if size[c]:
+            k, t = c + 1, t + 1
 
     for i in range(start, n):
         if t == room:
             return i, _FULL
-        home = labels[i]
-        sizes[home] -= 1
-        if sizes[home]:
-            copy_row(rows, home * width, rows, saved, width)
-            absorb(plan, rows, home * width, data, i * d, -1.0)
-            refresh(plan, rows, home * width)
+        x, home = pointer(data, i * d), labels[i]
+        row = pointer(rows, home * width)
+        size[home] -= 1
+        if size[home]:
+            copy_row(row, saved, width)
+            absorb(plan, row, x, -1.0)
+            refresh(plan, row)
         else:
             t -= 1
 
-        top = logs[k] = log_predictive(plan, rows, vacant, data, i * d) if opening[t] else -np.inf
+        top = logs[k] = log_predictive(plan, vacant, x) if opening[t] else -np.inf
         for c in range(k):
-            logs[c] = log_predictive(plan, rows, c * width, data, i * d) if sizes[c] else -np.inf
-            top = max(top, logs[c])
+            logs[c] = log_predictive(plan, pointer(rows, c * width), x) if size[c] else -np.inf
+            top = logs[c] if logs[c] > top else top
         total = 0.0
         for c in range(k + 1):
-            weight = opening[t] if c == k else sizes[c] + offset if sizes[c] else 0.0
-            total += weight * bounded_exp(logs[c] - top)
-            cumulative[c] = total
+            weight = opening[t] if c == k else size[c] + offset if size[c] else 0.0
+            total += weight * math.exp(logs[c] - top)
+            logs[c] = total
         if not 0 < total < np.inf:
             return i, _NO_WEIGHT
-        choice = pick(cumulative, k + 1, uniforms[i])
+        choice = pick(logs, k + 1, uniforms[i])
 
-        if choice == home:
-            copy_row(rows, saved, rows, home * width, width)
-        else:
-            if choice == k:
-                choice = 0
-                while sizes[choice]:
-                    choice += 1
-                copy_row(empty, 0, rows, choice * width, width)
-                k, t = max(k, choice + 1), t + 1
-            absorb(plan, rows, choice * width, data, i * d, 1.0)
-            refresh(plan, rows, choice * width)
+        source = (
+            saved if choice == home else vacant if choice == k else pointer(rows, choice * width)
+        )
+        if choice == k:
+            choice, t = 0, t + 1
+            while size[choice]:
+                choice += 1
+            k += choice == k
+        row = pointer(rows, choice * width)
+        copy_row(source, row, width)
+        if choice != home or not size[home]:
+            absorb(plan, row, x, 1.0)
+            refresh(plan, row)
         labels[i] = choice
-        sizes[choice] += 1
+        size[choice] += 1
     return n, _DONE

@@ -6,12 +6,14 @@ from typing import Any, TypeAlias
 
 from mixing_distributions import MixingDistribution
 from mixing_distributions.common.arrays import Array
-from mixing_distributions.contract.kernel import leaves
+from mixing_distributions.contract.kernel import learning, leaves
 from mixing_distributions.updates.evidence import is_integrable
 
 from .base import MoveLike
 from .collapsed import CollapsedGibbs
+from .flow import Flow
 from .gibbs import Gibbs
+from .marginal import Marginal, suits
 from .pooled import PooledGibbs
 from .split_merge import SplitMerge
 
@@ -23,9 +25,17 @@ def default_moves(kernel: MixingDistribution, x: Array) -> list[MoveLike]:
     n, d = len(x), x.size // len(x)
     if is_integrable(kernel) and kernel.provides("tally"):
         # Integrating parameters out pays where they are many beside the points that inform them.
-        if n <= 100 or (n <= 2000 and d > 10):
+        merges = SplitMerge(scans=0, proposals="auto")
+        if n <= 400 and d <= 10 and not learning(kernel):  # which would set the pace instead
+            rate = 0.2 if d <= 2 else 1
+            return [CollapsedGibbs(), Flow(runs=min(n, 50)), SplitMerge(scans=0, proposals=rate)]
+        if (n <= 100 and d > 2) or (n <= 2000 and d > 10):
             return [CollapsedGibbs(), SplitMerge(scans=0)]
-        return [Gibbs(passes=2 if n <= 2000 else 1), SplitMerge(scans=0, proposals="auto")]
+        if n <= 400:
+            return [CollapsedGibbs(), merges]
+        if n > 2000 and suits(kernel):
+            return [Gibbs(), Marginal(steps=min(n // 8, 5000)), SplitMerge(scans=0, proposals=0.02)]
+        return [Gibbs(passes=2 if n <= 2000 else 1), merges]
     if not is_integrable(kernel) and all(
         is_integrable(k) or _has_gibbs_proposal(k) for k in leaves(kernel)
     ):

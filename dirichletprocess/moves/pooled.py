@@ -108,7 +108,8 @@ def _likelihoods(
     if not np.isfinite(top).all():
         row = int(np.isfinite(top)[index].argmin())
         raise no_weight(kernel, "log_likelihood", top[index[row]] == -np.inf, points[row])
-    return np.exp(np.maximum(logs - top, -700.0).T, order="C")
+    table = np.subtract(logs.T, top[:, None], order="C")
+    return np.exp(np.maximum(table, -700.0, out=table), out=table)
 
 
 @inlined

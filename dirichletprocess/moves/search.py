@@ -8,6 +8,7 @@ not reversible, which is why only a warm-up takes it.
 import numpy as np
 from scipy.special import gammaln
 
+from mixing_distributions import MixingDistribution
 from mixing_distributions.common.arrays import Rng, blocks
 from mixing_distributions.updates.evidence import log_evidence
 
@@ -24,8 +25,10 @@ def try_without_a_cluster(state: State, moves: list[MoveLike], rng: Rng) -> None
     before, score = state.current, _log_posterior(state)
     dropped = np.argmin(counts * rng.standard_exponential(len(counts)))
     labels, members = state.labels.copy(), np.flatnonzero(state.labels == dropped)
+    # On small data the moves need no table, and this is not worth compiling one for.
+    table = MixingDistribution.log_likelihood_table if state.data.size < 2000 else log_table
     for rows in blocks(len(members), len(counts)):
-        logs = log_table(state.kernel, state.data[members[rows]], theta) + np.log(counts)[:, None]
+        logs = table(state.kernel, state.data[members[rows]], theta) + np.log(counts)[:, None]
         logs[dropped] = -np.inf
         if not np.isfinite(logs.max(axis=0)).all():
             return

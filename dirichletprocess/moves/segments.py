@@ -9,7 +9,7 @@ from typing import cast
 import numpy as np
 
 from mixing_distributions.common.arrays import Array, Rng, join, take
-from mixing_distributions.common.compiled import jit
+from mixing_distributions.common.compiled import jit, pointer
 from mixing_distributions.contract.evaluation import checked, paired, prior_draws
 from mixing_distributions.updates.evidence import is_integrable
 from mixing_distributions.updates.tallies import TallySet, absorb, copy_row, log_evidence, refresh
@@ -109,8 +109,8 @@ def _one_in_each_region(tallies: TallySet, edges: Array, logs: Array, rng: Rng) 
     regions, n = _Regions(edges, rng), edges[-1]
     starts, ends = regions.edges[:-1][regions.open], regions.edges[1:][regions.open]
     before, after = np.zeros((2, n + 1))
-    tallies.call(_evidences, starts, ends, np.arange(n + 1), before)
-    tallies.call(_evidences, ends, starts, np.arange(n + 1), after)
+    tallies.call(_evidences, tallies.blank(2), starts, ends, np.arange(n + 1), before)
+    tallies.call(_evidences, tallies.blank(2), ends, starts, np.arange(n + 1), after)
     after[regions.edges] = 0.0
     return np.union1d(regions.kept, regions.choose((before + after)[1:], logs, rng))
 
@@ -140,10 +140,17 @@ def _all_in_a_window(tallies: TallySet, edges: Array, logs: Array, rng: Rng) -> 
     table = np.full((m, m), -np.inf)  # the log weight of a segment from one node to another
     for i in range(m - 2):
         tallies.call(
-            _evidences, nodes[i : i + 1], np.minimum(reach[i : i + 1], nodes[-2]), slots, table[i]
+            _evidences,
+            tallies.blank(2),
+            nodes[i : i + 1],
+            np.minimum(reach[i : i + 1], nodes[-2]),
+            slots,
+            table[i],
         )
     to_the_end = np.full(m, -np.inf)
-    tallies.call(_evidences, nodes[-1:], fixed[last - 1 : last], slots, to_the_end)
+    tallies.call(
+        _evidences, tallies.blank(2), nodes[-1:], fixed[last - 1 : last], slots, to_the_end
+    )
     table[:, -1] = to_the_end
     table += logs[1 * (nodes == n), np.maximum(nodes - nodes[:, None], 0)]
     forward = np.zeros(m)
@@ -157,19 +164,20 @@ def _all_in_a_window(tallies: TallySet, edges: Array, logs: Array, rng: Rng) -> 
 
 @jit
 def _evidences(
-    plan: Array, empty: Array, data: Array, starts: Array, ends: Array, slots: Array, out: Array
+    lines: Array, data: Array, rows: Array, starts: Array, ends: Array, slots: Array, out: Array
 ) -> None:
     """Go from each start to its end, either way, and note the evidence so far where a slot is."""
-    width, d = len(empty), len(data) // (len(slots) - 1)
-    row = np.empty(width)
+    plan, d, width = pointer(lines, 0), data.shape[1], rows.shape[1]
+    vacant, row = pointer(rows, 0), pointer(rows, width)
+    refresh(plan, vacant)
+    nothing = log_evidence(plan, vacant)
     for run in range(len(starts)):
-        copy_row(empty, 0, row, 0, width)
-        refresh(plan, row, 0)
-        nothing, at = log_evidence(plan, row, 0), starts[run]
+        copy_row(vacant, row, width)
+        at = starts[run]
         step = 1 if ends[run] > at else -1
         while at != ends[run]:
-            absorb(plan, row, 0, data, min(at, at + step) * d, 1.0)
+            absorb(plan, row, pointer(data, min(at, at + step) * d), 1.0)
             at += step
             if slots[at] >= 0:
-                refresh(plan, row, 0)
-                out[slots[at]] = log_evidence(plan, row, 0) - nothing
+                refresh(plan, row)
+                out[slots[at]] = log_evidence(plan, row) - nothing

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mixing_distributions.common.arrays import BLOCK, Array, Rng, blocks, join, take
-from mixing_distributions.common.compiled import jit
+from mixing_distributions.common.compiled import jit_allocating
 from mixing_distributions.contract.evaluation import prior_draws
 
 from ..partitions.base import Tail, stick_tail
@@ -95,7 +95,7 @@ class Slice(Move):
         return in_order[len(empty) :], lambda *cut: (np.concatenate([empty, beyond(*cut)[0]]), 1.0)
 
 
-@jit
+@jit_allocating
 def _above_slices(logs: Array, weights: Array, slices: Array) -> Array:
     out = np.empty_like(logs)
     for row in range(len(logs)):

@@ -61,10 +61,7 @@ class SplitMerge(Move):
         proposals = int(rate + rng.random())
         if proposals == 0 or len(state.data) < 2:
             return
-        if is_integrable(state.kernel):
-            accepted = split_merge_collapsed.attempt(state, proposals, self.scans, rng)
-        else:
-            attempt = split_merge_explicit.attempt
-            accepted = sum(attempt(state, self.scans, rng) for _ in range(proposals))
+        kind = split_merge_collapsed if is_integrable(state.kernel) else split_merge_explicit
+        accepted = sum(kind.attempt(state, self.scans, rng) for _ in range(proposals))
         state.tuning.count("split-merge", accepted, proposals)
         state.tuning.note_trials("split-merge", accepted, proposals)

@@ -18,15 +18,12 @@ from .pairs import choose_side, draw_members, log_split_odds
 from .state import State
 from .tables import log_table
 
-_draw_members = jit(draw_members)
-
 
 def attempt(state: State, scans: int, rng: Rng) -> bool:
     """Make one proposal, and return whether it was accepted."""
     kernel, labels, theta, prior = state.kernel, state.labels, state.theta, state.prior
     n, k = len(labels), len(state.counts)
-    members = np.zeros(n, np.int64)
-    members = members[: _draw_members(labels, rng.random(n), members)]
+    members = draw_members(labels, rng)
     pair, x, together = labels[members[:2]], state.data[members], np.zeros(len(members), np.int64)
     splitting = pair[0] == pair[1]
     two, one, sides = _launch(state, x, scans, rng)

@@ -53,7 +53,7 @@ class State:
         self.just_drawn: Theta | None = None  # the last theta that was drawn on demand
         self._frozen: MixingDistribution | None = None
         self._cache: dict[str, Any] = {}
-        self._distinct: tuple[Array | None, Distinct | None] = None, None
+        self._of_data: dict[object, tuple[Array, Any]] = {}
 
     @property
     def recorded(self) -> Array:
@@ -140,10 +140,14 @@ class State:
             self._cache[key] = compute(self.kernel, self.data)
         return self._cache[key]
 
+    def of_data(self, compute: Callable[[Array], T]) -> T:
+        """`compute(data)`, kept for as long as the data stay the same."""
+        if compute not in self._of_data or self._of_data[compute][0] is not self.data:
+            self._of_data[compute] = self.data, compute(self.data)
+        return self._of_data[compute][1]
+
     def distinct_rows(self) -> Distinct | None:
-        if self._distinct[0] is not self.data:
-            self._distinct = self.data, None if self.rounding else distinct_rows(self.data)
-        return self._distinct[1]
+        return None if self.rounding else self.of_data(distinct_rows)
 
     def forget(self) -> None:
         self._cache = {}

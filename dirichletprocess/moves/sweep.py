@@ -4,6 +4,8 @@ The kernel gives the likelihood of a block of points under every cluster in one 
 loop that knows nothing of the kernel seats them. It comes back to Python only for a new cluster.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from mixing_distributions import MixingDistribution
@@ -17,10 +19,13 @@ from mixing_distributions.common.arrays import (
     join,
     take,
 )
-from mixing_distributions.common.compiled import inlined, jit, pointer
+from mixing_distributions.common.compiled import inlined, jit, jit_allocating, pointer
+from mixing_distributions.common.registry import is_built_in
 from mixing_distributions.contract.evaluation import log_prior_predictive, paired, prior_draws
+from mixing_distributions.contract.kernel import members
 
 from ..partitions.base import Seating, SeatingArrays
+from . import threads
 from .state import Configuration
 from .tables import exponentiate, log_table, no_weight, raise_top
 
@@ -58,11 +63,22 @@ class Sweep:
         self.kernel, self.x, self.labels, self.theta = kernel, x, labels.copy(), theta
         self.seating, self.predictive, self.rng = seating, predictive, rng
         self.m = auxiliary if predictive is None else 1
-        width = max(seating.k + self.m, x.size // len(x))
-        for rows in blocks(len(x), min(width, 256), 2 * BLOCK):
-            # Algorithm 2 can use one table for all passes. Algorithm 8 needs fresh candidates.
-            for repeats in [1] * passes if predictive is None else [passes]:
-                self._seat_block(rows, repeats)
+        width = min(max(seating.k + self.m, x.size // len(x)), 256)
+        is_large = len(x) * width > 2 * threads.LARGE_BLOCK
+        # Algorithm 2 can use one table for all passes. Algorithm 8 needs fresh candidates.
+        tables, self.passes = (passes, 1) if predictive is None else (1, passes)
+        tasks = (
+            self._task(rows)
+            for rows in blocks(len(x), width, threads.LARGE_BLOCK if is_large else 2 * BLOCK)
+            for _ in range(tables)
+        )
+        # A user's methods may keep state, or call something that only one thread can.
+        if is_large and all(is_built_in(type(one)) for one in members(kernel)):
+            ready = threads.in_order(tasks, threads.available())
+        else:
+            ready = (task() for task in tasks)
+        for block in ready:
+            self._seat_block(*block)
 
     def result(self) -> Configuration:
         """The clusters that still have points, numbered from 0."""
@@ -71,16 +87,34 @@ class Sweep:
         prior = self.seating.close(self.labels, kept, self.rng)
         return Configuration(self.labels, counts, theta, prior)
 
-    def _seat_block(self, rows: slice, passes: int) -> None:
-        kernel, seating, m, rng = self.kernel, self.seating, self.m, self.rng
+    def _task(self, rows: slice) -> Callable[[], tuple[slice, Theta, Array, Array, Array, int]]:
+        """The making of a block's table, for the clusters so far. It draws nothing."""
+        kernel, x, theta, m = self.kernel, self.x[rows], self.theta, self.m
+        candidates = prior_draws(kernel, m * len(x), self.rng) if self.predictive is None else {}
+
+        def task() -> tuple[slice, Theta, Array, Array, Array, int]:
+            if self.predictive is None:
+                new = np.ascontiguousarray(paired(kernel, x, candidates, m))
+            else:
+                new = self.predictive[None, rows]
+            logs = log_table(kernel, x, theta)
+            table, top = np.empty((m + len(logs) + 4, len(x))), np.empty(len(x))
+            _fill(new, logs, top, table)
+            return rows, candidates, new, top, table, len(logs)
+
+        return task
+
+    def _seat_block(
+        self, rows: slice, candidates: Theta, new: Array, top: Array, table: Array, known: int
+    ) -> None:
+        """The table has rows for the first `known` clusters."""
+        kernel, seating, m, rng, passes = self.kernel, self.seating, self.m, self.rng, self.passes
         x, labels, groups = self.x[rows], self.labels[rows], seating.groups[rows]
-        if self.predictive is None:
-            candidates = prior_draws(kernel, m * len(x), rng)
-            new = np.ascontiguousarray(paired(kernel, x, candidates, m))
-        else:
-            new = self.predictive[None, rows]
-        table, top = np.empty((m + len(seating.sizes), len(x))), np.empty(len(x))
-        _fill(new, log_table(kernel, x, self.theta), top, table)
+        if known < seating.k:
+            if m + seating.k > len(table):
+                table = np.concatenate([table, np.empty((seating.k - known, len(x)))])
+            since = take(self.theta, np.arange(known, seating.k))
+            exponentiate(log_table(kernel, x, since), top, table, m + known, 0)
         keep_lone = self.predictive is None
         for still_to_come in range(passes - 1, -1, -1):
             uniforms, i, forced = rng.random(len(x)), 0, -1
@@ -175,7 +209,7 @@ def _walk(weights: Array, column: Array, stride: int, size: int, skip: int, left
     return likeliest
 
 
-@jit
+@jit_allocating
 def _seat(
     start: int,
     forced: int,
@@ -246,22 +280,23 @@ def _seat(
 
 def renumber(labels: Array, k: int) -> tuple[Array, Array]:
     """Close the gaps in labels below `k`, in place. Returns the counts, and the old labels kept."""
-    found = np.zeros((2, k), np.int64)
+    found = np.zeros((3, k), np.int64)
     t = _renumber(labels, found)
     return found[0, :t], found[1, :t]
 
 
 @jit
 def _renumber(labels: Array, found: Array) -> int:
-    counts, kept, new = found[0], found[1], np.empty(found.shape[1], np.int64)
+    k = found.shape[1]
+    counts, kept, new = pointer(found, 0), pointer(found, k), pointer(found, 2 * k)
     for label in labels:
-        counts[np.uint64(label)] += 1
+        counts[label] += 1
     t = 0
-    for c in range(len(counts)):
+    for c in range(k):
         if counts[c]:
             counts[t], kept[t], new[c] = counts[c], c, t
             t += 1
     if t and kept[t - 1] != t - 1:
         for i in range(len(labels)):
-            labels[i] = new[np.uint64(labels[i])]
+            labels[i] = new[labels[i]]
     return t

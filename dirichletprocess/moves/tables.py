@@ -4,7 +4,7 @@ import numpy as np
 
 from mixing_distributions import MixingDistribution
 from mixing_distributions.common.arrays import Array, Rng, Theta, size
-from mixing_distributions.common.compiled import bounded_exp, inlined, jit, pointer
+from mixing_distributions.common.compiled import bounded_exp, inlined, jit, jit_allocating, pointer
 from mixing_distributions.contract.evaluation import broken
 from mixing_distributions.contract.kernel import shaped
 
@@ -55,7 +55,7 @@ def draw_rows(kernel: MixingDistribution, logs: Array, rng: Rng, first: int = 0)
     return rows
 
 
-@jit
+@jit_allocating
 def _draw_rows(logs: Array, uniforms: Array, rows: Array) -> int:
     """Each loop runs along the points. Returns the first column that has no weight, or -1."""
     top, totals = np.full(len(rows), -1e300), np.zeros(len(rows))

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from mixing_distributions.common.arrays import Array, Numbers, Rng
-from mixing_distributions.common.compiled import jit
+from mixing_distributions.common.compiled import jit_allocating
 
 from .concentration import GammaPrior
 
@@ -213,7 +213,7 @@ class ExchangeablePrior(PartitionPrior):
             most = min(n, 2 * most)
 
 
-@jit
+@jit_allocating
 def _log_stirling(n: int, most: int, offset: float) -> Array:
     """For each t, the log of the products above, summed over partitions into t clusters."""
     row = np.full(most + 1, -np.inf)

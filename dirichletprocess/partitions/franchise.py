@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from mixing_distributions.common.arrays import Array, Numbers, Rng
-from mixing_distributions.common.compiled import jit
+from mixing_distributions.common.compiled import jit_allocating
 from mixing_distributions.families.densities import dirichlet
 
 from .base import NEW_GROUP, PartitionPrior, Seating, Tail, stick_tail
@@ -129,7 +129,7 @@ class _FranchiseSeating(Seating):
         return self.prior.seated(self.groups, labels, self.share[kept], rng)
 
 
-@jit
+@jit_allocating
 def _count_tables(
     groups: Array, labels: Array, alpha: Array, beta: Array, uniforms: Array
 ) -> tuple[Array, Array]:

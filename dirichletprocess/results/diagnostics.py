@@ -12,6 +12,9 @@ from mixing_distributions.contract.snapshots import numeric_attributes
 
 from .chain import Draw, scalars
 
+_LEAST_EFFECTIVE = 6
+_IMMATERIAL = {"log_likelihood": 0.0, "n_clusters": 0.75, "largest_share": 0.03}  # as deviations
+
 
 def label_free(draws: Sequence[Draw]) -> dict[str, Array]:
     """Traces of the quantities that do not depend on how clusters are numbered.
@@ -77,6 +80,21 @@ def effective_size(chains: Array) -> float:
     pairs = correlation[: n // 2 * 2].reshape(-1, 2).sum(axis=1)
     time = 2 * np.maximum(np.minimum.accumulate(pairs), 0).sum() - 1
     return float(z.size / max(time, 1 / math.log10(z.size)))
+
+
+def poor_mixing(draws: list[Draw]) -> str:
+    """In words, what shows that one chain has not mixed; or nothing."""
+    judged = {name: 0.0 for name in draws[-1].values} | _IMMATERIAL
+    traces = {k: v for k, v in label_free(draws).items() if k in judged and v[0].size <= 10}
+    for name, values in components(traces).items():
+        if not np.isfinite(values).all() or values.std() <= judged.get(name, 0.0):
+            continue
+        if (size := effective_size(values[None] * 1.0)) < _LEAST_EFFECTIVE:
+            early, *_, late = (quarter.mean() for quarter in np.array_split(values, 4))
+            found = f"its {len(draws):,} draws of {name} are worth {size:.0f} independent ones"
+            drifts = abs(late - early) > 2 * values.std()
+            return found + (f", and drift from {early:.6g} to {late:.6g}" if drifts else "")
+    return ""
 
 
 def _halves(chains: Array) -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import xlogy
 
 from mixing_distributions.common.arrays import Array, blocks
-from mixing_distributions.common.compiled import jit
+from mixing_distributions.common.compiled import jit_allocating
 
 from ..limits import require_memory
 
@@ -104,7 +104,7 @@ def _merge(labels: Array, cross: Array, f: Array, draws: int) -> bool:
     return merged
 
 
-@jit
+@jit_allocating
 def _cross(table: Array, firsts: Array, labels: Array, k: int) -> Array:
     """The cross tables of all draws with `labels`, one below the other."""
     cross = np.zeros((firsts[-1], k), np.int64)
@@ -114,7 +114,7 @@ def _cross(table: Array, firsts: Array, labels: Array, k: int) -> Array:
     return cross
 
 
-@jit
+@jit_allocating
 def _move_points(table: Array, firsts: Array, labels: Array, cross: Array, step: Array) -> int:
     """Move each point to where it costs least. `step[n]` is f(n + 1) - f(n)."""
     draws, k = table.shape[1], cross.shape[1]

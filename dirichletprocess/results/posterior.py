@@ -60,6 +60,7 @@ class Posterior:
         self.chain = Chain(self.draws)
         self.fitting = False  # whether `fit` is at work on it
         self.stepping = False  # and whether the user's step is
+        self.mixing_reported = False  # whether `fit` has warned that it has not mixed
         self.forks = 0  # the copies that `rstyle` has made of it
         self._remembered: dict[str, tuple[Draw, Draw, Any]] = {}
 

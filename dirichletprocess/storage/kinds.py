@@ -25,7 +25,9 @@ from ..moves import base as moves
 from ..moves.base import Move
 from ..moves.blocked import BlockedGibbs
 from ..moves.collapsed import CollapsedGibbs
+from ..moves.flow import Flow
 from ..moves.gibbs import Gibbs
+from ..moves.marginal import Marginal
 from ..moves.pooled import PooledGibbs
 from ..moves.segments import Segments
 from ..moves.slice import Slice
@@ -72,6 +74,8 @@ KERNELS: dict[str, type[MixingDistribution]] = {
 
 MOVES: dict[str, type[Move]] = {
     "move": Move,
+    "move/flow": Flow,
+    "move/marginal": Marginal,
     "move/gibbs": Gibbs,
     "move/collapsed gibbs": CollapsedGibbs,
     "move/pooled gibbs": PooledGibbs,

@@ -1,22 +1,31 @@
 """The one place that imports numba. Without it, every loop runs as the Python that it is.
 
 Four shortcuts reach below numba's documented surface. Each has a plain fallback, which the
-variable DIRICHLETPROCESS_WITHOUT selects by name; give it a NUMBA_CACHE_DIR of its own.
+variable DIRICHLETPROCESS_WITHOUT selects by name.
 `python benchmarks/shortcuts.py` measures what each saves, and one that saves under 15% must go.
 """
 
+import contextlib
 import ctypes
 import functools
+import hashlib
+import inspect
 import math
 import os
-from collections.abc import Callable
+import pickle
+from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
 
+from .registry import PACKAGES, is_built_in
+
 try:
     import numba
     from numba import extending, types
+    from numba.core import caching, event, sigutils
+    from numba.core.ccallback import CFunc
 
     ENABLED = not numba.config.DISABLE_JIT  # type: ignore[attr-defined]
 except ImportError:
@@ -30,41 +39,94 @@ Stream: TypeAlias = np.random.Generator | tuple[int, ...]  # see `stream`
 F = TypeVar("F", bound=Callable[..., Any])
 
 
-def _cached_if_possible(compiler: Callable[..., Any], function: Any, *args: Any) -> Any:
-    try:
-        return compiler(*args, cache=True, error_model="numpy")(function)
-    except RuntimeError:  # no folder can be written to, or the function has no source file
-        return compiler(*args, error_model="numpy")(function)
+# A loop that allocates nothing needs no reference counts, and compiles in half the time.
+_NO_ALLOCATION = {"_nrt": False} if _POINTERS else {}
+_LOOP: dict[str, Any] = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
+
+
+@functools.cache
+def _source_digest() -> str:
+    """Of all the source of both packages: a loop holds the code of helpers from other files."""
+    digest, root = hashlib.sha256(str(sorted(_WITHOUT)).encode()), Path(__file__).parents[2]
+    for path in sorted(path for name in PACKAGES for path in (root / name).rglob("*.py")):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
+if ENABLED:
+
+    class _Cache(caching.FunctionCache):
+        """numba's own sees a change only in the loop's file, and stops at a full disk."""
+
+        def load_overload(self, *arguments: Any) -> Any:
+            try:
+                self._cache_file._source_stamp = (
+                    _source_digest(),
+                    self._impl.locator.get_source_stamp(),
+                )
+                return super().load_overload(*arguments)
+            except Exception:  # an unreadable or damaged file
+                with contextlib.suppress(OSError):
+                    self.flush()
+                return None
+
+        def save_overload(self, *arguments: Any) -> None:
+            try:
+                super().save_overload(*arguments)
+            except OSError:
+                # The new index may name a file that still holds the code of an older release.
+                with contextlib.suppress(OSError):
+                    os.unlink(self._cache_file._index_path)
+
+    class _Listener(event.Listener):
+        tell: Callable[[], None]
+
+        def on_start(self, details: object) -> None:
+            self.tell()
+
+        def on_end(self, details: object) -> None:
+            pass
+
+
+def _cached(compiler: Any, function: Callable[..., Any]) -> Any:
+    """A user's function is never cached: the values of its module's globals would be frozen in."""
+    if is_built_in(function):
+        with contextlib.suppress(RuntimeError, OSError):  # no folder can be written to
+            compiler._cache = _Cache(function)
+    return compiler
+
+
+def _loop(function: F, **options: Any) -> F:
+    return (
+        cast(F, _cached(numba.njit(**_LOOP, **options)(function), function))
+        if ENABLED
+        else function
+    )
 
 
 def jit(function: F) -> F:
-    """Compile a loop at its first call, and keep the machine code for later processes."""
-    return cast(F, _cached_if_possible(numba.njit, function)) if ENABLED else function
+    """Compile a loop at its first call, and keep the machine code for later processes.
+
+    It fills arrays that it is given, and may allocate none.
+    """
+    return _loop(function, **_NO_ALLOCATION)
+
+
+def jit_allocating(function: F) -> F:
+    """As `jit`, for a loop that makes arrays. No other loop may call it."""
+    return _loop(function)
 
 
 def jit_summing(function: F) -> F:
-    """As `jit`, and free to add up a sum in any order, which lets its loop be vectorised."""
-    compiler = functools.partial(numba.njit, fastmath={"reassoc"}) if ENABLED else None
-    return cast(F, _cached_if_possible(compiler, function)) if compiler else function
+    """As `jit_allocating`, and free to add up a sum in any order, so that it is vectorised."""
+    return _loop(function, fastmath={"reassoc"})
 
 
 def inlined(function: F) -> F:
     """Let compiled loops call a function, which stays plain Python for Python callers."""
     if ENABLED:
-        # These allocate nothing, so they can skip the reference counting of their arguments.
-        options = {"_nrt": False} if _POINTERS else {}
-        extending.register_jitable(error_model="numpy", forceinline=True, **options)(function)
-    return function
-
-
-def subroutine(function: F) -> F:
-    """As `inlined`, for a function that allocates arrays.
-
-    A cached loop must not call a `jit` function that returns arrays: numba can then confuse two
-    copies of that function, and fail when Python calls it too.
-    """
-    if ENABLED:
-        extending.register_jitable(error_model="numpy")(function)
+        options = {"error_model": "numpy", "forceinline": True, "no_cfunc_wrapper": True}
+        extending.register_jitable(**options, **_NO_ALLOCATION)(function)
     return function
 
 
@@ -73,9 +135,42 @@ def interpreted(loop: F) -> F:
     return cast(F, getattr(loop, "py_func", loop))
 
 
+def _constants(function: Callable[..., Any]) -> tuple[bytes, ...]:
+    """The numbers from outside a function that compiling freezes into it."""
+    if not inspect.isfunction(function):
+        return ()
+    found = [function.__globals__.get(name) for name in function.__code__.co_names]
+    found += [cell.cell_contents for cell in function.__closure__ or ()]
+    modules = [vars(value) for value in found if inspect.ismodule(value)]
+    found += [module.get(name) for module in modules for name in function.__code__.co_names]
+    return tuple(
+        pickle.dumps(v)
+        for v in found
+        if isinstance(v, int | float | tuple | np.ndarray | np.generic)
+    )
+
+
 @functools.cache
-def _callback(function: Callable[..., Any], signature: str) -> Any:
-    return _cached_if_possible(numba.cfunc, function, signature.replace("*", "CPointer(float64)"))
+def _callback(function: Callable[..., Any], signature: str, constants: object) -> Any:
+    kinds = sigutils.normalize_signature(signature.replace("*", "CPointer(float64)"))
+    callback = _cached(CFunc(function, kinds, {}, {"error_model": "numpy"}), function)
+    callback.compile()
+    return callback
+
+
+@contextlib.contextmanager
+def announcing(notify: Callable[[], None]) -> Iterator[None]:
+    """Call `notify` whenever numba starts to compile something within this block."""
+    if not ENABLED:
+        yield
+        return
+    listener = _Listener()
+    listener.tell = notify
+    event.register("numba:compile", listener)
+    try:
+        yield
+    finally:
+        event.unregister("numba:compile", listener)
 
 
 def address(function: Callable[..., Any], signature: str) -> int:
@@ -83,11 +178,12 @@ def address(function: Callable[..., Any], signature: str) -> int:
 
     A loop that takes addresses is compiled once and serves every kernel.
     """
-    return int(_callback(function, signature).address)
+    read = () if is_built_in(function) else _constants(function)
+    return int(_callback(function, signature, read).address)
 
 
 def pointer(array: Any, offset: int) -> Any:
-    """The items of a contiguous float array from `offset` on. Indexing it is not checked."""
+    """The items of a contiguous array or pointer from `offset` on. Indexing it is not checked."""
     return array.reshape(-1)[offset:]
 
 
@@ -135,9 +231,14 @@ def _compile_bounded_exp() -> None:
             rounded = x * 1.4426950408889634 + 6755399441055744.0
             k = rounded - 6755399441055744.0
             r = x - k * 0.6931471803691238 - k * 1.9082149292705877e-10
-            series = 0.0
-            for coefficient in _EXP_SERIES:
-                series = series * r + coefficient
+            # Four short chains of multiplications finish sooner than one long one.
+            c, square = _EXP_SERIES, r * r
+            fourth = square * square
+            first = c[1] + fourth * (c[5] + fourth * c[9])
+            second = c[2] + fourth * (c[6] + fourth * c[10])
+            third = c[3] + fourth * (c[7] + fourth * c[11])
+            last = c[4] + fourth * (c[8] + fourth * c[12])
+            series = 1 + r * (first + r * second + square * (third + r * last))
             bits = (np.float64(rounded).view(np.int64) + 1023) << 52
             return series * np.int64(bits).view(np.float64)  # type: ignore[return-value]
 
@@ -175,7 +276,11 @@ def _compile_pointer() -> None:
 
     @extending.type_callable(pointer)
     def pointer_type(context: Any) -> Any:
-        return lambda array, offset: types.CPointer(types.float64)
+        return lambda array, offset: types.CPointer(array.dtype)
+
+    @extending.lower_builtin(pointer, types.CPointer, types.Integer)
+    def lower_further(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.gep(values[0], [values[1]])
 
     @extending.lower_builtin(pointer, types.Array, types.Integer)
     def lower_pointer(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -201,7 +306,7 @@ def _compile_indirect_calls() -> None:
     register(evaluate, types.float64, ir.DoubleType())
 
 
-_EXP_SERIES = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
+_EXP_SERIES = tuple(1 / math.factorial(power) for power in range(13))
 _SAMPLERS = _numpy_samplers() if CALLS_BY_ADDRESS and "samplers" not in _WITHOUT else ()
 if ENABLED:
     _compile_samplers()

@@ -4,11 +4,13 @@ from typing import Generic, TypeVar
 
 T = TypeVar("T")
 
-_OURS = ("mixing_distributions.", "dirichletprocess.")
+PACKAGES = ("mixing_distributions", "dirichletprocess")
 
 
-def is_built_in(cls: type) -> bool:
-    return cls.__module__.startswith(_OURS)
+def is_built_in(definition: object) -> bool:
+    """Whether a class or function is the library's own."""
+    package, dot, _ = str(getattr(definition, "__module__", "")).partition(".")
+    return bool(dot) and package in PACKAGES
 
 
 class Registry(Generic[T]):

@@ -11,7 +11,7 @@ from scipy.special import gammaln
 
 from ..common import arguments
 from ..common.arrays import Array, Rng, Theta, read_only
-from ..common.compiled import Stream, jit, pointer, standard_gamma, stream
+from ..common.compiled import Stream, jit_allocating, pointer, standard_gamma, stream
 from ..common.table import Column, Table, stack
 from ..contract.tally import Tally, fold
 from . import hyperparameters as hyper
@@ -200,7 +200,7 @@ def codes(column: Column, levels: Sequence[Any]) -> Array:
     return np.array([positions[value] for value in values])
 
 
-@jit
+@jit_allocating
 def _count(x: Array, labels: Array, k: int, width: int) -> Array:
     counts = np.zeros((k, x.shape[1], width))
     for i in range(len(x)):
@@ -210,7 +210,7 @@ def _count(x: Array, labels: Array, k: int, width: int) -> Array:
     return counts
 
 
-@jit
+@jit_allocating
 def _dirichlet(shapes: Array, source: Stream, out: Array) -> None:
     """Fill the rows of `out`, going round those of `shapes`. A shape of 0 marks an unused entry."""
     rows, width = shapes.shape
@@ -235,7 +235,7 @@ def _dirichlet(shapes: Array, source: Stream, out: Array) -> None:
                 p[j] /= total
 
 
-@jit
+@jit_allocating
 def _look_up(x: Array, by_level: Array) -> Array:
     d, width, k = by_level.shape
     out = np.zeros((len(x), k))

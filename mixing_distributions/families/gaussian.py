@@ -79,7 +79,7 @@ class _IndependentGaussians(Conjugate, LearningScale):
 
     def _log_column_marginals(self, x: Array, labels: Array, k: int) -> Array:
         _, kappa0, a0, b0 = prior = self._prior()
-        _, kappa, a, b = nig.update(_flat(x), labels, k, prior).reshape(4, k, -1)
+        _, kappa, a, b = nig.update(_flat(x), labels, k, prior)
         return (
             gammaln(a)
             - gammaln(a0)
@@ -110,9 +110,7 @@ class _IndependentGaussians(Conjugate, LearningScale):
         return out
 
     def log_predictive(self, x: Array) -> Array:
-        out = np.zeros(self._points(x).shape[:-1])
-        nig.log_student(_flat(x), self._prior(), out.reshape(-1))
-        return out
+        return nig.log_student(self._points(x), self._prior())
 
     def log_prior_density(self, theta: Theta) -> Array:
         mu0, kappa0, a0, b0 = self._prior()

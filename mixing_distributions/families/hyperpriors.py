@@ -200,7 +200,7 @@ def wishart_step(
         logs = constant + halves * (k * log_det - log_dets.sum())
         logs -= powers * np.log(total + (m / (2 * t) / halves)[:, None]).sum(axis=1)
         nu0 = 2 * _shape_draw(shapes, logs + log_prior, rng) + d - 1
-    bartlett = rng.standard_normal((d, d)) * _below_diagonal(d)
+    bartlett = rng.standard_normal((d, d)) * matrices.below_diagonal(d)
     bartlett.flat[:: d + 1] = np.sqrt(rng.chisquare(k * nu0 + m - np.arange(d)))
     factor = root @ (axes.T / np.sqrt(total + m / (nu0 * t))) @ bartlett
     scale0 = factor @ factor.T + _SMALLEST * nu0 * guess.spread
@@ -258,8 +258,3 @@ def _factors_of(guess: Guess) -> tuple[Array, Array, float]:
     """The Cholesky factor, the inverse and the log determinant of a guessed covariance."""
     root = np.linalg.cholesky(guess.spread)
     return root, matrices.inverse(guess.spread), 2 * float(np.log(np.diag(root)).sum())
-
-
-@functools.cache
-def _below_diagonal(d: int) -> Array:
-    return np.tri(d, k=-1)

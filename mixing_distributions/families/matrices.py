@@ -1,5 +1,6 @@
 """Multivariate normal and inverse-Wishart arithmetic, on many small matrices at once."""
 
+import functools
 import math
 
 import numpy as np
@@ -15,56 +16,67 @@ from ..common.compiled import (
     standard_gamma,
     standard_normal,
     stream,
-    subroutine,
 )
 from .densities import LOG_2PI, TINY
 
 
-@inlined
-def _cholesky(matrix: Array, out: Array) -> None:
-    """The lower factor. A pivot that rounding has wiped out is kept just above zero."""
-    for i in range(len(matrix)):
-        for j in range(i + 1):
-            rest = matrix[i, j]
-            for m in range(j):
-                rest -= out[i, m] * out[j, m]
-            if i == j:
-                out[i, i] = math.sqrt(max(rest, 1e-15 * abs(matrix[i, i]), 1e-300))
-            else:
-                out[i, j] = rest / out[j, j]
+@jit
+def _cholesky(matrices: Array, roots: Array) -> None:
+    """The lower factors. A pivot that rounding has wiped out is kept just above zero."""
+    k, d, _ = matrices.shape
+    for c in range(k):
+        matrix, root = pointer(matrices, c * d * d), pointer(roots, c * d * d)
+        for i in range(d):
+            for j in range(i + 1):
+                rest = matrix[i * d + j]
+                least = 1e-15 * abs(rest) + 1e-300
+                for m in range(j):
+                    rest -= root[i * d + m] * root[j * d + m]
+                if i == j:
+                    root[i * d + i] = math.sqrt(least if rest < least else rest)
+                else:
+                    root[i * d + j] = rest / root[j * d + j]
+
+
+def cholesky(matrices: Array) -> Array:
+    roots = np.zeros(matrices.shape)
+    _cholesky(floats(matrices), roots)
+    return roots
 
 
 @jit
-def _all_whiteners(covariance: Array) -> tuple[Array, Array]:
-    return _whiteners(covariance)
-
-
-@subroutine
-def _whiteners(covariance: Array) -> tuple[Array, Array]:
-    k, d, _ = covariance.shape
-    inverse, log_det, root = np.zeros((k, d, d)), np.zeros(k), np.zeros((d, d))
+def _invert(roots: Array, log_det: Array) -> None:
+    """Invert lower triangular matrices in place, row by row."""
+    k, d, _ = roots.shape
     for c in range(k):
-        _cholesky(covariance[c], root)
+        root = pointer(roots, c * d * d)
         for i in range(d):
-            log_det[c] += 2 * math.log(root[i, i])
-            inverse[c, i, i] = 1 / root[i, i]
+            pivot = root[i * d + i]
+            log_det[c] += 2 * math.log(pivot)
             for j in range(i):
                 total = 0.0
                 for m in range(j, i):
-                    total += root[i, m] * inverse[c, m, j]
-                inverse[c, i, j] = -total / root[i, i]
-    return inverse, log_det
+                    total += root[i * d + m] * root[m * d + j]
+                root[i * d + j] = -total / pivot
+            root[i * d + i] = 1 / pivot
 
 
 def whiteners(covariance: Numbers) -> tuple[Array, Array]:
     """Lower triangular W with W covariance W' = I, and log |covariance|, over any leading axes."""
     shape = np.shape(covariance)
-    inverse, log_det = _all_whiteners(floats(covariance).reshape(-1, *shape[-2:]))
+    inverse = cholesky(floats(covariance).reshape(-1, *shape[-2:]))
+    log_det = np.zeros(len(inverse))
+    _invert(inverse, log_det)
     return inverse.reshape(shape), log_det.reshape(shape[:-2])
 
 
 def floats(array: ArrayLike) -> Array:
     return np.ascontiguousarray(array, float)
+
+
+@functools.cache
+def below_diagonal(d: int) -> Array:
+    return np.tri(d, k=-1, dtype=bool)
 
 
 def inverse(covariance: Array) -> Array:
@@ -90,19 +102,9 @@ def normal_draw(mean: Array, covariance: Array, rng: Rng) -> Array:
     """Draws with the shape of `mean`."""
     d = mean.shape[-1]
     matrices = floats(np.broadcast_to(covariance, (*mean.shape, d))).reshape(-1, d, d)
-    return mean + _colour(matrices, rng.standard_normal((len(matrices), d))).reshape(mean.shape)
-
-
-@jit
-def _colour(covariance: Array, normals: Array) -> Array:
-    k, d = normals.shape
-    out, root = np.zeros((k, d)), np.zeros((d, d))
-    for c in range(k):
-        _cholesky(covariance[c], root)
-        for i in range(d):
-            for j in range(i + 1):
-                out[c, i] += root[i, j] * normals[c, j]
-    return out
+    return mean + times(cholesky(matrices), rng.standard_normal((len(matrices), d))).reshape(
+        mean.shape
+    )
 
 
 def log_multigamma(a: Numbers, d: int) -> Array:
@@ -119,42 +121,34 @@ def log_inverse_wishart(covariance: Array, nu: Numbers, scale: Array) -> Array:
     return constant - (nu + d + 1) / 2 * log_det - trace / 2
 
 
-def inverse_wishart_draw(nu: Array, scale: Array, rng: Rng) -> tuple[Array, Array]:
-    """One covariance for each of `nu`, `(k,)`, and `scale`, `(k, d, d)`; and N(0, it) noise."""
-    covariance, noise = np.empty(scale.shape), np.zeros(scale.shape[:2])
-    bartlett(floats(nu), floats(scale), stream(rng), covariance, noise)
-    return covariance, noise
+def inverse_wishart_draw(
+    nu: Array, scale: Array, rng: Rng, n: int | None = None
+) -> tuple[Array, Array]:
+    """`n` covariances, going round `nu`, `(k,)`, and `scale`, `(k, d, d)`; and N(0, each) noise."""
+    n, d = len(nu) if n is None else n, scale.shape[1]
+    factors, noise = np.empty((n, d, d)), np.zeros((n, d))
+    _bartlett(floats(nu), cholesky(scale), stream(rng), factors, noise)
+    return factors @ factors.swapaxes(1, 2), noise
 
 
 @jit
-def bartlett(nu: Array, scale: Array, source: Stream, covariance: Array, noise: Array) -> None:
-    """Fill `covariance` and add to `noise`, going round the values of `nu` and `scale`.
-
-    With scale = L L' and Bartlett's lower triangular A, the draw is B B' for B A' = L.
-    """
-    d = scale.shape[1]
-    root, b = np.zeros((d, d)), np.zeros((d, d))
-    for c in range(len(covariance)):
-        if c == 0 or len(scale) > 1:
-            _cholesky(scale[c % len(scale)], root)
+def _bartlett(nu: Array, roots: Array, source: Stream, factors: Array, noise: Array) -> None:
+    """With scale = L L' and Bartlett's lower triangular A, the draw is B B' for B A' = L."""
+    n, d = noise.shape
+    for c in range(n):
+        root, b = pointer(roots, c % len(roots) * d * d), pointer(factors, c * d * d)
         for j in range(d):
             for i in range(d):
-                b[i, j] = root[i, j]
+                b[i * d + j] = root[i * d + j]
             for m in range(j):
                 entry = standard_normal(source)
                 for i in range(d):
-                    b[i, j] -= b[i, m] * entry
-            pivot = math.sqrt(2 * max(standard_gamma(source, (nu[c % len(nu)] - j) / 2), TINY))
-            along = standard_normal(source)
+                    b[i * d + j] -= b[i * d + m] * entry
+            gamma = standard_gamma(source, (nu[c % len(nu)] - j) / 2)
+            pivot, along = math.sqrt(2 * (gamma if gamma > TINY else TINY)), standard_normal(source)
             for i in range(d):
-                b[i, j] /= pivot
-                noise[c, i] += b[i, j] * along
-        for i in range(d):
-            for j in range(i + 1):
-                total = 0.0
-                for m in range(d):
-                    total += b[i, m] * b[j, m]
-                covariance[c, i, j] = covariance[c, j, i] = total
+                b[i * d + j] /= pivot
+                pointer(noise, c * d)[i] += b[i * d + j] * along
 
 
 @inlined
@@ -168,57 +162,66 @@ def _four(values: Array, start: int, stop: int) -> tuple[float, float, float, fl
     return values[start], second, third, values[start + 3] if left > 3 else 0.0
 
 
-@jit
 def scatter(x: Array, labels: Array, k: int) -> tuple[Array, Array, Array]:
-    return scatter_loop(x, labels, k)
-
-
-@subroutine
-def scatter_loop(x: Array, labels: Array, k: int) -> tuple[Array, Array, Array]:
     """Each cluster's count `(k,)`, mean `(k, d)` and scatter about that mean `(k, d, d)`."""
-    n, d = x.shape
+    d = x.shape[1]
     counts, means, squares = np.zeros(k), np.zeros((k, d)), np.zeros((k, d, d))
-    origin = np.zeros((k, d))  # sums about a member lose no precision to an offset
-    for i in range(n):
-        if counts[labels[i]] == 0:
-            for a in range(d):
-                origin[labels[i], a] = x[i, a]
-        counts[labels[i]] += 1
-    for a in range(0, d, 4):
-        for b in range(0, a + 1, 4):
-            sums = np.zeros((k, 5, 4))
-            for i in range(n):
-                row, centre = pointer(x, i * d), pointer(origin, labels[i] * d)
-                (u0, u1, u2, u3), (p0, p1, p2, p3) = _four(row, a, d), _four(centre, a, d)
-                (v0, v1, v2, v3), (q0, q1, q2, q3) = _four(row, b, d), _four(centre, b, d)
-                cell = pointer(sums, labels[i] * 20)
-                for r, u in enumerate((u0 - p0, u1 - p1, u2 - p2, u3 - p3, 1.0)):
-                    cell[4 * r] += u * (v0 - q0)
-                    cell[4 * r + 1] += u * (v1 - q1)
-                    cell[4 * r + 2] += u * (v2 - q2)
-                    cell[4 * r + 3] += u * (v3 - q3)
-            for c in range(k):
-                for s in range(min(4, d - b)):
-                    means[c, b + s] = sums[c, 4, s] / max(counts[c], 1.0)
-                    for r in range(min(4, d - a)):
-                        squares[c, a + r, b + s] = squares[c, b + s, a + r] = sums[c, r, s]
-    for c in range(k):
-        for a in range(d):
-            for b in range(d):
-                squares[c, a, b] -= counts[c] * (means[c, a] * means[c, b])
-        for a in range(d):
-            means[c, a] += origin[c, a]
+    _scatter(floats(x), labels, counts, means, squares, np.zeros((k + 1, d)))
     return counts, means, squares
 
 
 @jit
-def normal_table(x: Array, mean: Array, covariance: Array, out: Array) -> None:
-    """Fill `out`, `(k, n)`, with the log density. Inner loops run along the points."""
-    n, d = x.shape
-    whitener, log_det = _whiteners(covariance)
-    run = min(n, 488)  # not a power of two, at which the columns would collide in the cache
-    columns, z = np.zeros((d + 3, run)), np.zeros(run)
-    for start in range(0, n, max(run, 1)):
+def _scatter(
+    x: Array, labels: Array, counts: Array, means: Array, squares: Array, sums: Array
+) -> None:
+    """Sums about a member lose no precision to an offset. The last row of `sums` is for scratch."""
+    k, d = means.shape
+    gap = pointer(sums, k * d)
+    for i in range(len(labels)):
+        c, row = labels[i], pointer(x, i * d)
+        origin, total, square = (
+            pointer(means, c * d),
+            pointer(sums, c * d),
+            pointer(squares, c * d * d),
+        )
+        counts[c] += 1
+        for a in range(d):
+            if counts[c] == 1:
+                origin[a] = row[a]
+            gap[a] = u = row[a] - origin[a]
+            total[a] += u
+            for b in range(a + 1):
+                square[a * d + b] += u * gap[b]
+    for c in range(k):
+        origin, total, square = (
+            pointer(means, c * d),
+            pointer(sums, c * d),
+            pointer(squares, c * d * d),
+        )
+        for a in range(d if counts[c] else 0):
+            origin[a] += total[a] / counts[c]
+            for b in range(a + 1):
+                square[a * d + b] -= total[a] / counts[c] * total[b]
+                square[b * d + a] = square[a * d + b]
+
+
+def normal_table(x: Array, mean: Array, covariance: Array) -> Array:
+    """The log density, `(k, n)`."""
+    run = min(
+        max(len(x), 1), 488
+    )  # not a power of two, at which columns would collide in the cache
+    out, columns = np.empty((len(mean), len(x))), np.zeros((x.shape[1] + 3, run))
+    _table(x, floats(mean), *whiteners(covariance), out, columns, np.zeros(run))
+    return out
+
+
+@jit
+def _table(
+    x: Array, mean: Array, whitener: Array, log_det: Array, out: Array, columns: Array, z: Array
+) -> None:
+    """Inner loops run along the points, which are copied into `columns` a run at a time."""
+    (n, d), run = x.shape, len(z)
+    for start in range(0, n, run):
         m = min(run, n - start)
         for a in range(d):
             source, target = pointer(x, start * d + a), pointer(columns, a * run)
@@ -254,19 +257,10 @@ def _project(w: tuple, centre: tuple, columns: Array, i: int, run: int) -> float
     )
 
 
-@jit
-def normal_totals(x: Array, labels: Array, mean: Array, covariance: Array, out: Array) -> None:
-    """Fill `out` with the log density of each cluster's own points."""
-    k, d = mean.shape
-    whitener, log_det = _whiteners(covariance)
-    counts, average, squares = scatter_loop(x, labels, k)
-    for c in range(k):
-        total = counts[c] * (d * LOG_2PI + log_det[c])
-        for r in range(d):
-            z = 0.0
-            for a in range(r + 1):
-                z += whitener[c, r, a] * (average[c, a] - mean[c, a])
-                for b in range(r + 1):
-                    total += whitener[c, r, a] * squares[c, a, b] * whitener[c, r, b]
-            total += counts[c] * z * z
-        out[c] = -total / 2
+def normal_totals(x: Array, labels: Array, mean: Array, covariance: Array) -> Array:
+    """The log density of each cluster's own points."""
+    (k, d), (whitener, log_det) = mean.shape, whiteners(covariance)
+    counts, average, squares = scatter(x, labels, k)
+    z = (whitener @ (average - mean)[:, :, None])[:, :, 0]
+    within = (whitener @ squares * whitener).sum(axis=(1, 2))
+    return (counts * (d * LOG_2PI + log_det + (z * z).sum(axis=1)) + within) / -2

@@ -9,7 +9,6 @@ from scipy.special import gammaincc, gammaln
 
 from ..common import arguments
 from ..common.arrays import Array, Rng, Theta
-from ..common.compiled import Stream, jit, stream, subroutine
 from ..contract.tally import Tally, fold
 from . import hyperparameters as hyper
 from . import hyperpriors, matrices, orthants
@@ -47,17 +46,11 @@ class FullCovariance(Learning):
         return matrices.log_normal(self._points(x, theta), theta["mean"], theta["covariance"])
 
     def log_likelihood_table(self, x: Array, theta: Theta) -> Array:
-        out = np.empty((len(theta["mean"]), len(x)))
-        matrices.normal_table(
-            self._matrix(x, theta), floats(theta["mean"]), floats(theta["covariance"]), out
-        )
-        return out
+        return matrices.normal_table(self._matrix(x, theta), theta["mean"], theta["covariance"])
 
     def log_likelihood_totals(self, x: Array, labels: Array, theta: Theta) -> Array:
-        mean, covariance = floats(theta["mean"]), floats(theta["covariance"])
-        out = np.empty(len(mean))
-        matrices.normal_totals(self._matrix(x, theta), labels, mean, covariance, out)
-        return out
+        x = self._matrix(x, theta)
+        return matrices.normal_totals(x, labels, theta["mean"], theta["covariance"])
 
     def sample(self, theta: Theta, rng: Rng) -> Array:
         x = matrices.normal_draw(floats(theta["mean"]), theta["covariance"], rng)
@@ -152,15 +145,21 @@ class MultivariateGaussian(FullCovariance, Conjugate):
         return floats(mu0), float(kappa0), float(nu0), floats(scale0)
 
     def _update(self, x: Array, labels: Array, k: int) -> tuple[Array, ...]:
-        prior = self._prior()
-        return _posterior(x.reshape(-1, len(prior[0])), labels, k, prior)
+        mu0, kappa0, nu0, scale0 = self._prior()
+        n, average, squares = matrices.scatter(x.reshape(-1, len(mu0)), labels, k)
+        gap, kappa = average - mu0, kappa0 + n
+        shift = (n / kappa)[:, None] * gap
+        return (
+            mu0 + shift,
+            kappa,
+            nu0 + n,
+            scale0 + squares + kappa0 * shift[:, None] * gap[:, :, None],
+        )
 
     def _draws(self, x: Array, labels: Array, k: int, n: int, rng: Rng) -> Theta:
-        prior = self._prior()
-        d = len(prior[0])
-        mean, covariance = np.zeros((n, d)), np.empty((n, d, d))
-        _draw(floats(x).reshape(-1, d), labels, k, prior, stream(rng), mean, covariance)
-        return {"mean": mean, "covariance": covariance}
+        mu, kappa, nu, scale = self._update(floats(x), labels, k)
+        covariance, noise = matrices.inverse_wishart_draw(nu, scale, rng, n)
+        return {"mean": mu + noise / np.sqrt(kappa)[:, None], "covariance": covariance}
 
     def _log_marginals(self, x: Array, labels: Array, k: int) -> Array:
         mu0, kappa0, nu0, scale0 = self._prior()
@@ -217,9 +216,11 @@ class MultivariateGaussian(FullCovariance, Conjugate):
 
     def tally(self, x: Array) -> list[Tally]:
         mu0, kappa0, nu0, scale0 = self._prior()
-        root = np.linalg.cholesky(scale0)
-        d, pivots = len(mu0), np.diag(root) ** 2
-        lower = (root / np.diag(root)).T[np.triu_indices(d, 1)]
+        d, root = len(mu0), matrices.cholesky(scale0[None])[0]
+        pivots, lower = (
+            root.diagonal() ** 2,
+            (root / root.diagonal()).T[matrices.below_diagonal(d).T],
+        )
         empty = np.concatenate([[d, kappa0, nu0, 0], mu0, pivots, pivots, np.zeros(2 * d), lower])
         return [Tally(empty, x, _absorb, _refresh, _log_predictive, _log_evidence)]
 
@@ -233,42 +234,6 @@ def log_student(x: Array, mu0: Array, kappa0: float, nu0: float, scale0: Array) 
     constant = gammaln((nu0 + 1) / 2) - gammaln((nu0 + 1 - d) / 2)
     constant += (d * math.log(share / math.pi) - log_det) / 2
     return constant - (nu0 + 1) / 2 * np.log1p(share * (z**2).sum(axis=-1))
-
-
-@jit
-def _draw(
-    x: Array, labels: Array, k: int, prior: tuple, source: Stream, mean: Array, covariance: Array
-) -> None:
-    """Fill `mean` and `covariance` with posterior draws, going round the `k` clusters."""
-    mu, kappa, nu, scale = _posterior_loop(x, labels, k, prior)
-    matrices.bartlett(nu, scale, source, covariance, mean)
-    for c in range(len(mean)):
-        for a in range(mean.shape[1]):
-            mean[c, a] = mu[c % k, a] + mean[c, a] / math.sqrt(kappa[c % k])
-
-
-@jit
-def _posterior(x: Array, labels: Array, k: int, prior: tuple) -> tuple[Array, Array, Array, Array]:
-    return _posterior_loop(x, labels, k, prior)
-
-
-@subroutine
-def _posterior_loop(
-    x: Array, labels: Array, k: int, prior: tuple
-) -> tuple[Array, Array, Array, Array]:
-    mu0, kappa0, nu0, scale0 = prior
-    counts, mu, scale = matrices.scatter_loop(x, labels, k)
-    kappa, nu = np.empty(k), np.empty(k)
-    for c in range(k):
-        kappa[c], nu[c] = kappa0 + counts[c], nu0 + counts[c]
-        share = counts[c] / kappa[c]
-        for a in range(len(mu0)):
-            for b in range(len(mu0)):
-                shift = kappa0 * share * (mu[c, a] - mu0[a]) * (mu[c, b] - mu0[b])
-                scale[c, a, b] += scale0[a, b] + shift
-        for a in range(len(mu0)):
-            mu[c, a] = mu0[a] + share * (mu[c, a] - mu0[a])
-    return mu, kappa, nu, scale
 
 
 # The tally keeps the scale as L D L' with L unit lower triangular, which a point changes in

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
+from scipy.special import poch
 
 from ..common.arrays import Array
 from ..common.compiled import (
@@ -13,7 +14,6 @@ from ..common.compiled import (
     pointer,
     standard_gamma,
     standard_normal,
-    subroutine,
 )
 from ..contract.tally import Tally, fold
 from .densities import LOG_2PI, TINY
@@ -22,74 +22,75 @@ from .densities import LOG_2PI, TINY
 # `prior` is (mu0, kappa0, a0, b0), of shape (4, d).
 
 
-@jit
 def moments(x: Array, labels: Array, k: int, d: int) -> Array:
-    return _moments(x, labels, k, d)
+    """Count, mean and sum of squared deviations, in an array of shape `(3, k * d)`."""
+    return _cells(x, labels, k, d).reshape(-1, 4).T[:3]
+
+
+def _cells(x: Array, labels: Array, k: int, d: int) -> Array:
+    cells = np.zeros(4 * k * d)
+    _add_up(x, labels, d, cells)
+    return cells
 
 
 @jit
-def update(x: Array, labels: Array, k: int, prior: Array) -> Array:
-    return _update(x, labels, k, prior)
-
-
-@subroutine
-def _moments(x: Array, labels: Array, k: int, d: int) -> Array:
-    """Count, mean and sum of squared deviations, in an array of shape `(3, k * d)`.
+def _add_up(x: Array, labels: Array, d: int, cells: Array) -> None:
+    """Each cell is a count, a mean, a sum of squared deviations, and room to work in.
 
     Sums are taken about a member of the cluster, so that an offset in the data costs no precision.
     """
-    sums = np.zeros(4 * k * d)
-    if d == 1:
+    values = pointer(x, 0)
+    for j in range(d):
         for i in range(len(labels)):
-            _add(sums, np.uint64(4 * labels[i]), x[i])
-    else:
-        for i in range(len(labels)):
-            for j in range(d):
-                _add(sums, np.uint64(4 * (labels[i] * d + j)), x[i * d + j])
-    out = np.empty((3, k * d))
-    for c in range(k * d):
-        n, origin, total, squares = sums[4 * c], sums[4 * c + 1], sums[4 * c + 2], sums[4 * c + 3]
-        shift = total / max(n, 1.0)
-        out[0, c], out[1, c], out[2, c] = n, origin + shift, max(squares - shift * total, 0.0)
-    return out
+            value, cell = values[i * d + j], pointer(cells, 4 * (pointer(labels, i)[0] * d + j))
+            if value == value:
+                if cell[0] == 0:
+                    cell[1] = value
+                gap = value - cell[1]
+                cell[0] += 1
+                cell[2] += gap * gap
+                cell[3] += gap
+    for c in range(len(cells) // 4):
+        cell = pointer(cells, 4 * c)
+        if cell[0]:
+            cell[1] += cell[3] / cell[0]
+            squares = cell[2] - cell[3] / cell[0] * cell[3]
+            cell[2] = squares if squares > 0 else 0.0
 
 
 @inlined
-def _add(sums: Array, at: Any, x: float) -> None:
-    if x == x:
-        cell = pointer(sums, at)
-        if cell[0] == 0:
-            cell[1] = x
-        gap = x - cell[1]
-        cell[0] += 1
-        cell[2] += gap
-        cell[3] += gap * gap
+def _posterior(n: Any, mean: Any, squares: Any, mu0: Any, kappa0: Any, a0: Any, b0: Any) -> tuple:
+    """(mu, kappa, a, b), for numbers or arrays."""
+    gap, kappa = mean - mu0, kappa0 + n
+    b = b0 + (squares + gap * gap * kappa0 * n / kappa) / 2
+    return mu0 + gap * n / kappa, kappa, a0 + n / 2, b
 
 
-@subroutine
-def _update(x: Array, labels: Array, k: int, prior: Array) -> Array:
-    """The posterior (mu, kappa, a, b), of shape `(4, k * d)`."""
-    d = prior.shape[1]
-    found, out = _moments(x, labels, k, d), np.empty((4, k * d))
-    for c in range(k * d):
-        mu0, kappa0, a0, b0 = prior[0, c % d], prior[1, c % d], prior[2, c % d], prior[3, c % d]
-        n, gap, squares = found[0, c], found[1, c] - mu0, found[2, c]
-        out[0, c] = mu0 + gap * n / (kappa0 + n)
-        out[1, c] = kappa0 + n
-        out[2, c] = a0 + n / 2
-        out[3, c] = b0 + (squares + gap * gap * kappa0 * n / (kappa0 + n)) / 2
-    return out
+def update(x: Array, labels: Array, k: int, prior: Array) -> tuple[Array, ...]:
+    """The posterior (mu, kappa, a, b), each `(k, d)`."""
+    return _posterior(*moments(x, labels, k, prior.shape[1]).reshape(3, k, -1), *prior)
+
+
+def draw(x: Array, labels: Array, k: int, prior: Array, source: Stream, out: Array) -> None:
+    """Fill `out` with posterior means and variances, going round the `k` clusters."""
+    _draw(_cells(x, labels, k, prior.shape[1]), prior, source, out)
 
 
 @jit
-def draw(x: Array, labels: Array, k: int, prior: Array, source: Stream, out: Array) -> None:
-    """Fill `out` with posterior means and variances, going round the `k` clusters."""
-    posterior = _update(x, labels, k, prior)
-    for i in range(out.shape[1]):
-        c = i % posterior.shape[1]
-        out[1, i] = posterior[3, c] / max(standard_gamma(source, posterior[2, c]), TINY)
-        deviation = math.sqrt(out[1, i] / posterior[1, c])
-        out[0, i] = posterior[0, c] + deviation * standard_normal(source)
+def _draw(cells: Array, prior: Array, source: Stream, out: Array) -> None:
+    d, n = prior.shape[1], out.shape[1]
+    for i in range(n):
+        cell, own, drawn = (
+            pointer(cells, 4 * i % len(cells)),
+            pointer(prior, i % d),
+            pointer(out, i),
+        )
+        mu, kappa, a, b = _posterior(
+            cell[0], cell[1], cell[2], own[0], own[d], own[2 * d], own[3 * d]
+        )
+        gamma = standard_gamma(source, a)
+        drawn[n] = b / (gamma if gamma > TINY else TINY)
+        drawn[0] = mu + math.sqrt(drawn[n] / kappa) * standard_normal(source)
 
 
 @jit
@@ -107,26 +108,27 @@ def table(columns: Array, mean: Array, variance: Array, out: Array) -> None:
                 line[i] = line[i] + term if j else term
 
 
-@jit
 def totals(x: Array, labels: Array, mean: Array, variance: Array, out: Array) -> None:
     """Add the log likelihood of each cluster's points to `out`."""
-    d = len(mean) // len(out)
-    found = _moments(x, labels, len(out), d)
-    for c in range(len(mean)):
-        spread = found[2, c] + found[0, c] * (found[1, c] - mean[c]) ** 2
-        out[c // d] -= (found[0, c] * (LOG_2PI + math.log(variance[c])) + spread / variance[c]) / 2
+    _totals(_cells(x, labels, len(out), len(mean) // len(out)), mean, variance, out)
 
 
 @jit
-def log_student(x: Array, prior: Array, out: Array) -> None:
-    """Add each point's prior predictive log density to `out`."""
-    d = prior.shape[1]
-    for j in range(d):
-        a, factor = prior[2, j], prior[1, j] / (2 * prior[3, j] * (prior[1, j] + 1))
-        constant = log_gamma_half_step(a) + 0.5 * math.log(a * factor / math.pi)
-        for i in range(len(out)):
-            gap = x[i * d + j] - prior[0, j]
-            out[i] += constant - (a + 0.5) * math.log1p(factor * gap * gap) if gap == gap else 0.0
+def _totals(cells: Array, mean: Array, variance: Array, out: Array) -> None:
+    for c in range(len(mean)):
+        cell, v = pointer(cells, 4 * c), variance[c]
+        gap = cell[1] - mean[c]
+        loss = cell[0] * (LOG_2PI + math.log(v)) + (cell[2] + cell[0] * gap * gap) / v
+        out[c * len(out) // len(mean)] -= loss / 2
+
+
+def log_student(x: Array, prior: Array) -> Array:
+    """The prior predictive log density of points `(..., d)`."""
+    mu0, kappa0, a0, b0 = prior
+    factor = kappa0 / (2 * b0 * (kappa0 + 1))
+    constant = np.log(poch(a0, 0.5) * np.sqrt(factor / math.pi))
+    logs = constant - (a0 + 0.5) * np.log1p(factor * (x - mu0) ** 2)
+    return np.where(x == x, logs, 0.0).sum(axis=-1)
 
 
 # The tally covers d columns that share kappa and a. After its header, the row holds for each
@@ -144,11 +146,14 @@ def tally(x: Array, prior: Array) -> Tally:
 
 @inlined
 def log_gamma_half_step(a: float) -> float:
-    """log Gamma(a + 1/2) - log Gamma(a) - log(a) / 2. The series is exact to 1e-15 from 25 on."""
-    if a < 25:
-        return math.lgamma(a + 0.5) - math.lgamma(a) - 0.5 * math.log(a)
-    r = 1 / a
-    return r * (-1 / 8 + r * r * (1 / 192 + r * r * (-1 / 640 + r * r * 17 / 14336)))
+    """log Gamma(a + 1/2) - log Gamma(a) - log(a) / 2. The series is exact to 1e-14 from 10 on."""
+    above, below = 1.0, 1.0
+    while a < 10:
+        above, below, a = above * a * (a + 1), below * (a + 0.5) * (a + 0.5), a + 1
+    r = 1 / (a * a)
+    series = -1 / 640 + r * (17 / 14336 + r * (-31 / 18432 + r * 691 / 180224))
+    series = (-1 / 8 + r * (1 / 192 + r * series)) / a
+    return series if above == below else series + 0.5 * math.log(above / below)
 
 
 def _absorb(row: Array, x: Array, sign: float) -> None:

@@ -8,6 +8,7 @@ from scipy.special import expit, gammaln, stdtr
 
 from ..common import arguments
 from ..common.arrays import Array, Rng, Theta, size
+from ..common.compiled import bounded_exp, jit
 from ..contract.kernel import MixingDistribution
 from . import hyperparameters as hyper
 from . import newton
@@ -138,7 +139,8 @@ class BernoulliResponse(BinomialResponse):
     rule = "0 or 1"
 
     def log_density(self, y: Array, extra: Array, eta: Array) -> Array:
-        return y * eta[..., 0] - _softplus(eta[..., 0])
+        out = _softplus((1 - 2 * y) * eta[..., 0])
+        return np.negative(out, out=out)
 
 
 class PoissonResponse(Response):
@@ -247,7 +249,22 @@ class CategoricalResponse(Response):
 
 def _softplus(eta: Array) -> Array:
     """log(1 + exp(eta)), several times faster than np.logaddexp."""
-    return np.maximum(eta, 0) + np.log(1 + np.exp(-np.abs(eta)))
+    out = np.array(eta, dtype=float, order="C")
+    _soften(out.reshape(-1))
+    return out
+
+
+@jit
+def _soften(values: Array) -> None:
+    """log(1 + e) is 2 artanh(e / (2 + e)), whose series needs no call and so is vectorised."""
+    for i in range(len(values)):
+        e = bounded_exp(-abs(values[i]))
+        s, odd, even = e / (2 + e), 0.0, 0.0
+        square = s * s
+        for j in range(8):
+            odd = odd * (square * square) + 1 / (31 - 4 * j)
+            even = even * (square * square) + 1 / (29 - 4 * j)
+        values[i] = (values[i] if values[i] > 0 else 0.0) + 2 * s * (even + square * odd)
 
 
 RESPONSES: dict[str, type[Response]] = {

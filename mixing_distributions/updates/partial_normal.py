@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from ..common.arrays import Array
-from ..common.compiled import jit
+from ..common.compiled import jit_allocating
 
 
 def log_table(x: Array, mean: Array, covariance: Array) -> Array:
@@ -66,7 +66,7 @@ def _run(
     return logs, rows
 
 
-@jit
+@jit_allocating
 def _partial(
     x: Array, order: Array, labels: Array, mean: Array, covariance: Array, noise: Array, logs: Array
 ) -> None:

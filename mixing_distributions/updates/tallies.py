@@ -13,13 +13,14 @@ from ..contract.kernel import MixingDistribution
 from ..contract.tally import Tally
 
 _SIGNATURES = ("void(*, *, float64)", "void(*)", "float64(*, *)", "float64(*)")
-_ABSORB, _REFRESH, _PREDICTIVE, _EVIDENCE, _ROW, _COLUMN = range(6)
+_ABSORB, _REFRESH, _PREDICTIVE, _EVIDENCE, _ROW, _COLUMN, _LINE = range(7)
 
 
 class TallySet:
     """A kernel's tallies side by side, in the flat form that the collapsed loops take.
 
-    `plan` has a line for each tally: its four functions, and where its row and columns start.
+    `plan` has a line for each tally: its four functions, and where its row and columns start. A
+    line of zeros ends it.
     """
 
     def __init__(self, kernel: MixingDistribution, x: Array) -> None:
@@ -33,92 +34,98 @@ class TallySet:
                 functions = map(compiled.address, functions, _SIGNATURES)
             lines.append([*functions, row, column])
             row, column = row + len(tally.empty), column + tally.data.size // len(x)
-        self.plan = np.array(lines, dtype=np.int64 if self.compiled else object)
+        self.plan = np.array([*lines, [0] * _LINE], dtype=np.int64 if self.compiled else object)
         self.empty = np.concatenate([tally.empty for tally in tallies], dtype=float)
         data = tallies[0].data if len(lines) == 1 else np.column_stack([t.data for t in tallies])
-        self.data = np.ascontiguousarray(data, dtype=float).reshape(-1)
+        self.data = np.ascontiguousarray(data, dtype=float).reshape(len(x), -1)
 
     def call(self, loop: Callable[..., Any], *arguments: Any) -> Any:
-        """Run `loop(plan, empty, data, *arguments)`, compiled if the tallies are."""
+        """Run `loop(plan, data, *arguments)`, compiled if the tallies are."""
         loop = loop if self.compiled else compiled.interpreted(loop)
-        return loop(self.plan, self.empty, self.data, *arguments)
+        return loop(self.plan, self.data, *arguments)
+
+    def blank(self, k: int) -> Array:
+        """The rows of `k` clusters with no points, not yet refreshed."""
+        return self.empty[None].repeat(k, axis=0)
 
     def summarise(self, labels: Array, k: int) -> Array:
         """The rows of `k` clusters, then the prior's, and one to work in."""
-        rows = np.tile(self.empty, k + 2)
+        rows = self.blank(k + 2)
         self.call(_summarise, labels, rows)
         return rows
 
     def left_out(self, rows: Array, labels: Array, points: slice) -> Array:
         """Each point's log predictive given each cluster's other points, less the prior's."""
-        out = np.empty((len(rows) // len(self.empty) - 2, points.stop - points.start))
+        out = np.empty((len(rows) - 2, points.stop - points.start))
         self.call(_left_out, labels, rows, points.start, out)
         return out
 
 
-# In these functions `at` is the offset of a cluster's row, and `start` that of an observation.
+# These take pointers: to the plan, to a cluster's row, and to an observation.
 
 
 @inlined
-def absorb(plan: Array, rows: Array, at: int, data: Array, start: int, sign: float) -> None:
-    for s in range(len(plan)):
-        row, x = pointer(rows, at + plan[s, _ROW]), pointer(data, start + plan[s, _COLUMN])
-        run(plan[s, _ABSORB], (row, x, sign))
+def absorb(plan: Array, row: Array, x: Array, sign: float) -> None:
+    while plan[_ABSORB]:
+        run(plan[_ABSORB], (pointer(row, plan[_ROW]), pointer(x, plan[_COLUMN]), sign))
+        plan = pointer(plan, _LINE)
 
 
 @inlined
-def refresh(plan: Array, rows: Array, at: int) -> None:
-    for s in range(len(plan)):
-        run(plan[s, _REFRESH], (pointer(rows, at + plan[s, _ROW]),))
+def refresh(plan: Array, row: Array) -> None:
+    while plan[_REFRESH]:
+        run(plan[_REFRESH], (pointer(row, plan[_ROW]),))
+        plan = pointer(plan, _LINE)
 
 
 @inlined
-def log_predictive(plan: Array, rows: Array, at: int, data: Array, start: int) -> float:
+def log_predictive(plan: Array, row: Array, x: Array) -> float:
     total = 0.0
-    for s in range(len(plan)):
-        row, x = pointer(rows, at + plan[s, _ROW]), pointer(data, start + plan[s, _COLUMN])
-        total += evaluate(plan[s, _PREDICTIVE], (row, x))
+    while plan[_PREDICTIVE]:
+        total += evaluate(plan[_PREDICTIVE], (pointer(row, plan[_ROW]), pointer(x, plan[_COLUMN])))
+        plan = pointer(plan, _LINE)
     return total
 
 
 @inlined
-def log_evidence(plan: Array, rows: Array, at: int) -> float:
+def log_evidence(plan: Array, row: Array) -> float:
     total = 0.0
-    for s in range(len(plan)):
-        total += evaluate(plan[s, _EVIDENCE], (pointer(rows, at + plan[s, _ROW]),))
+    while plan[_EVIDENCE]:
+        total += evaluate(plan[_EVIDENCE], (pointer(row, plan[_ROW]),))
+        plan = pointer(plan, _LINE)
     return total
 
 
 @inlined
-def copy_row(source: Array, start: int, target: Array, at: int, width: int) -> None:
-    read, write = pointer(source, start), pointer(target, at)
+def copy_row(source: Array, target: Array, width: int) -> None:
     for j in range(width):
-        write[j] = read[j]
+        target[j] = source[j]
 
 
 @jit
-def _summarise(plan: Array, empty: Array, data: Array, labels: Array, rows: Array) -> None:
-    width, d = len(empty), len(data) // len(labels)
+def _summarise(lines: Array, data: Array, labels: Array, rows: Array) -> None:
+    plan, d, (k, width) = pointer(lines, 0), data.shape[1], rows.shape
     for i in range(len(labels)):
-        absorb(plan, rows, labels[i] * width, data, i * d, 1.0)
-    for at in range(0, len(rows), width):
-        refresh(plan, rows, at)
+        absorb(plan, pointer(rows, labels[i] * width), pointer(data, i * d), 1.0)
+    for c in range(k):
+        refresh(plan, pointer(rows, c * width))
 
 
 @jit
 def _left_out(
-    plan: Array, empty: Array, data: Array, labels: Array, rows: Array, first: int, out: Array
+    lines: Array, data: Array, labels: Array, rows: Array, first: int, out: Array
 ) -> None:
-    (k, m), width, d = out.shape, len(empty), len(data) // len(labels)
+    plan, d, (k, m), width = pointer(lines, 0), data.shape[1], out.shape, rows.shape[1]
+    vacant, spare = pointer(rows, k * width), pointer(rows, (k + 1) * width)
     for i in range(m):
-        start, home, spare = (first + i) * d, labels[first + i], (k + 1) * width
-        copy_row(rows, home * width, rows, spare, width)
-        absorb(plan, rows, spare, data, start, -1.0)
-        refresh(plan, rows, spare)
-        alone = log_predictive(plan, rows, k * width, data, start)
+        x, home = pointer(data, (first + i) * d), labels[first + i]
+        copy_row(pointer(rows, home * width), spare, width)
+        absorb(plan, spare, x, -1.0)
+        refresh(plan, spare)
+        alone = log_predictive(plan, vacant, x)
         for c in range(k):
             out[c, i] = (
-                log_predictive(plan, rows, spare if c == home else c * width, data, start) - alone
+                log_predictive(plan, spare if c == home else pointer(rows, c * width), x) - alone
             )
 
 
