@@ -31,8 +31,8 @@ def iteration_timer(model, draws, **options):
     return lambda: seconds(lambda: model.fit(draws, **options)) / draws
 
 
-def report(what, value, target=""):
-    print(f"  {what:66} {value:>14}  {target}", flush=True)
+def report(what, value, detail=""):
+    print(f"  {what:66} {value:>14}  {detail}", flush=True)
 
 
 def main(description, *sections, **options):

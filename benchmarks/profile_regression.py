@@ -90,7 +90,7 @@ def study():
     for name, moves in [("default", None), ("Gibbs", [dp.Gibbs()]), ("Slice", [dp.Slice()])]:
         model = dp.ProfileRegression(x, y, fixed_effects=fixed, moves=moves, rng=0)
         time = medians(5, time=iteration_timer(model, 200))["time"]
-        report(name, f"{time * 1e3:.2f} ms", f"target < 4; K {model.chain.n_clusters.mean():.1f}")
+        report(name, f"{time * 1e3:.2f} ms", f"K {model.chain.n_clusters.mean():.1f}")
 
 
 if __name__ == "__main__":

@@ -54,7 +54,7 @@ def faithful():
         "CollapsedGibbs": model(WAITING, moves=[dp.CollapsedGibbs()]),
         "Slice": model(WAITING, moves=[dp.Slice()]),
         "default moves": model(WAITING),
-        "a user's kernel, Gibbs": model(WAITING, Plain()),
+        "a user's kernel, Gibbs": model(WAITING, Plain(), [dp.Gibbs()]),
         "both columns, Gibbs": model(FAITHFUL, None, [dp.Gibbs()]),
     }
     timers = {name: iteration_timer(own, 3000) for name, own in ours.items()}
@@ -69,49 +69,31 @@ def faithful():
             )
         effective = f", {rate[name]:,.0f} effective draws/s" if name in rate else ""
         report(name, f"{time * 1e6:.0f} µs", f"{1 / time:,.0f} iterations/s{effective}")
-    report(
-        "a user's kernel over the built-in", f"{t[list(ours)[4]] / t['Gibbs']:.2f}", "target <= 3"
-    )
+    report("a user's kernel over the built-in", f"{t[list(ours)[4]] / t['Gibbs']:.2f}")
     if "bayesm" in t:
-        report("bayesm over Gibbs", f"{t['bayesm'] / t['Gibbs']:.2f}", "target >= 8")
+        report("bayesm over Gibbs", f"{t['bayesm'] / t['Gibbs']:.2f}")
         ratio = rate["default moves"] * t["bayesm"]
-        report("default effective draws for each bayesm iteration", f"{ratio:.2f}", "target >= 1.1")
+        report("default effective draws for each bayesm iteration", f"{ratio:.2f}")
         ratio = t["bayesm, both columns"] / t["both columns, Gibbs"]
-        report("bayesm over Gibbs, both columns", f"{ratio:.2f}", "target >= 5")
+        report("bayesm over Gibbs, both columns", f"{ratio:.2f}")
 
 
-def in_floors(what, own, target=""):
+def per_point(what, own):
     n = len(own.labels)
     timer = iteration_timer(own, max(3, 10**6 // n), burn_in=50, keep_labels=False)
-    x = np.random.default_rng(0).standard_normal(n)
-    floors = []
-
-    def floor():
-        c, h, m = np.random.default_rng(0).uniform(
-            0.5, 1.5, (3, round(own.chain.n_clusters.mean()), 1)
-        )
-        floors.append(
-            np.median([seconds(lambda: np.exp(c - h * (x - m) ** 2)) for _ in range(5)]) / len(c)
-        )
-        return floors[-1]
-
-    t, k = medians(7, ours=timer, floor=floor), own.chain.n_clusters.mean()
-    detail = f"{t['ours'] * 1e3:.2f} ms, {t['ours'] / n * 1e9:.0f} ns a point, K = {k:.1f}"
-    detail += f", floor {t['floor'] / n * 1e9:.1f} ns a cell"
-    report(what, f"{t['ours'] / t['floor'] / k:.2f} floors", f"{target:14}{detail}")
+    time, k = medians(5, ours=timer)["ours"], own.chain.n_clusters.mean()
+    report(what, f"{time * 1e3:.2f} ms", f"{time / n * 1e9:.0f} ns a point, K = {k:.1f}")
 
 
 def large():
-    """one iteration, in floors: np.exp(c - h * (x - m) ** 2) on a K by n table"""
-    for k in (2, 5):
-        for n in (10**4, 10**5, 10**6):
-            x = bumps(n, np.random.default_rng(0), k)
-            target = "target <= 1.5" if n > 10**4 else ""
-            in_floors(f"{k} bumps, n = {n:,}, Gibbs", model(x, moves=[dp.Gibbs()]), target)
-            in_floors(f"{k} bumps, n = {n:,}, Slice", model(x, moves=[dp.Slice()]), target)
-        in_floors(f"{k} bumps, n = {n:,}, a user's kernel", model(x, Plain()), "target <= 3")
-    cells = dp.DirichletProcess(dp.datasets.gvhd_positive(), moves=[dp.Gibbs()], rng=0)
-    in_floors("GvHD positive, full covariance, Gibbs", cells.fit(1), "target <= 3")
+    """one iteration on five Gaussians on a line, and on GvHD"""
+    for n in (10**4, 10**5, 10**6):
+        x = bumps(n, np.random.default_rng(0), 5)
+        per_point(f"n = {n:,}, Gibbs", model(x, moves=[dp.Gibbs()]))
+    per_point(f"n = {n:,}, a user's kernel, Gibbs", model(x, Plain(), [dp.Gibbs()]))
+    per_point(
+        "GvHD positive, the defaults", dp.DirichletProcess(dp.datasets.gvhd_positive(), rng=0)
+    )
 
 
 def clusters():
@@ -127,7 +109,7 @@ def clusters():
     report(
         "fit() and partition()",
         f"{time:.1f} s",
-        f"target < 60; adjusted Rand {adjusted_rand(held[1], truth):.4f}",
+        f"adjusted Rand {adjusted_rand(held[1], truth):.4f}",
     )
     time = seconds(lambda: held.append(peers.variational(x, 20)))
     if held[2]:
@@ -149,8 +131,8 @@ def building_block():
 
     t = medians(9, plain=iteration_timer(plain, 1000), stepped=outer(stepped), long=outer(long))
     report("change_observations and fit(1), n = 71", f"{t['stepped'] * 1e6:.0f} µs")
-    report("over a plain iteration", f"{t['stepped'] / t['plain']:.2f}", "target <= 3")
-    report("after 200,000 draws, over a short chain", f"{t['long'] / t['stepped']:.2f}", "target 1")
+    report("over a plain iteration", f"{t['stepped'] / t['plain']:.2f}")
+    report("after 200,000 draws, over a short chain", f"{t['long'] / t['stepped']:.2f}")
     y = np.concatenate([rng.beta(1, 3, 150), rng.beta(7, 3, 150)])
     pair = {
         name: iteration_timer(dp.DirichletProcess(y, name, rng=0), 500)
@@ -158,7 +140,7 @@ def building_block():
     }
     t = medians(9, **pair)
     report("Beta kernel, n = 300", f"{t['Beta'] * 1e6:.0f} µs")
-    report("over a Gaussian iteration", f"{t['Beta'] / t['Gaussian']:.2f}", "target <= 10")
+    report("over a Gaussian iteration", f"{t['Beta'] / t['Gaussian']:.2f}")
 
 
 def results():
@@ -204,18 +186,16 @@ def start_up():
             load=lambda: in_new_process(load + elapsed),
             fit=lambda: in_new_process(load + fit + elapsed, NUMBA_CACHE_DIR=cache),
         )
-    report("import", f"{t['load']:.2f} s", "target < 1")
-    report("first fit, with nothing compiled", f"{first:.1f} s", "target < 15")
-    report("first fit of a later process", f"{t['fit']:.2f} s", "target < 2")
+    report("import", f"{t['load']:.2f} s")
+    report("first fit, with nothing compiled", f"{first:.1f} s")
+    report("first fit of a later process", f"{t['fit']:.2f} s")
     peak = in_new_process(
         load + "import numpy as np, re\n"
         "x = np.random.default_rng(0).normal(4 * (np.arange(10**6) % 5))\n"
         "dp.DirichletProcess(x, rng=0).fit(100, burn_in=20, keep_labels=False)\n"
         "print(re.search(r'VmHWM:\\s+(\\d+)', open('/proc/self/status').read())[1])"
     )
-    report(
-        "peak memory at n = 1,000,000, keep_labels=False", f"{peak / 1e3:.0f} MB", "target < 400"
-    )
+    report("peak memory at n = 1,000,000, keep_labels=False", f"{peak / 1e3:.0f} MB")
 
 
 def parallel():
@@ -230,7 +210,6 @@ def parallel():
     report(
         "one after the other, over two at once",
         f"{t['serial'] / t['parallel']:.2f}",
-        "target >= 1.7",
     )
 
 

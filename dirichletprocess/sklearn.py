@@ -1,16 +1,20 @@
 """A scikit-learn estimator. Needs the `sklearn` extra."""
 
+import dataclasses
 from typing import Any, Self
 
 import numpy as np
 
 from mixing_distributions.common.arrays import Array
+from mixing_distributions.common.reading import read_table
 from mixing_distributions.common.table import Data
 from mixing_distributions.contract.kernel import KernelLike
 
 from .extras import import_extra
+from .models.results import posterior_of
 from .models.single import DirichletProcess
 from .partitions.concentration import Concentration
+from .results import densities
 
 _base: Any = import_extra("sklearn.base", "sklearn")
 _validation: Any = import_extra("sklearn.utils.validation", "sklearn")
@@ -28,7 +32,11 @@ class DirichletProcessMixture(_base.DensityMixin, _base.BaseEstimator):
         As for `DirichletProcess`, with its defaults.
     draws, burn_in, thin
         As for `DirichletProcess.fit`.
+    missing : "error" or "integrate"
+        As for `DirichletProcess`.
     random_state : int, Generator or RandomState, optional
+        As in `GaussianMixture`: None is NumPy's global state, and with an int every `sample`
+        repeats.
 
     Attributes
     ----------
@@ -48,16 +56,16 @@ class DirichletProcessMixture(_base.DensityMixin, _base.BaseEstimator):
         burn_in: int | None = None,
         thin: int = 1,
         random_state: Any = None,
+        missing: str = "error",
     ) -> None:
         self.kernel, self.alpha, self.random_state = kernel, alpha, random_state
-        self.draws, self.burn_in, self.thin = draws, burn_in, thin
+        self.draws, self.burn_in, self.thin, self.missing = draws, burn_in, thin, missing
 
     def fit(self, X: Data, y: object = None) -> Self:
         """Run the sampler. `y` is ignored."""
-        X, rng = _validation.validate_data(self, X), self.random_state
-        rng = rng.randint(2**31) if isinstance(rng, np.random.RandomState) else rng
+        X, rng = self._validated(X, reset=True), self._seed()
         options: dict[str, Any] = {} if self.alpha is None else {"alpha": self.alpha}
-        model = DirichletProcess(X, self.kernel, rng=rng, **options)
+        model = DirichletProcess(X, self.kernel, missing=self.missing, rng=rng, **options)
         self.model_ = model.fit(self.draws, burn_in=self.burn_in, thin=self.thin)
         self.labels_, self.n_clusters_ = model.predict(X), int(model.partition().max()) + 1
         return self
@@ -87,9 +95,36 @@ class DirichletProcessMixture(_base.DensityMixin, _base.BaseEstimator):
     def sample(self, n_samples: int = 1) -> tuple[Array, Array]:
         """Predictive draws, `(n_samples, d)`, and the likeliest cluster of each, `(n_samples,)`."""
         _validation.check_is_fitted(self)
-        X = self.model_.sample(n_samples).reshape(n_samples, -1)
+        seeded = dataclasses.replace(
+            posterior_of(self.model_), rng=np.random.default_rng(self._seed())
+        )
+        X = densities.sample(seeded, n_samples, None).reshape(n_samples, -1)
         return X, self.model_.predict(X)
 
-    def _checked(self, X: Data) -> Array:
+    def _checked(self, X: Data) -> Data:
         _validation.check_is_fitted(self)
-        return _validation.validate_data(self, X, reset=False)
+        return self._validated(X, reset=False)
+
+    def _validated(self, X: Any, reset: bool) -> Data:
+        """A kernel judges text and NaN for itself, and a table keeps its names and types."""
+        plain = self.kernel is None and self.missing == "error"
+        options = {} if plain else {"dtype": None, "ensure_all_finite": False}
+        is_table = hasattr(X, "columns")
+        if is_table and not plain:
+            return _validation.validate_data(self, X, reset=reset, skip_check_array=True)
+        if is_table:
+            read_table(X, "X").numbers()  # whose errors name the column and the likely cause
+        rows = np.array(X, dtype=object) if isinstance(X, list) and not plain else X
+        array = _validation.validate_data(self, rows, reset=reset, **options)
+        return X if is_table else array
+
+    def _seed(self) -> Any:
+        state = self.random_state
+        if state is None or isinstance(state, np.random.RandomState):
+            return _validation.check_random_state(state).randint(2**31)
+        return state
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = self.missing == "integrate"
+        return tags

@@ -9,13 +9,14 @@ from numpy.typing import ArrayLike
 
 from mixing_distributions.common import arguments
 from mixing_distributions.common.arrays import Array, Seed
-from mixing_distributions.common.table import Data, read_table
+from mixing_distributions.common.reading import read_table
+from mixing_distributions.common.table import Data
 
 from .limits import require_memory
 from .models.model import Model
 from .models.results import posterior_of
 from .partitions.base import stick_tail
-from .partitions.pitman_yor import DirichletPrior
+from .partitions.pitman_yor import PitmanYorPrior
 from .results.losses import overlap
 
 if TYPE_CHECKING:
@@ -37,32 +38,56 @@ __all__ = [
 ]
 
 
-def seating_probabilities(counts: ArrayLike, alpha: float) -> Array:
-    """Where the next customer sits, `(K + 1,)`, given `(K,)` table sizes. A new table is last."""
-    sizes = np.asarray(counts, dtype=float)
-    if sizes.ndim != 1 or not (sizes > 0).all():
+def _prior(alpha: float, discount: float) -> PitmanYorPrior:
+    if not 0 <= (discount := arguments.real("discount", arguments.default(discount, "None"))) < 1:
+        raise ValueError(f"discount must be at least 0 and below 1, not {discount:g}.")
+    return PitmanYorPrior(
+        arguments.real("alpha", alpha) if discount else arguments.positive("alpha", alpha), discount
+    )
+
+
+def seating_probabilities(counts: ArrayLike, alpha: float, *, discount: float = 0.0) -> Array:
+    """Where the next customer sits, `(K + 1,)`, given `(K,)` table sizes. A new table is last.
+
+    A `discount` is taken from each table and given to the new one, as in a Pitman-Yor process.
+    """
+    sizes, prior = np.asarray(counts, dtype=float), _prior(alpha, discount)
+    if sizes.ndim != 1 or not (sizes > discount).all():
         raise ValueError(f"counts must be the sizes of the occupied tables, not {counts!r}.")
-    return np.append(*DirichletPrior(arguments.positive("alpha", alpha)).predictive_weights(sizes))
+    return np.append(*prior.predictive_weights(sizes)) if len(sizes) else np.ones(1)
 
 
-def chinese_restaurant(n: int, alpha: float, *, rng: Seed = None) -> Array:
+def chinese_restaurant(n: int, alpha: float, *, discount: float = 0.0, rng: Seed = None) -> Array:
     """The tables of `n` customers, shape `(n,)`, numbered as they are opened."""
+    require_memory(64.0 * arguments.count("n", n), f"{n:,} customers", "Seat fewer.")
     labels: list[int] = []
-    alpha, tables = arguments.positive("alpha", alpha), 0
-    for i, uniform in enumerate(np.random.default_rng(rng).random(arguments.count("n", n))):
-        neighbour = int(uniform * (i + alpha))  # one of the i customers, or else a new table
-        labels.append(labels[neighbour] if neighbour < i else tables)
-        tables += neighbour >= i
+    alpha, openers = _prior(alpha, discount).alpha, set[int]()
+    for i, uniform in enumerate(np.random.default_rng(rng).random(n)):
+        # Sit by one of the i customers, of whom a table's first counts as 1 - discount. A negative
+        # alpha takes its share from what the very first customer loses.
+        neighbour, rest = divmod(uniform * (i + alpha) - min(alpha, 0), 1)
+        if i and neighbour < i and not (neighbour in openers and rest < discount):
+            labels.append(labels[int(neighbour)])
+        else:
+            labels.append(len(openers))
+            openers.add(i)
     return np.array(labels)
 
 
-def stick_breaking(alpha: float, *, leftover: float = 1e-8, rng: Seed = None) -> Array:
-    """Weights, shape `(M,)`, from Beta(1, alpha) breaks, until less than `leftover` remains."""
-    alpha = arguments.positive("alpha", alpha)
+def stick_breaking(
+    alpha: float, *, discount: float = 0.0, leftover: float = 1e-8, rng: Seed = None
+) -> Array:
+    """Weights, shape `(M,)`, until less than `leftover` remains.
+
+    Break j is Beta(1 - discount, alpha + j discount). With a `discount` the stick shrinks so slowly
+    that the breaking also ends after 100,000 pieces, which may leave more.
+    """
+    alpha = _prior(alpha, discount).alpha
     if not 0 < leftover < 1:
         raise ValueError(f"leftover must be between 0 and 1, not {leftover!r}.")
     require_memory(-64 * alpha * math.log(leftover), "These weights", "Raise `leftover`.")
-    return stick_tail(1.0, alpha, 0.0, np.random.default_rng(rng))(leftover, math.inf)[0]
+    pieces = stick_tail(1.0, alpha, discount, np.random.default_rng(rng))
+    return pieces(leftover, 100_000 if discount else math.inf)[0]
 
 
 def draw_measure(alpha: float, base: Any, *, rng: Seed = None) -> tuple[Array, Array]:
@@ -114,12 +139,16 @@ def posterior_process(observations: Data, alpha: float, base: Any) -> tuple[floa
     return alpha + len(x), _PosteriorBase(x, alpha, base)
 
 
-def plot_restaurant(labels: ArrayLike, alpha: float, ax: "Panels" = None) -> "Axes":
+def plot_restaurant(
+    labels: ArrayLike, alpha: float, ax: "Panels" = None, *, discount: float = 0.0
+) -> "Axes":
     """The tables of a `chinese_restaurant` draw, each with its chance of the next customer."""
     from .plotting import lessons
 
     _, tables, counts = np.unique(labels, return_inverse=True, return_counts=True)
-    return lessons.plot_restaurant(tables, seating_probabilities(counts, alpha), ax)
+    return lessons.plot_restaurant(
+        tables, seating_probabilities(counts, alpha, discount=discount), ax
+    )
 
 
 def plot_sticks(weights: ArrayLike, ax: "Panels" = None) -> "Axes":
@@ -147,17 +176,24 @@ def plot_alpha_effect(
 
 
 def animate(model: Model, frames: int = 50, ax: "Panels" = None) -> "FuncAnimation":
-    """A copy of a two-dimensional model at work, one iteration to a frame.
+    """A copy of a model of one or two columns at work, one iteration to a frame.
 
     Save the result with `.save("sampler.gif")`, or show its `.to_jshtml()` in a notebook.
     """
     from .plotting import lessons
 
-    if model.data.shape[1:] != (2,):
-        raise ValueError(f"animate needs data of two columns, not of shape {model.data.shape}.")
+    if model.data.shape[1:] not in [(), (2,)]:
+        raise ValueError(
+            f"animate needs data of one or two columns, not of shape {model.data.shape}."
+        )
+    require_memory(
+        8.0 * arguments.count("frames", frames) * (len(model.data) + 100),
+        f"{frames:,} frames",
+        "Show fewer.",
+    )
     model = model.copy()
     states = [np.array(model.labels)]
-    for _ in range(arguments.count("frames", frames) - 1):
+    for _ in range(frames - 1):
         states.append(_keep_colours(model.fit(1, burn_in=0).labels, states[-1]))
     return lessons.animate(posterior_of(model), states, ax)
 

@@ -11,7 +11,7 @@ from test_joint import of_partition, restaurant
 
 import dirichletprocess as dp
 import mixing_distributions as md
-from mixing_distributions.common.table import read_table
+from mixing_distributions.common.reading import read_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::dirichletprocess.ConvergenceWarning")
 Y = np.array(REALS)

@@ -2,6 +2,7 @@ import exact
 import montecarlo
 import numpy as np
 import pytest
+from matplotlib import pyplot
 from models import FAITHFUL
 from scipy import stats
 from test_plots import drawn
@@ -60,3 +61,33 @@ def test_the_pictures(rng, tmp_path):
     model = dp.DirichletProcess(FAITHFUL, rng=rng)
     teaching.animate(model, 3).save(tmp_path / "sampler.gif", writer="pillow")
     assert (tmp_path / "sampler.gif").stat().st_size and len(model.chain) == 0
+
+
+@pytest.mark.parametrize("alpha", [1.5, -0.2])
+def test_a_discount(alpha, rng):
+    d, runs = 0.3, 4000
+    tables = np.array(
+        [teaching.chinese_restaurant(3, alpha, discount=d, rng=rng) for _ in range(runs)]
+    )
+    sticks = [
+        teaching.stick_breaking(alpha, discount=d, leftover=1e-3, rng=rng) for _ in range(runs)
+    ]
+    two, three = (1 - d) / (1 + alpha), (1 - d) * (2 - d) / ((1 + alpha) * (2 + alpha))
+    found = [
+        np.mean(tables[:, 1] == tables[:, 2]),
+        np.mean(tables.max(axis=1) == 0),
+        *np.mean([[w @ w, w @ w**2] for w in sticks], axis=0),
+    ]
+    np.testing.assert_allclose(found, [two, three] * 2, atol=4.5 * 0.5 / runs**0.5)
+    expected = np.array([3 - d, 1 - d, alpha + 2 * d]) / (4 + alpha)
+    np.testing.assert_allclose(teaching.seating_probabilities([3, 1], alpha, discount=d), expected)
+
+
+def test_an_animation_on_a_line(rng, tmp_path):
+    x = rng.normal(size=40)
+    ax = pyplot.figure().subplots()
+    teaching.animate(dp.DirichletProcess(x, rng=rng), 3, ax).save(
+        tmp_path / "a.gif", writer="pillow"
+    )
+    dots = ax.collections[0].get_offsets()
+    assert np.array_equal(dots[:, 0], x) and ax.get_title().startswith("Iteration 2")

@@ -32,6 +32,15 @@ by_stick = np.mean([np.sum(teaching.stick_breaking(alpha, rng=rng) ** 2) for _ i
 print(f"restaurant {by_table:.2f}, stick {by_stick:.2f}, exact {1 / (1 + alpha):.2f}")
 
 # %% [markdown]
+# A discount, taken from every table and given to the next new one, makes it a Pitman-Yor process.
+# The number of tables then grows as a power of n, and no longer as its logarithm.
+
+# %%
+for discount in (0, 0.5):
+    seated = teaching.chinese_restaurant(10_000, alpha, discount=discount, rng=rng)
+    print(f"discount {discount}: tables", [int(seated[:n].max()) + 1 for n in (100, 1000, 10_000)])
+
+# %% [markdown]
 # Put each piece at a point drawn from a base measure, and you have a random distribution. The
 # larger alpha is, the closer it keeps to the base. Given observations from it, the posterior is a
 # Dirichlet process again, whose base mixes the old one with the observations.

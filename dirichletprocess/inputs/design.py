@@ -7,13 +7,16 @@ from typing import Any, Self
 import numpy as np
 
 from mixing_distributions.common.arrays import Array
-from mixing_distributions.common.table import Column, Data, Table, read_table
+from mixing_distributions.common.reading import read_table, require_aligned, row_labels
+from mixing_distributions.common.table import Column, Data, Table
 from mixing_distributions.families.categorical import codes, levels_of
 from mixing_distributions.families.densities import is_count
+from mixing_distributions.families.hyperparameters import require_narrow
 from mixing_distributions.families.responses import RESPONSES, Response
 
 _KINDS = ("categorical", "continuous")
 _MOST_LEVELS = 10
+_MOST_RESPONSE_LEVELS = 200
 
 
 def categorical_columns(table: Table, stated: Any) -> list[bool]:
@@ -37,9 +40,20 @@ def categorical_columns(table: Table, stated: Any) -> list[bool]:
 
 def _looks_categorical(column: Column) -> bool:
     values = set(column.labels()) - {None}
-    if column.categories or any(isinstance(value, str) for value in values):
+    if column.categories:
         return True
-    return 0 < len(values) <= _MOST_LEVELS and all(isinstance(value, int) for value in values)
+    if not any(isinstance(value, str) for value in values):
+        return 0 < len(values) <= _MOST_LEVELS and all(isinstance(value, int) for value in values)
+    if len(values) > _MOST_LEVELS and (found := column.misread()) and found[1]:
+        raise ValueError(
+            f"{found[0]} If its {len(values)} values are categories, say so in covariate_types."
+        )
+    return True
+
+
+def require_same_subjects(n: int, **given: Data | None) -> None:
+    if n > 1:  # a lone subject may come as Series, whose labels are the columns
+        require_aligned((what, row_labels(data)) for what, data in given.items())
 
 
 @dataclass(frozen=True)
@@ -60,8 +74,14 @@ class Design:
         levels = levels_of(column) if model == "categorical" else ()
         if len(levels) == 1:
             raise ValueError(f"{column.title} has the single level {levels[0]!r}.")
+        if len(levels) > _MOST_RESPONSE_LEVELS:
+            raise ValueError(
+                f"{column.title} has {len(levels):,} levels, and a categorical response may have "
+                f"{_MOST_RESPONSE_LEVELS}. Merge rare levels, or use response_model='normal'."
+            )
         fixed = None if fixed_effects is None else read_table(fixed_effects, "fixed_effects")
         names, width = fixed.heading if fixed else (None, 0)
+        require_narrow(width * max(len(levels) - 1, 1), "fixed effects", "Use fewer.")
         return cls(model, column.name or "response", levels, names, width)
 
     def kernel(
@@ -115,7 +135,7 @@ class Design:
         if (fixed_effects is None) != (self.fixed_width == 0):
             raise ValueError(f"fixed_effects must give the model's own: {self.fixed_labels()}.")
         if fixed_effects is not None:
-            fixed = read_table(fixed_effects, "fixed_effects").like(
+            fixed = read_table(fixed_effects, "fixed_effects", self.fixed_names).like(
                 self.fixed_names, self.fixed_width
             )
             block[:, 2:] = _rows(fixed.numbers(), n, "fixed_effects").reshape(n, -1)

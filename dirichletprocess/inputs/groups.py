@@ -7,12 +7,13 @@ from typing import Any, NamedTuple, TypeAlias, cast
 import numpy as np
 
 from mixing_distributions.common.arrays import Array
-from mixing_distributions.common.table import Column, Columns, Data, Table, read_table
+from mixing_distributions.common.reading import read_table, require_aligned, row_labels
+from mixing_distributions.common.table import Column, Columns, Data, Table
 
 from ..partitions.base import NEW_GROUP
 
 Groups: TypeAlias = Data | Sequence[Data] | Mapping[Any, Data]  # or one table, with `by`
-By: TypeAlias = str | int | Data | None  # a column of the table, or the labels themselves
+By: TypeAlias = str | int | Data | None  # columns of the table, or the labels themselves
 GroupName: TypeAlias = Hashable
 
 
@@ -70,38 +71,56 @@ def _join(tables: dict[GroupName, Table], like: Columns | None) -> Table:
         values = np.concatenate([p.values if numeric else p.objects() for p in pieces])
         name = pieces[0].name
         title = "data" if name is None and width == 1 else f"data column {name or j!r}"
-        columns.append(Column(values, title, name, pieces[0].categories, row_name))
+        declared = tuple(dict.fromkeys(level for p in pieces for level in p.categories or ()))
+        columns.append(Column(values, title, name, declared or None, row_name))
     return Table(columns)
 
 
-def _labelled_rows(table: Table, by: By) -> Grouped:
+def _column_keys(by: By, table: Table) -> tuple[str | int, ...]:
+    """The columns that `by` names, if it is not the labels themselves."""
     if isinstance(by, str | int | np.integer):
-        position = table.position(by)
-        keys = table.columns[position]
-        table = Table(table.columns[:position] + table.columns[position + 1 :])
+        return (cast(str | int, by),)
+    if isinstance(by, list | tuple) and all(isinstance(key, str | int) for key in by):
+        return tuple(by) if len(table) != len(by) < len(table.columns) else ()
+    return ()
+
+
+def _labelled_rows(table: Table, by: Any) -> Grouped:
+    if named := _column_keys(by, table):
+        positions = list(map(table.position, named))
+        keys = [table.columns[j] for j in positions]
+        table = Table([c for j, c in enumerate(table.columns) if j not in positions])
     else:
-        keys = read_table(cast(Data, by), "by").columns[0]
-    if not table.columns or len(keys.values) != len(table):
+        several = isinstance(by, list | tuple) and len(by) != len(table) and all(map(np.ndim, by))
+        keys = [c for one in (by if several else [by]) for c in read_table(one, "by").columns]
+        require_aligned([("data", row_labels(table)), *(("by", c.row_labels) for c in keys)])
+    if not table.columns or {len(key.values) for key in keys} != {len(table)}:
         raise ValueError("by must name a column beside the data, or give one label for each row.")
-    labels = keys.labels()
-    if None in labels:
-        raise ValueError(f"{keys.at(labels.index(None))} is missing, so that row has no group.")
-    positions = {name: j for j, name in enumerate(dict.fromkeys(labels))}
-    return Grouped(list(positions), table, np.array([positions[name] for name in labels]))
+    each = [key.labels(dates=True) for key in keys]
+    for key, labels in zip(keys, each):
+        if None in labels:
+            raise ValueError(f"{key.at(labels.index(None))} is missing, so that row has no group.")
+    labels = each[0] if len(each) == 1 else list(zip(*each))
+    places = {name: j for j, name in enumerate(dict.fromkeys(labels))}
+    return Grouped(list(places), table, np.array([places[name] for name in labels]))
 
 
 @dataclass(frozen=True)
 class GroupNames:
-    """The groups that a model was made with, and the column that named them, if one did."""
+    """The groups that a model was made with, and any columns that named them."""
 
     names: list[GroupName]
-    by: str | None = None
+    by: str | tuple[str, ...] | None = None
 
     def position(self, group: GroupName) -> int | None:
         """Of a group given by name or number. None stays None, and "new" is `NEW_GROUP`."""
         names = self.names
         if group is None or group in names:
             return None if group is None else names.index(group)
+        if (text := _spelled(group)) in (texts := list(map(_spelled, names))) and not isinstance(
+            group, int
+        ):
+            return texts.index(text)
         if group == "new":
             return NEW_GROUP
         by_number = any(isinstance(name, int | np.integer) for name in names)
@@ -112,12 +131,30 @@ class GroupNames:
     def read_again(self, groups: Groups, by: By, columns: Columns) -> Grouped:
         """New data of each of these groups."""
         listed, names = isinstance(groups, list | tuple), self.names
-        if by is None and not listed and (not isinstance(groups, Mapping) or self.by in groups):
+        if (
+            by is None
+            and not listed
+            and (
+                not isinstance(groups, Mapping)
+                or all(key in groups for key in np.atleast_1d(np.array(self.by)))
+            )
+        ):
             by = self.by
         found = read_groups(groups, by, columns)
         if listed and by is None and len(found.names) == len(names):
             return found._replace(names=names)
-        if set(found.names) != set(names):
+        texts, given = list(map(_spelled, names)), list(map(_spelled, found.names))
+        if set(found.names) == set(names):
+            positions = np.array([names.index(name) for name in found.names])
+        elif sorted(texts) == sorted(set(given)):
+            positions = np.array([texts.index(text) for text in given])
+        else:
             raise ValueError(f"The groups must be {names!r:.200}, not {found.names!r:.200}.")
-        positions = np.array([names.index(name) for name in found.names])
         return Grouped(names, found.table, positions[found.groups])
+
+
+def _spelled(name: GroupName) -> str:
+    """So that a day is found whether it is given as a date, a timestamp or text."""
+    if isinstance(name, np.datetime64):
+        name = name.astype("M8[us]").item()
+    return str(name).removesuffix(" 00:00:00")

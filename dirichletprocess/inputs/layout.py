@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from mixing_distributions.common.arrays import Array
-from mixing_distributions.common.table import Columns, Table, read_table
+from mixing_distributions.common.reading import read_table, row_labels
+from mixing_distributions.common.table import Columns, Table
 from mixing_distributions.contract.kernel import MixingDistribution
 from mixing_distributions.contract.observations import observations
 
@@ -38,13 +39,17 @@ class Layout:
     def new_points(self, x: Any, kernel: MixingDistribution) -> Table:
         """A table in the model's columns. A lone number, or a lone row, is one point."""
         if self.covariates is not None:
-            table = read_table(x, "covariates").like(*self.covariates)
+            table = read_table(x, "covariates", self.covariates.names).like(*self.covariates)
             return (
                 self.design.beside(table, self.design.blank(len(table))) if self.design else table
             )
         if isinstance(x, int | float | np.number | np.void) or getattr(x, "shape", None) == ():
             x = np.reshape(x, 1)
-        table, width = read_table(x, "x"), self.columns.width
+        names, width = self.columns
+        labels = row_labels(x) if getattr(x, "ndim", 0) == 1 and names and width > 1 else None
+        if labels is not None and len(labels) == width and isinstance(labels[0], str):
+            names = tuple(map(str, labels))  # one row, even if its labels are all wrong
+        table = read_table(x, "x", names)
         if width > 1 and len(table.columns) == 1 and not table.names:
             if (rows := observations(kernel).completed(table)) is not None:
                 return read_table(rows, "x")

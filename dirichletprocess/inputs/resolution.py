@@ -8,12 +8,12 @@ import numpy as np
 from mixing_distributions.common import arguments
 from mixing_distributions.common.arrays import Array
 from mixing_distributions.common.table import Table
+from mixing_distributions.common.warning import warn
 from mixing_distributions.contract.kernel import MixingDistribution, learning, measured
 from mixing_distributions.families.perturbed import PerturbedGaussian
 from mixing_distributions.updates import gaps
 from mixing_distributions.updates.rounding import Resolution, Rounding, detected_widths, spikes
 
-from ..warning import warn
 from .layout import Layout
 
 

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from mixing_distributions.common.arrays import Array
-from mixing_distributions.common.table import Column, Table, read_table
+from mixing_distributions.common.reading import read_table, require_aligned, row_labels
+from mixing_distributions.common.table import Column, Table
 
 
 def read_series(data: Any, time: Any) -> tuple[Table, Array | None]:
@@ -32,7 +33,10 @@ def read_series(data: Any, time: Any) -> tuple[Table, Array | None]:
             Table(table.columns[:position] + table.columns[position + 1 :]),
         )
     else:
-        column = read_table(time, "time").columns[0]
+        column, *others = read_table(time, "time").columns
+        if others:
+            raise ValueError(f"time must be one column, not {1 + len(others)}.")
+        require_aligned([("data", row_labels(table)), ("time", column.row_labels)])
     if not table.columns or len(column.values) != len(table):
         raise ValueError("time must name a column beside the data, or give a time for each row.")
     return table, _in_order(_as_times(column), column.title)

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from mixing_distributions.common import arguments
 from mixing_distributions.common.arrays import Array, Seed
 from mixing_distributions.common.registry import is_built_in
+from mixing_distributions.common.warning import warn
 
 from ..moves import threads
 from ..moves.split_merge import SplitMerge
@@ -21,7 +22,6 @@ from ..results.chain import Chain, Draw
 from ..results.diagnostics import ConvergenceWarning
 from ..results.export import stacked_traces, to_arviz
 from ..results.posterior import Posterior
-from ..warning import Raised, gathered, held_back, process, warn
 from . import saving
 from .model import Model, put_together, restarted, take_apart
 from .own_sampler import Step, first_values
@@ -38,6 +38,7 @@ from .special_results import (
     RelatedResults,
     SingleSampleResults,
 )
+from .workers import Raised, gathered, held_back, process
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -45,6 +46,7 @@ if TYPE_CHECKING:
     from ..plotting.canvas import Panels
 
 _MOST_R_HAT = 1.1
+_MOST_CHAINS = 1000
 
 
 class Chains(
@@ -300,7 +302,11 @@ def fit_chains(
         raise TypeError(
             f"fit_chains takes no argument {unknown[0]!r}; of fit's, it takes {allowed}."
         )
-    starts = _starts(model, arguments.count("chains", chains), initial_clusters)
+    if arguments.count("chains", chains) > _MOST_CHAINS:
+        raise ValueError(
+            f"chains must be at most {_MOST_CHAINS:,}, not {chains:,}. Run fewer, for longer."
+        )
+    starts = _starts(model, chains, initial_clusters)
     known, total = posterior_of(model), arguments.count("draws", draws) * chains
     initials = list(initial) if isinstance(initial, list | tuple) else [initial] * chains
     if len(initials) != chains:

@@ -55,7 +55,9 @@ class GroupedModel(Model, GroupResults):
 
 
 def grouped_layout(found: Grouped, by: By, resolution: Resolution, missing: str) -> Layout:
-    groups = GroupNames(found.names, by if isinstance(by, str) else None)
+    named = isinstance(by, list | tuple) and len(by) != len(found.table)
+    keys = tuple(key for key in cast(list, by) if isinstance(key, str)) if named else ()
+    groups = GroupNames(found.names, by if isinstance(by, str) else keys or None)
     return Layout(
         found.table.heading,
         groups,

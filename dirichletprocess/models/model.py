@@ -9,8 +9,10 @@ from numpy.typing import ArrayLike
 
 from mixing_distributions.common import arguments
 from mixing_distributions.common.arrays import Array, Rng, Seed, Theta, copies, read_only, take
+from mixing_distributions.common.reading import read_table
 from mixing_distributions.common.registry import Registry
-from mixing_distributions.common.table import LARGEST, Data, Table, read_table
+from mixing_distributions.common.table import LARGEST, Data, Table
+from mixing_distributions.common.warning import warn
 from mixing_distributions.contract.evaluation import broken, drawn
 from mixing_distributions.contract.kernel import (
     MixingDistribution,
@@ -38,7 +40,6 @@ from ..results.export import to_arviz
 from ..results.posterior import Posterior
 from ..results.text import Text
 from ..results.values import NO_VALUES, as_values
-from ..warning import warn
 from . import own_sampler, saving
 from .own_sampler import Step
 from .results import Results
@@ -451,7 +452,10 @@ class Model(Results):
         if draws > 1:
             require_room(self._state, draws, keep_labels, self._known.stepped or first)
         if checkpoint is not None:
-            saving.store().check([self.kernel, self.moves], checkpoint)
+            saving.store().check(
+                put_together(type(self), self._known.with_draws([]), *take_apart(self)[1:]),
+                checkpoint,
+            )
         save = None if checkpoint is None else lambda: self.save(checkpoint)
         tuning = self._state.tuning
         with Run(left + draws * thin, progress, save) as run:

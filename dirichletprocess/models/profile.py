@@ -7,13 +7,14 @@ import numpy as np
 
 from mixing_distributions import Categorical, DiagonalGaussian, Product
 from mixing_distributions.common.arrays import Array, Seed
-from mixing_distributions.common.table import Data, Table, read_table
+from mixing_distributions.common.reading import read_table
+from mixing_distributions.common.table import Data, Table
 from mixing_distributions.contract.kernel import MixingDistribution, leaves
 from mixing_distributions.families.responses import Response
 from mixing_distributions.families.selection import Selected
 from mixing_distributions.updates.rounding import Resolution
 
-from ..inputs.design import Design, categorical_columns
+from ..inputs.design import Design, categorical_columns, require_same_subjects
 from ..inputs.layout import Layout
 from ..inputs.resolution import stated_widths
 from ..moves.defaults import Moves
@@ -78,6 +79,14 @@ class ProfileRegression(DirichletProcess, ProfileResults):
         rng: Seed = None,
     ) -> None:
         table = read_table(covariates, "covariates")
+        require_same_subjects(
+            len(table),
+            covariates=table,
+            response=response,
+            fixed_effects=fixed_effects,
+            trials=trials,
+            offset=offset,
+        )
         d, categorical = len(table.columns), np.array(categorical_columns(table, covariate_types))
         kinds: list[tuple[Categorical | DiagonalGaussian, Array]] = [
             (Categorical(concentration), categorical),
@@ -113,6 +122,14 @@ class ProfileRegression(DirichletProcess, ProfileResults):
     ) -> Self:
         """As for `DirichletProcess`, where `data` are the covariates."""
         table = read_table(data, "covariates").like(*profiles.covariates(self._known))
+        require_same_subjects(
+            len(table),
+            covariates=table,
+            response=response,
+            fixed_effects=fixed_effects,
+            trials=trials,
+            offset=offset,
+        )
         design, kernel = self._known.layout.design, leaves(self.kernel)[-1]
         joined = _joined(design, table, kernel, response, fixed_effects, trials, offset)
         # The columns are matched already, so they go on without names.

@@ -9,7 +9,9 @@ from mixing_distributions import MultivariateGaussian
 from mixing_distributions.checking.first_use import encode_supported
 from mixing_distributions.common import arguments
 from mixing_distributions.common.arrays import Array, Rng, Seed, Theta
+from mixing_distributions.common.reading import warn_of_row_numbers
 from mixing_distributions.common.table import Data
+from mixing_distributions.common.warning import warn
 from mixing_distributions.contract.kernel import MixingDistribution
 from mixing_distributions.families.perturbed import PerturbedGaussian
 from mixing_distributions.updates import gaps
@@ -28,7 +30,6 @@ from ..partitions.psi import PsiPrior
 from ..results import densities, mixtures
 from ..results.chain import Draw
 from ..results.losses import by_size
-from ..warning import warn
 from .grouped import GroupedModel, grouped_layout
 from .special_results import RelatedResults
 
@@ -98,6 +99,7 @@ class RelatedMixtures(GroupedModel, RelatedResults):
             phi_prior=phi_prior if kernel_perturbation else None,
         )
         x = encode_supported(kernel, table.with_gaps(integrates(missing)))
+        warn_of_row_numbers(table)
         kernel.set_defaults(gaps.roughly_filled(kernel, x, table))
         shapes = arguments.pair("rho_prior", rho_prior) if psi_stick_breaking else None
         prior = PsiPrior(alpha, shapes, truncation)

@@ -5,7 +5,8 @@ from typing import Any, Self
 from mixing_distributions.checking.first_use import encode_supported, prepare
 from mixing_distributions.common import arguments
 from mixing_distributions.common.arrays import Seed
-from mixing_distributions.common.table import Data, Table, read_table
+from mixing_distributions.common.reading import read_table
+from mixing_distributions.common.table import Data, Table
 from mixing_distributions.contract.kernel import KernelLike, MixingDistribution
 from mixing_distributions.updates.evidence import is_integrable
 from mixing_distributions.updates.rounding import Resolution

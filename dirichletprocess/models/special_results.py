@@ -6,6 +6,7 @@ from mixing_distributions.common import arguments
 from mixing_distributions.common.arrays import Array, read_only
 from mixing_distributions.common.table import Data
 
+from ..inputs.design import require_same_subjects
 from ..inputs.groups import By, GroupName, Groups
 from ..partitions.base import ExchangeablePrior
 from ..partitions.pitman_yor import PitmanYorPrior
@@ -157,6 +158,9 @@ class ProfileResults(Results):
             Of shape `(m,)`; for a categorical response `(m, R)`, in the order of `response_levels`.
         """
         design, x = profiles.design_of(self._posterior), self._posterior.points(covariates)
+        require_same_subjects(
+            len(x), covariates=covariates, fixed_effects=fixed_effects, trials=trials, offset=offset
+        )
         block = design.unobserved(len(x), fixed_effects, trials, offset)
         return profiles.predict_response(self._posterior, x, block, level)
 

@@ -37,7 +37,7 @@ class Flow(Move):
     """
 
     def __init__(self, *, runs: int = 50, steps: int = 15) -> None:
-        self.runs, self.steps = arguments.count("runs", runs), arguments.count("steps", steps)
+        self.runs, self.steps = arguments.repeats("runs", runs), arguments.repeats("steps", steps)
 
     def check(self, state: State) -> None:
         state.kernel.require("log_marginal_likelihood", "Flow")

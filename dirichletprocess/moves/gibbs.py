@@ -24,8 +24,8 @@ class Gibbs(Move):
     """
 
     def __init__(self, auxiliary: int = 3, *, passes: int = 1) -> None:
-        self.auxiliary = arguments.count("auxiliary", auxiliary)
-        self.passes = arguments.count("passes", passes)
+        self.auxiliary = arguments.repeats("auxiliary", auxiliary)
+        self.passes = arguments.repeats("passes", passes)
 
     def __call__(self, state: State, rng: Rng) -> None:
         x, theta = state.data, state.theta

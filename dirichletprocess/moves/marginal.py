@@ -60,7 +60,7 @@ class Marginal(Move):
     """
 
     def __init__(self, *, steps: int = 2000, rate: float = 0.2) -> None:
-        self.steps = arguments.count("steps", steps)
+        self.steps = arguments.repeats("steps", steps)
         self.rate = arguments.positive("rate", arguments.default(rate, "None"))
 
     def check(self, state: State) -> None:

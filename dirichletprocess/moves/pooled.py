@@ -42,8 +42,8 @@ class PooledGibbs(Move):
     """
 
     def __init__(self, *, atoms: float | None = None, passes: int | None = None) -> None:
-        self.atoms = arguments.positive("atoms", atoms)
-        self.passes = None if passes is None else arguments.count("passes", passes)
+        self.atoms = arguments.at_most_repeats("atoms", arguments.positive("atoms", atoms))
+        self.passes = None if passes is None else arguments.repeats("passes", passes)
 
     def __call__(self, state: State, rng: Rng) -> None:
         if state.kernel.is_conjugate and (state.tuning.adapting or rng.random() < _BY_PREDICTIVE):

@@ -31,11 +31,13 @@ class SplitMerge(Move):
     """
 
     def __init__(self, *, scans: int = 3, proposals: float | str = 1) -> None:
-        self.scans = arguments.count("scans", scans, least=0)
+        self.scans = arguments.repeats("scans", scans, least=0)
         self.proposals = (
             proposals
             if proposals == "auto"
-            else arguments.positive("proposals", arguments.default(proposals, "None"))
+            else arguments.at_most_repeats(
+                "proposals", arguments.positive("proposals", arguments.default(proposals, "None"))
+            )
         )
 
     def check(self, state: State) -> None:

@@ -73,7 +73,7 @@ def _plane(
     if x.ndim == 1:
         strips = posterior.state.prior.groups + np.random.default_rng(0).uniform(-0.3, 0.3, len(x))
         return np.column_stack([x, strips]), [names[0], "sample"]
-    chosen: list[Any] = [names.index(str(c)) if c in names else c for c in columns]
+    chosen: list[Any] = [names.index(str(c)) if names.count(str(c)) == 1 else c for c in columns]
     if len(chosen) != 2 or not all(c in range(len(names)) for c in chosen):
         raise ValueError(f"columns must be two of {names}, by name or index, not {columns!r}.")
     return x[:, chosen], [names[c] for c in chosen]

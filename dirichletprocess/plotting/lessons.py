@@ -68,8 +68,14 @@ def plot_alpha_effect(
 
 def animate(posterior: Posterior, states: list[Array], ax: Panels) -> FuncAnimation:
     ax, x = canvas.one(ax), posterior.x
+    names = posterior.layout.column_names()
+    if x.ndim == 1:  # a histogram of dots, stacked in bins
+        bins = np.digitize(x, np.histogram_bin_edges(x[x == x], 40)[1:-1])
+        order, heights = np.argsort(bins, kind="stable"), np.empty(len(x))
+        heights[order] = 1 + np.arange(len(x)) - np.searchsorted(bins[order], bins[order])
+        x, names = np.column_stack([x, heights]), [names[0], "points"]
     dots = ax.scatter(x[:, 0], x[:, 1], canvas.dot_size(len(x)), linewidths=0)
-    canvas.label(ax, *posterior.layout.column_names())
+    canvas.label(ax, *names)
 
     def show(step: int) -> list[Any]:
         dots.set_color(canvas.colours(states[step]))  # type: ignore[arg-type]

@@ -6,11 +6,11 @@ import numpy as np
 from scipy.special import expit, logsumexp
 
 from mixing_distributions.common.arrays import Array
+from mixing_distributions.common.warning import warn
 from mixing_distributions.contract.kernel import MixingDistribution, factors, internals, learning
 from mixing_distributions.contract.snapshots import plain_attributes
 
 from ..partitions.base import ExchangeablePrior
-from ..warning import warn
 from .chain import Draw
 from .diagnostics import ConvergenceWarning
 from .posterior import Posterior

@@ -8,7 +8,8 @@ import numpy as np
 
 from mixing_distributions.common import arguments
 from mixing_distributions.common.arrays import Array, blocks
-from mixing_distributions.common.table import Column, Data, Table, read_table
+from mixing_distributions.common.reading import read_table
+from mixing_distributions.common.table import Column, Data, Table
 from mixing_distributions.contract.kernel import KernelError, given_columns
 from mixing_distributions.contract.observations import observations
 from mixing_distributions.updates import gaps
@@ -84,6 +85,7 @@ def _points(posterior: Posterior, x: Any, used: list[int], in_order: bool) -> tu
         if np.isscalar(x) or (lone and not getattr(getattr(x, "dtype", None), "names", None))
         else x,
         "x",
+        names,
     )
     if (
         names
@@ -191,7 +193,7 @@ def regress(
     keys: list[str | int] | None = None
     if isinstance(covariates, Mapping) and not all(isinstance(key, str) for key in covariates):
         keys, covariates = list(covariates), {str(j): v for j, v in enumerate(covariates.values())}
-    table = read_table([covariates] if np.isscalar(covariates) else covariates, "covariates")
+    table = read_table([covariates] if np.isscalar(covariates) else covariates, "covariates", names)
     if (
         keys is None
         and names

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from mixing_distributions.common.arrays import Array, Numbers, blocks
+from mixing_distributions.common.warning import warn
 from mixing_distributions.contract.kernel import MixingDistribution, measured, seen_by
 from mixing_distributions.updates import gaps
 from mixing_distributions.updates.tallies import TallySet
 
-from ..warning import warn
 from . import mixtures, text
 from .chain import Draw, labels_of
 from .diagnostics import ConvergenceWarning

@@ -7,11 +7,13 @@ import numpy as np
 
 from mixing_distributions.common import arguments
 from mixing_distributions.common.arrays import Array, Rng
-from mixing_distributions.common.table import Data, read_table
+from mixing_distributions.common.reading import read_table
+from mixing_distributions.common.table import Data
 from mixing_distributions.contract.kernel import MixingDistribution, seen_by, unshifted
 from mixing_distributions.contract.observations import observations
 from mixing_distributions.updates import gaps
 
+from ..limits import require_memory
 from . import mixtures
 from .chain import Draw, spread_out
 from .estimates import PosteriorFrame, check_level
@@ -70,6 +72,11 @@ def sample(posterior: Posterior, n: int, group: int | None) -> Array:
         raise ValueError("A model with a response cannot be sampled. See predict_response.")
     posterior.kernel.require("sample", "sample()")
     each, n = predictives(posterior, group), arguments.count("n", n)
+    require_memory(
+        32.0 * n * posterior.x[0].size,
+        f"A sample of {n:,} points",
+        "Draw it in several smaller calls.",
+    )
     return posterior.kernel.decode(mixtures.sample(each, n, posterior.rng))
 
 
@@ -135,7 +142,7 @@ def cdf_points(posterior: Posterior, x: Any) -> Array:
     posterior.kernel.require("cdf", "a survival or distribution curve")
     rows = observations(posterior.kernel)
     if rows.plain_cdf and np.ndim(x) <= 1:
-        table = read_table([x] if np.isscalar(x) else x, "x")
+        table = read_table([x] if np.isscalar(x) else x, "x", posterior.layout.columns.names)
         if len(table.columns) == 1:
             return table.numbers()
     points = posterior.points(x)

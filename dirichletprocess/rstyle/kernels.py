@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 import mixing_distributions as md
 from mixing_distributions.common import arguments
 from mixing_distributions.common.arrays import Array, Seed, Theta, as_theta
-from mixing_distributions.common.table import Data, read_table
+from mixing_distributions.common.reading import read_table
+from mixing_distributions.common.table import Data
 
 from ..partitions.concentration import GammaPrior
 

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mixing_distributions.common.arrays import Seed
-from mixing_distributions.common.table import Data, read_table
+from mixing_distributions.common.reading import read_table
+from mixing_distributions.common.table import Data
 from mixing_distributions.contract.kernel import KernelLike
 
 from ..inputs.groups import Groups

@@ -1,9 +1,11 @@
 """The file: an uncompressed zip of `header.json` and one `.npy` member for each array."""
 
+import contextlib
 import json
 import math
 import os
 import secrets
+import shutil
 import zipfile
 from pathlib import Path
 from typing import BinaryIO
@@ -19,10 +21,16 @@ from .values import Json
 FORMAT = "dirichletprocess"
 
 
+class SpecialFileError(OSError, ValueError):
+    """A path names a device, a pipe or a socket."""
+
+
 def check_target(path: PathLike) -> None:
     folder = Path(path).parent
     if Path(path).is_dir():
         raise IsADirectoryError(f"Cannot save to {path}: it is a folder.")
+    if Path(path).exists() and not Path(path).is_file():
+        raise SpecialFileError(f"Cannot save to {path}: it is not a regular file.")
     if not folder.is_dir():
         raise FileNotFoundError(f"Cannot save to {path}: there is no folder {folder}.")
     if not os.access(folder, os.W_OK):
@@ -36,7 +44,14 @@ def write(path: PathLike, version: int, content: Json, arrays: list[Array]) -> N
     target = Path(path).resolve()
     partial = target.with_name(f".{secrets.token_hex(8)}.partial")
     try:
-        with open(partial, "xb") as file:
+        old = target.stat() if target.exists() else None
+        mode = 0o666 if old is None else 0o600  # private until it has the old file's rights
+        with open(partial, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
+            if old is not None:
+                with contextlib.suppress(AttributeError, OSError):
+                    os.chown(partial, old.st_uid if os.geteuid() == 0 else -1, old.st_gid)
+                with contextlib.suppress(OSError):  # some file systems have no modes
+                    shutil.copymode(target, partial)
             with zipfile.ZipFile(file, "w") as archive:
                 archive.writestr("header.json", json.dumps(header))
                 for number, array in enumerate(arrays):

@@ -127,7 +127,13 @@ def _check_layout(layout: Layout, model: Model) -> None:
         require(
             type(groups.names) is list and len(set(groups.names)) == len(groups.names), "groups"
         )
-        require(isinstance(groups.by, str | None), "the column of its groups")
+        require(
+            all(
+                isinstance(key, str | None)
+                for key in (groups.by if type(groups.by) is tuple else [groups.by])
+            ),
+            "the column of its groups",
+        )
     if covariates is not None:
         after = 2 + design.fixed_width if design else 0
         require(covariates.width + after == layout.columns.width, "the columns of a regression")
@@ -334,7 +340,7 @@ def _check_moves(known: Posterior) -> None:
     for move in moves:
         if is_built_in(type(move)):
             repeats = [value for value in vars(move).values() if isinstance(value, int | float)]
-            require(max(repeats, default=0) <= kernel_checks.MOST_REPEATS, "moves of finite length")
+            require(max(repeats, default=0) <= arguments.MOST_REPEATS, "moves of finite length")
             require(known.layout.groups or type(move) is not BlockedGibbs, "its model's moves")
             if _is_ours(state.kernel):
                 cast(Move, move).check(state)

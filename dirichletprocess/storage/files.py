@@ -1,5 +1,6 @@
 """Save and load."""
 
+import os
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,8 @@ def load(path: PathLike) -> Any:
     ValueError
         If the file is damaged, foreign or too new, or needs a class that is not defined yet.
     """
+    if os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path)):
+        raise archive.SpecialFileError(f"Cannot load {path}: it is not a regular file.")
     with open(path, "rb") as file:
         try:
             version, content, arrays = archive.read(file, VERSION)

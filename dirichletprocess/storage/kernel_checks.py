@@ -8,14 +8,13 @@ import numpy as np
 
 import mixing_distributions as md
 from mixing_distributions.common import arguments
+from mixing_distributions.common.arguments import MOST_REPEATS
 from mixing_distributions.common.registry import is_built_in
 from mixing_distributions.contract.kernel import MixingDistribution, check_loaded, factors, wrapped
 from mixing_distributions.families.responses import RESPONSES
 from mixing_distributions.families.selection import Selected
 
 from . import kinds
-
-MOST_REPEATS = 10**5  # of any step within one iteration
 
 Rule: TypeAlias = Callable[[str, Any], object]
 

@@ -4,6 +4,7 @@ Every key here is part of the format. A later release may add one, and gives it 
 `Reader`; it may not rename or remove one.
 """
 
+import datetime
 import inspect
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -102,6 +103,17 @@ def _kernel(cls: type[MixingDistribution], fields: Fields) -> MixingDistribution
     set_internals(kernel, fields["internals"])
     set_attributes(kernel, attributes | vars(kernel) if type(attributes) is dict else attributes)
     return kernel
+
+
+def _group_name(name: object) -> object:
+    """One that a file cannot hold, such as a pandas Period, is saved and found as text."""
+    if isinstance(name, tuple):
+        return tuple(map(_group_name, name))
+    return (
+        name
+        if isinstance(name, str | int | float | np.generic | datetime.date | None)
+        else str(name)
+    )
 
 
 def _move(cls: type[Move], fields: Fields) -> Move:
@@ -262,7 +274,7 @@ def _layout_fields(layout: Layout) -> Fields:
         "resolution": layout.resolution,
         "missing": layout.missing,
         "time": layout.time,
-        "groups": groups and {"names": groups.names, "by": groups.by},
+        "groups": groups and {"names": list(map(_group_name, groups.names)), "by": groups.by},
         "covariates": covariates and {"names": covariates.names, "width": covariates.width},
         "response": design
         and {

@@ -1,6 +1,7 @@
 """Plain values and records, as JSON that refers to arrays by number."""
 
 import copy
+import datetime
 import math
 from typing import Any, TypeAlias
 
@@ -26,6 +27,8 @@ def encode(value: Any, arrays: list[Array], path: str = "model") -> Json:
         return {"float": repr(value)}
     if value is None or isinstance(value, int | float | str):
         return value
+    if isinstance(value, datetime.date):
+        return {"datetime" if isinstance(value, datetime.datetime) else "date": value.isoformat()}
     if type(value) in (list, tuple):
         items = [encode(item, arrays, f"{path}[{i}]") for i, item in enumerate(value)]
         return items if type(value) is list else {"tuple": items}
@@ -49,6 +52,7 @@ def encode(value: Any, arrays: list[Array], path: str = "model") -> Json:
         return {"scipy": encode(law, arrays, path)}
     raise TypeError(
         f"Cannot save {path}, which is a {type(value).__name__}. A file holds numbers, text, "
+        "dates, "
         "arrays, lists, dicts, SciPy distributions, kernels and subclasses of dp.Move. "
         "Make a function into a method, or use pickle."
     )
@@ -67,6 +71,8 @@ def decode(node: Json, arrays: list[Array]) -> Any:
             return arrays[content][()]
         case "float":
             return float(content)
+        case "date" | "datetime":
+            return getattr(datetime, tag).fromisoformat(content)
         case "tuple":
             return tuple(decode(content, arrays))
         case "named":

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..common import arguments
 from ..common.arrays import Array, Rng, Theta, size, take
+from ..common.reading import warn_of_row_numbers
 from ..common.registry import is_built_in
 from ..common.table import Table
 from ..contract.base_measure import is_base_measure
@@ -34,6 +35,7 @@ def prepare(kernel: MixingDistribution, table: Table) -> Array:
         _check_declarations(kernel)
     x = encode_supported(kernel, table)
     _place_covariates(kernel, table)
+    warn_of_row_numbers(table)
     whole = gaps.roughly_filled(kernel, x, table) if table.has_gaps else x
     kernel.set_defaults(whole)
     for member in members(kernel):
@@ -144,7 +146,7 @@ def check_methods(kernel: MixingDistribution) -> None:
         kernel.require("log_predictive", "a kernel with posterior_draw but no prior density")
     if kernel.provides("mh_proposal") and not kernel.provides("posterior_draw"):
         kernel.require("log_prior_density", "mh_proposal")
-    arguments.count("mh_steps", kernel.mh_steps)
+    arguments.repeats("mh_steps", kernel.mh_steps)
     arguments.positive("mh_step_size", kernel.mh_step_size)
 
 

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..common.arrays import Array, Rng, Seed
-from ..common.table import Data, read_table
+from ..common.reading import read_table
+from ..common.table import Data
 from ..contract.evaluation import prior_draws
 from ..contract.kernel import KernelError, KernelLike, MixingDistribution, as_kernel, example_data
 from . import agreement, attributes, identities, integrals

@@ -10,6 +10,8 @@ import numpy as np
 
 from .arrays import Array
 
+MOST_REPEATS = 10**5  # of any step within one iteration
+
 
 @runtime_checkable
 class _ShapeAndRate(Protocol):
@@ -45,6 +47,20 @@ def count(name: str, value: object, least: int = 1) -> int:
     if value < least:
         raise ValueError(f"{name} must be at least {least}, not {value}.")
     return int(value)
+
+
+def repeats(name: str, value: Any, least: int = 1) -> int:
+    """How often a step is taken within one iteration."""
+    return at_most_repeats(name, count(name, value, least))
+
+
+def at_most_repeats(name: str, value: Any) -> Any:
+    if value is not None and value > MOST_REPEATS:
+        raise ValueError(
+            f"{name} must be at most {MOST_REPEATS:,}, not {value:,}: it is work done in every "
+            "iteration. Run more iterations instead."
+        )
+    return value
 
 
 def pair(name: str, value: Any) -> Any:

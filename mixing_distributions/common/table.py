@@ -1,8 +1,9 @@
-"""Read data as users hold them, and name the row and column of what cannot be used."""
+"""Columns not yet converted, which name the row and column of what cannot be used."""
 
 import datetime
 import math
 import numbers
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias, Union
@@ -10,6 +11,7 @@ from typing import Any, NamedTuple, TypeAlias, Union
 import numpy as np
 from numpy.typing import ArrayLike
 
+from . import texts
 from .arrays import Array
 
 # An array, a list, a dict of columns, or a pandas, polars or Arrow object.
@@ -27,6 +29,7 @@ class Column(NamedTuple):
     categories: tuple[Any, ...] | None = None
     row_name: Callable[[int], str] = "row {}".format
     gaps: bool = False  # whether missing values are let through, whoever reads it
+    row_labels: Any = None  # pandas' labels of the rows
 
     def at(self, row: int) -> str:
         return f"{self.title}, {self.row_name(row)}"
@@ -48,11 +51,20 @@ class Column(NamedTuple):
                 raise ValueError(f"{self.at(row)} is {_describe(x[row])}")
         return x
 
-    def labels(self) -> list[Any]:
-        """The values as Python text or numbers, with None for what is missing."""
-        out = []
-        for row, value in enumerate(self.values):
-            if not isinstance(value, str | bytes) and math.isnan(self._number(row)):
+    def labels(self, dates: bool = False) -> list[Any]:
+        """The values as Python text, numbers or, if allowed, `dates`. A missing one is None."""
+        out: list[Any] = []
+        values = (
+            self.values.astype("M8[us]").tolist() if self.values.dtype.kind == "M" else self.values
+        )
+        for row, value in enumerate(values):
+            if _is_missing(value):
+                value = None
+            elif type(value).__name__ in ("Interval", "Period"):
+                value = str(value)
+            elif isinstance(value, datetime.date) and (dates or self.categories):
+                value = value if dates else str(value)
+            elif not isinstance(value, str | bytes) and math.isnan(self._number(row)):
                 value = None
             elif isinstance(value, np.generic):
                 value = value.item()
@@ -61,11 +73,27 @@ class Column(NamedTuple):
             out.append(value.decode() if isinstance(value, bytes) else value)
         return out
 
+    def misread(self) -> tuple[str, bool] | None:
+        """If this is a column of numbers held as text: a message, and whether it names a cause."""
+        held = [value for value in self.values if not _is_missing(value)]
+        if not any(isinstance(value, str) for value in held) or not (
+            found := texts.misread(map(str, held))
+        ):
+            return None
+        (text, why), rows = found, range(len(self.values))
+        row = next(i for i in rows if str(self.values[i]) == text)
+        where = f"{self.at(row)} is text ({text!r}), not a number."
+        if why is None:
+            return f"{where} Convert the column, as with pandas.to_numeric.", False
+        return f"{where} The likely cause is {why}.", True
+
     def _number(self, row: int) -> float:
         value = self.values[row]
         if _is_missing(value):
             return math.nan
-        if isinstance(value, str | bytes):
+        if isinstance(value, str | bytes) and (found := self.misread()):
+            raise ValueError(found[0])
+        if isinstance(value, str | bytes) or type(value).__name__ == "Interval":
             raise ValueError(
                 f"{self.at(row)} is text ({str(value)!r}), not a number. "
                 "Code it as numbers; or, for a column that is being clustered, use md.Categorical."
@@ -118,6 +146,7 @@ class Table:
         """Where the column with this name or index is."""
         width, names = len(self.columns), self.names
         if isinstance(key, str) and names and key in names:
+            _require_distinct(names, [key])
             return names.index(key)
         if isinstance(key, int | np.integer) and -width <= key < width:
             return int(key) % width
@@ -142,87 +171,26 @@ class Table:
     def like(self, names: tuple[str, ...] | None, width: int) -> "Table":
         """The columns that a model was made with: by name where both sides have names."""
         if names and self.names and self.names != names and (width, len(self.columns)) != (1, 1):
+            _require_distinct(names, names)
             return self.select(names)
         if len(self.columns) != width:
             raise ValueError(f"Expected {width} column(s), but got {len(self.columns)}.")
         return self
 
 
+def _require_distinct(names: Sequence[str], wanted: Sequence[str]) -> None:
+    counts = Counter(names)
+    if repeated := [name for name in wanted if counts[name] > 1]:
+        raise ValueError(
+            f"{counts[repeated[0]]} columns are named {repeated[0]!r}, so the name cannot say "
+            "which is meant. Give them distinct names."
+        )
+
+
 def stack(columns: Sequence[Array]) -> Array:
     """Columns side by side; one column counts as `(n,)`."""
     x = columns[0] if len(columns) == 1 else np.column_stack(columns)
     return x[:, 0] if x.ndim == 2 and x.shape[1] == 1 else x
-
-
-def read_table(data: Data, what: str = "data") -> Table:
-    """Take an array, a list, a dict of columns, or a pandas, polars or Arrow object."""
-    if isinstance(data, Table):
-        return data
-    pairs = _named_columns(data, what)
-    columns: list[Column] = []
-    for j, (name, source) in enumerate(pairs):
-        title = f"{what} column {name!r}" if name is not None else f"{what} column {j}"
-        values = _array(source, title)
-        if values.ndim != 1 or (columns and len(values) != len(columns[0].values)):
-            raise ValueError(f"{title} is ragged: each column needs one value a row.")
-        title = what if name is None and len(pairs) == 1 else title
-        columns.append(Column(values, title, name, _categories(source)))
-    if not columns or not len(columns[0].values):
-        raise ValueError(f"{what} is empty: it needs at least one row and one column.")
-    return Table(columns)
-
-
-def _named_columns(data: Any, what: str) -> list[tuple[str | None, Any]]:
-    if isinstance(data, np.ndarray):
-        if data.dtype.names:
-            return [(name, np.atleast_1d(data[name])) for name in data.dtype.names]
-    elif isinstance(data, Mapping):
-        return [(str(name), column) for name, column in data.items()]
-    elif hasattr(data, "column_names"):  # Arrow
-        return [(name, data[name]) for name in data.column_names]
-    elif hasattr(data, "columns"):
-        pairs = list(data.items()) if hasattr(data, "items") else [(c.name, c) for c in data]
-        numbered = [name for name, _ in pairs] == list(range(len(pairs)))
-        return [(None if numbered else str(name), column) for name, column in pairs]
-    elif hasattr(data, "to_numpy") and getattr(data, "ndim", 1) == 1:  # a Series
-        name = getattr(data, "name", None)
-        return [(name if isinstance(name, str) and name else None, data)]
-    array = _array(data, what)
-    if array.ndim == 0:
-        raise TypeError(f"{what} must be a sequence, array or table, not {type(data).__name__}.")
-    if array.ndim > 2:
-        raise ValueError(f"{what} must have shape (n,) or (n, d), not {array.shape}.")
-    return [(None, array)] if array.ndim == 1 else [(None, column) for column in array.T]
-
-
-def _array(source: Any, what: str) -> Array:
-    if type(source) is np.ndarray:
-        return source
-    if isinstance(source, np.ma.MaskedArray):
-        numeric = source.dtype.kind in "fiub"
-        plain = np.array(source.data, dtype=float if numeric else object)
-        plain[np.ma.getmaskarray(source)] = np.nan
-        return plain
-    if not isinstance(source, list | tuple):
-        return np.asarray(source)
-    try:
-        array = np.asarray(source)
-    except ValueError:
-        lengths = [len(row) if hasattr(row, "__len__") else "no" for row in source]
-        row = next((i for i, length in enumerate(lengths) if length != lengths[0]), 0)
-        raise ValueError(
-            f"{what} is ragged: row {row} has {lengths[row]} columns, but row 0 has {lengths[0]}."
-            " Pad short rows with NaN, for a kernel with `integrates_missing = True`."
-        ) from None
-    # NumPy would turn the numbers beside a text or a complex value into the same.
-    return np.array(source, dtype=object) if array.dtype.kind in "USc" else array
-
-
-def _categories(source: object) -> tuple[Any, ...] | None:
-    declared = getattr(getattr(source, "dtype", None), "categories", None)
-    if declared is None or not hasattr(declared, "to_numpy") or not len(declared):
-        return None
-    return tuple(Column(np.asarray(declared), "the categories").labels())
 
 
 def _is_missing(value: object) -> bool:

@@ -13,10 +13,14 @@ from ..common import arguments
 from ..common.arrays import Array, Rng, Theta, read_only
 from ..common.compiled import Stream, jit_allocating, pointer, standard_gamma, stream
 from ..common.table import Column, Table, stack
+from ..common.texts import marks_a_gap
+from ..common.warning import warn
 from ..contract.tally import Tally, fold
 from . import hyperparameters as hyper
 from .conjugate import Conjugate
 from .densities import TINY
+
+_MOST_LEVELS = 10_000  # every cluster draws a probability for each, in every iteration
 
 
 class Categorical(Conjugate):
@@ -48,6 +52,7 @@ class Categorical(Conjugate):
             nested = [levels] if np.ndim(levels[0]) == 0 else levels
             columns = [Column(np.array(list(names), dtype=object), "levels") for names in nested]
             self.levels = tuple(tuple(column.labels()) for column in columns)
+            _require_few(max(map(len, self.levels)), "A column")
             if any(
                 not names or None in names or len(set(names)) < len(names) for names in self.levels
             ):
@@ -179,12 +184,43 @@ def _used(sizes: tuple[int, ...]) -> Array:
 
 
 def levels_of(column: Column) -> tuple[Any, ...]:
-    if column.categories:
-        return column.categories
-    seen = set(column.labels()) - {None}
+    """The declared levels, or those seen. A column of truth values has both."""
+    seen = column.categories or set(column.labels()) - {None}
     if not seen:
         raise ValueError(f"{column.title} holds missing values only, so it has no levels.")
-    return tuple(sorted(seen, key=lambda level: (isinstance(level, str), level)))
+    _require_few(len(seen), column.title)
+    if column.categories:
+        return column.categories
+    if all(isinstance(level, int) and level in (0, 1) for level in seen):
+        return (False, True) if isinstance(min(seen), bool) else (0, 1)
+    levels = tuple(sorted(seen, key=lambda level: (isinstance(level, str), level)))
+    _warn_if_misread(column, levels)
+    return levels
+
+
+def _require_few(levels: int, title: str) -> None:
+    if levels > _MOST_LEVELS:
+        raise ValueError(
+            f"{title} has {levels:,} levels, and the limit is {_MOST_LEVELS:,}. Drop it if it is "
+            "an "
+            "identifier, fit it as numbers, or merge its rare levels."
+        )
+
+
+def _warn_if_misread(column: Column, levels: tuple[Any, ...]) -> None:
+    words = [level for level in levels if isinstance(level, str)]
+    taken = f"It is fitted as {len(levels)} categories; if that is right, declare them."
+    spaced = [word for word in words if word != word.strip() and word.strip() in words]
+    suspect = len(levels) > 10 or any(map(marks_a_gap, words))
+    if words and suspect and (found := column.misread()):
+        warn(f"{found[0]} {taken}")
+    elif spaced:
+        warn(
+            f"{column.title} has both {spaced[0].strip()!r} and {spaced[0]!r}, with a stray space. "
+            f"{taken}"
+        )
+    elif len(words) > max(len(column.values) / 2, 50):
+        warn(f"{column.title} has a level for almost every row, like an identifier. {taken}")
 
 
 def codes(column: Column, levels: Sequence[Any]) -> Array:
@@ -194,7 +230,8 @@ def codes(column: Column, levels: Sequence[Any]) -> Array:
     for row, value in enumerate(values):
         if value not in positions:
             raise ValueError(
-                f"{column.at(row)} has the unseen level {value!r}; the levels are {list(levels)}. "
+                f"{column.at(row)} has the unseen level {value!r}; the levels are "
+                f"{list(levels)!r:.300}. "
                 "Mark it as missing, or declare all levels before the model is made."
             )
     return np.array([positions[value] for value in values])

@@ -13,6 +13,8 @@ from ..contract.observations import observations
 from . import hyperpriors
 from .hyperpriors import Guess
 
+_MOST_COLUMNS = 1000
+
 
 def known(kernel: MixingDistribution, *names: str) -> list[Any]:
     """The named hyperparameters, which must have been given or taken from data."""
@@ -30,7 +32,7 @@ def set_metropolis(kernel: MixingDistribution, step_size: float | None, steps: i
     if step_size is not None:
         kernel.mh_step_size = arguments.positive("mh_step_size", step_size)
     if steps is not None:
-        kernel.mh_steps = arguments.count("mh_steps", steps)
+        kernel.mh_steps = arguments.repeats("mh_steps", steps)
 
 
 def modelled_columns(kernel: MixingDistribution, x: Array, *given: Any) -> Array:
@@ -46,6 +48,16 @@ def modelled_columns(kernel: MixingDistribution, x: Array, *given: Any) -> Array
 def first_column(x: Array) -> Array:
     """The observations themselves, when a subclass's rows carry more, such as a censoring flag."""
     return x if x.ndim == 1 else x[:, 0]
+
+
+def require_narrow(
+    d: int,
+    what: str = "columns under a full covariance",
+    remedy: str = "Use md.DiagonalGaussian, or reduce the columns first.",
+) -> None:
+    """Each iteration factorises d by d matrices."""
+    if d > _MOST_COLUMNS:
+        raise ValueError(f"There are {d:,} {what}, and the limit is {_MOST_COLUMNS:,}. {remedy}")
 
 
 def centre_and_variance(x: Array) -> tuple[Array, Array]:

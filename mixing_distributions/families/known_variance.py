@@ -68,7 +68,7 @@ class GaussianKnownVariance(Conjugate, Learning):
         if not observations(self).declared and not any(map(np.ndim, given)):
             x = hyper.first_column(x)
         x = hyper.modelled_columns(self, x, *given)
-        d = x.shape[1]
+        hyper.require_narrow(d := x.shape[1])
         centre, spread = hyper.centre_and_variance(x)
         self.mu0 = arguments.as_vector("mu0", arguments.default(self.mu0, centre), d)
         self._start(

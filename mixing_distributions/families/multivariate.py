@@ -123,7 +123,7 @@ class MultivariateGaussian(FullCovariance, Conjugate):
 
     def set_defaults(self, x: Array) -> None:
         x = hyper.modelled_columns(self, x, self.mu0, self.scale0)
-        d = x.shape[1]
+        hyper.require_narrow(d := x.shape[1])
         self._put(nu0=self._degrees(d + 3, d))
         guess = hyper.covariance_guess(x)
         self._start(

@@ -47,6 +47,7 @@ class PerturbedGaussian(FullCovariance):
 
     def set_defaults(self, x: Array) -> None:
         x = x.reshape(len(x), -1)
+        hyper.require_narrow(x.shape[1])
         d, spread = x.shape[1], hyper.data_covariance(x)
         self.nu1, self.nu2 = (
             arguments.default(self.nu1, d + 2.0),

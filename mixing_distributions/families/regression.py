@@ -62,6 +62,7 @@ class LinearRegression(Conjugate, LearningScale):
     def set_defaults(self, x: Array) -> None:
         if x.ndim == 1:
             raise ValueError("LinearRegression needs a response and at least one covariate.")
+        hyper.require_narrow(x.shape[1], "columns in a regression", "Use fewer covariates.")
         q, (centre, variance) = x.shape[1], (v.item() for v in hyper.centre_and_variance(x[:, 0]))
         self._start(
             lambda: hyperpriors.of_spread(centre, variance, len(x)),

@@ -172,6 +172,7 @@ class SemiConjugateMultivariateGaussian(FullCovariance):
 
     def set_defaults(self, x: Array) -> None:
         x = hyper.modelled_columns(self, x, self.mu0, self.covariance0, self.scale0)
+        hyper.require_narrow(x.shape[1])
         d, guess = x.shape[1], hyper.covariance_guess(x)
         self.mu0 = arguments.as_vector("mu0", arguments.default(self.mu0, x.mean(axis=0)), d)
         self._put(nu0=self._degrees(d, d))

@@ -1,23 +1,14 @@
-"""Warnings that point at the user's line, from however deep in the library, or in a worker."""
+"""Bring the warnings of parallel workers to their caller, once each."""
 
 import contextlib
 import os
 import platform
-import sys
 import warnings
 from collections.abc import Iterator
-from pathlib import Path
 
-_ROOT = str(Path(__file__).parent), contextlib.__file__
+from mixing_distributions.common.warning import warn
 
 Raised = tuple[str, type[Warning]]
-
-
-def warn(message: str, category: type[Warning] = UserWarning) -> None:
-    frame, level = sys._getframe(), 1
-    while frame.f_back is not None and frame.f_code.co_filename.startswith(_ROOT):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
 
 
 def process() -> str:
