@@ -168,6 +168,21 @@ def log_normal(first, rng):
     return h, theta, np.exp(np.clip(x, -300, 300))
 
 
+def regression(first, rng):
+    """mu0 is around a flat line, as for a Gaussian whose columns are the whitened predictors."""
+    y, design = first[:, 0], np.column_stack([np.ones(len(first)), first[:, 1:]])
+    spread, kappa0 = np.linalg.inv(design.T @ design / len(y)), kappa_draw(rng)
+    a0, t = shape_draw(rng, 0.25, 8), factor_draw(rng, len(y), 1)
+    b0, mu0 = a0 * t * y.var() * rng.exponential(), normal(rng, [y.mean(), 0], 2 * y.var() * spread)
+    variance = b0 / rng.gamma(a0, size=K)
+    lines = np.array([normal(rng, mu0, v * spread / kappa0) for v in variance])
+    return (
+        dict(mu0=mu0, kappa0=kappa0, a0=a0, b0=b0),
+        dict(coefficients=lines, variance=variance),
+        first[:3],
+    )
+
+
 def richardson_green(first, rng):
     b0 = max(rng.gamma(0.2, np.ptp(first) ** 2 / 10), 1e-80)
     return dict(b0=b0), dict(mean=rng.normal(size=K), variance=b0 / rng.gamma(2, size=K)), first
@@ -197,6 +212,7 @@ CASES = {
     "StudentT": (md.StudentT, SHARES, student),
     "NegativeBinomial": (md.NegativeBinomial, np.array([1.0, 4, 9]), negative_binomial),
     "VonMises": (md.VonMises, SHARES, von_mises),
+    "LinearRegression": (md.LinearRegression, SOME[:4, :2], regression),
     "LogNormal": (md.LogNormal, SHARES, log_normal),
 }
 

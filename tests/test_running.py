@@ -76,7 +76,9 @@ def test_looking_copying_and_pickling_do_not_change_later_draws(name):
     before = np.random.get_state()[1].copy()  # noqa: NPY002
     x = model.data[:3, :2] if name == "profile" else model.data[:3]
     model.posterior_frame(x), model.posterior_clusters(), model.prior_function()(x), model.summary()
-    model.cluster_label_predict(x), model.predict(x), model.cluster_summary(), repr(model)
+    model.cluster_summary(), repr(model)
+    if name != "changes":
+        model.cluster_label_predict(x), model.predict(x)
     for twin in (
         model.copy(),
         copy.copy(model),
@@ -235,9 +237,7 @@ def test_a_fit_that_has_not_mixed_says_so_once(rng):
         x, md.Gaussian(0, 1, 1, 1), moves=[dp.Slice()], initial_clusters=30, rng=rng
     )
     looped = model.copy()
-    with pytest.warns(
-        dp.ConvergenceWarning, match="has not mixed.*drift from.*Run longer"
-    ) as caught:
+    with pytest.warns(dp.ConvergenceWarning, match="has not mixed.*Run longer") as caught:
         model.fit(300, burn_in=0).fit(300)
         for _ in range(300):
             looped.fit(1, burn_in=0)

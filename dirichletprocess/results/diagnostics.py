@@ -13,7 +13,6 @@ from mixing_distributions.contract.snapshots import numeric_attributes
 from .chain import Draw, scalars
 
 _LEAST_EFFECTIVE = 6
-_IMMATERIAL = {"log_likelihood": 0.0, "n_clusters": 0.75, "largest_share": 0.03}  # as deviations
 
 
 def label_free(draws: Sequence[Draw]) -> dict[str, Array]:
@@ -83,17 +82,28 @@ def effective_size(chains: Array) -> float:
 
 
 def poor_mixing(draws: list[Draw]) -> str:
-    """In words, what shows that one chain has not mixed; or nothing."""
-    judged = {name: 0.0 for name in draws[-1].values} | _IMMATERIAL
-    traces = {k: v for k, v in label_free(draws).items() if k in judged and v[0].size <= 10}
+    """In words, what shows that one chain has not mixed; or nothing.
+
+    Spare clusters linger in any chain. So a trace counts only if its quarters also differ by enough
+    to change a summary, which on large data takes less.
+    """
+    n = int(draws[-1].counts.sum())
+    material = dict.fromkeys(draws[-1].values, 0.0) | {
+        "log_likelihood": n * max(0.1, 10 / n**0.5),
+        "n_clusters": 4.0,
+        "largest_share": max(0.05, 4 / n**0.5),
+    }
+    traces = {k: v * 1.0 for k, v in label_free(draws).items() if k in material and v[0].size <= 10}
     for name, values in components(traces).items():
-        if not np.isfinite(values).all() or values.std() <= judged.get(name, 0.0):
+        if not np.isfinite(values).all():
             continue
-        if (size := effective_size(values[None] * 1.0)) < _LEAST_EFFECTIVE:
-            early, *_, late = (quarter.mean() for quarter in np.array_split(values, 4))
-            found = f"its {len(draws):,} draws of {name} are worth {size:.0f} independent ones"
-            drifts = abs(late - early) > 2 * values.std()
-            return found + (f", and drift from {early:.6g} to {late:.6g}" if drifts else "")
+        least, late = material.get(name, 0.0), values[len(values) // 2 :]
+        start = values[: len(values) // 10].mean()
+        if abs(start - late.mean()) > max(least, 5 * late.std()):
+            return f"its draws of {name} drift from {start:.6g} to {late.mean():.6g}"
+        spread = np.ptp([quarter.mean() for quarter in np.array_split(values, 4)])
+        if spread > least and (size := effective_size(values[None])) < _LEAST_EFFECTIVE:
+            return f"its {len(draws):,} draws of {name} are worth {size:.0f} independent ones"
     return ""
 
 

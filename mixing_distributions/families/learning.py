@@ -5,6 +5,8 @@ import math
 from collections.abc import Callable
 from typing import Any, ClassVar
 
+import numpy as np
+
 from ..common.arrays import Array, Rng, Theta
 from ..contract.kernel import MixingDistribution
 from . import hyperpriors
@@ -88,6 +90,11 @@ class LearningScale(Learning):
     _shape_of = {"b0": "a0"}
     a0: Any
     b0: Any
+
+    def _check_loaded(self, width: int | None) -> None:
+        super()._check_loaded(width)
+        if self._guess is not None and np.ndim(self._guess.spread) > np.ndim(self.b0):
+            raise ValueError("the guess of a scale has the wrong shape")
 
     def _learn_gamma(
         self,

@@ -65,6 +65,11 @@ class FullCovariance(Learning):
         gap = self._points(x, theta) - theta["mean"]
         return orthants.log_below(-gap if upper else gap, theta["covariance"])
 
+    def _check_loaded(self, width: int | None) -> None:
+        super()._check_loaded(width)
+        if self._guess is not None and np.ndim(self._guess.spread) != 2:
+            raise ValueError("the guess of a covariance is no matrix")
+
     def _likelihood_reads(self) -> tuple[str, ...]:
         return ()
 
