@@ -16,8 +16,9 @@ fits = {
 }
 
 # %% [markdown]
-# `compare` scores each point by a fit to all the others. A difference of less than twice its error
-# is no evidence, so it rules the exponential out, and cannot choose between the other two.
+# `compare` scores each point by a fit to all the others. A difference needs to be well over twice
+# its error to count. So it rules the exponential out, and only leans to the Gaussian over the
+# Weibull.
 
 # %%
 print(dp.compare(fits))

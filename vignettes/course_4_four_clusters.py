@@ -34,9 +34,10 @@ for row, alpha in zip(axes, [0.01, 1, 3, 5]):
 figure.savefig("course_4_four_clusters.png")
 
 # %% [markdown]
-# As in their table, the error matters most, and at 3 all points are one cluster. Below that our
-# partitions stay close to four groups of 60, while theirs have sizes such as 79, 67, 35 and 59, or
-# five large groups. Their random points differ from ours, but there are two deeper reasons.
+# As in their table, the error matters most, and at 3 all points are one cluster. At 0.5 and 1 our
+# partitions are close to four groups of 60. At 1.5 the groups begin to blur, and the smallest alpha
+# joins two of them. Their sizes are less even, such as 79, 67, 35 and 59, or five large groups.
+# Their random points differ from ours, but there are two deeper reasons.
 #
 # - They give each point the label that it had most often. Labels are only names, and they change
 #   whenever a table empties, so that tally mixes different clusters. `partition` uses only which
@@ -44,7 +45,7 @@ figure.savefig("course_4_four_clusters.png")
 # - They start from one cluster and move one point at a time, which is slow to split it. Our default
 #   moves include split-merge.
 #
-# Alpha adds small, short-lived clusters to each draw, and barely changes the partition.
+# Otherwise alpha adds small, short-lived clusters to each draw, and barely changes the partition.
 #
 # The true clusters are neither round nor equally wide. The default kernel learns their shapes. The
 # animation shows its sampler at work, from twenty clusters.

@@ -17,7 +17,8 @@ print(model.summary())
 # %% [markdown]
 # `rho` is the share of cells in clusters that are equally common in both samples, and `phi` the
 # share of clusters that shift. `agreement` combines them, and would be near 1 for two halves of one
-# sample.
+# sample. Here almost every cluster differs. So short a run settles that, but not the number of
+# clusters, as its few effective draws show.
 
 # %%
 print(f"agreement {model.agreement():.2f}")

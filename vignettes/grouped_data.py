@@ -31,8 +31,9 @@ axes[0].legend(frameon=False, fontsize="small")
 axes[0].figure.savefig("grouped_data.png")
 
 # %% [markdown]
-# There is one partition for all points, so weights can be compared between groups. A group that we
-# have not seen has a far wider band than one that we have.
+# There is one partition for all points, so weights can be compared between groups. The second
+# group's own component overlaps the common one, and the partition takes them as one. A group that
+# we have not seen has a far wider band than one that we have.
 
 # %%
 print(model.group_weights().round(2))

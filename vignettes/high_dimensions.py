@@ -23,8 +23,8 @@ x = (x - x.mean(axis=0)) / x.std(axis=0)
 
 # %% [markdown]
 # In so many dimensions the prior decides much: each new cluster pays for 2,000 parameters. The
-# default prior expects clusters much tighter than the data, which suits a few informative columns.
-# When most columns are noise, say that a cluster is about as wide as the data.
+# default kernel would learn how wide a cluster is. Here we state it, as Miller and Harrison do:
+# most columns are noise, so a cluster is about as wide as the data.
 
 # %%
 model = dp.MixtureOfFiniteMixtures(x, md.DiagonalGaussian(mu0=0, kappa0=1, a0=2, b0=2), rng=rng)

@@ -26,8 +26,9 @@ model.fit(2000)
 print(model.summary())
 
 # %% [markdown]
-# With 189 births the partition is uncertain, and the profiles average over that. Text columns are
-# categorical, and the weight, with its many values, is continuous.
+# With 189 births the partition is uncertain, so the summary keeps few clusters, and their intervals
+# are wide. Each profile is that of the cluster which holds most of those mothers in a draw. Text
+# columns are categorical, and the weight, with its many values, is continuous.
 
 # %%
 model.plot()[0].figure.savefig("profile_regression.png")

@@ -199,7 +199,9 @@ class MixingDistribution:
 
     def log_likelihood_table(self, x: Array, theta: Theta) -> Array:
         """Every row under every cluster, shape `(K, n)`."""
-        logs = self.log_likelihood(x[None], {name: value[:, None] for name, value in theta.items()})
+        spread = {name: value[:, None] for name, value in theta.items()}
+        with np.errstate(over="ignore"):  # a far-out prior draw then just has no density
+            logs = self.log_likelihood(x[None], spread)
         return shaped(self, "log_likelihood", logs, (size(theta), len(x)))
 
     def log_likelihood_totals(self, x: Array, labels: Array, theta: Theta) -> Array:
