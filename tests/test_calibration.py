@@ -2,6 +2,8 @@
 
 import calibration
 import pytest
+
+pytestmark = pytest.mark.slow
 from scipy import stats
 
 REPEATS, DRAWS = 100, 80

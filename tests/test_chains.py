@@ -25,6 +25,7 @@ def notebook_kernel():
     return Local()
 
 
+@pytest.mark.slow
 @short
 def test_processes_and_dask_give_the_draws_of_a_serial_run():
     from distributed import Client, LocalCluster

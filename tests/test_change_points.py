@@ -23,6 +23,7 @@ def by_steps(changes, alpha, beta):
     return p
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("learned", [False, True])
 @pytest.mark.parametrize("way", ["all at once", "in regions", "in windows", "not conjugate"])
 def test_the_posterior_over_all_segmentations(way, learned, monkeypatch, rng):
@@ -99,6 +100,7 @@ def test_the_nile(kernel, rng):
     assert len(model.plot()) == len(model.plot_check()) == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [30, 100, 1000])
 def test_white_noise_has_no_change(n, rng):
     """Now and then a stretch of noise does stand apart."""

@@ -27,6 +27,7 @@ def assert_left_out(model, problem, whole, without, allowance=0.005):
     assert (np.abs(mean - expected) < montecarlo.Z * error + allowance * expected).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kernel", "prior"),
     [
@@ -46,6 +47,7 @@ def test_loo_is_the_ratio_of_two_evidences(kernel, prior, rng):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kernel", ["Gaussian", "user's three methods"])
 def test_loo_in_the_hierarchical_process(kernel, rng):
     problem = PROBLEMS[kernel]
@@ -55,6 +57,7 @@ def test_loo_in_the_hierarchical_process(kernel, rng):
     assert_left_out(model, problem, whole, lambda i: exact.franchise(1.5, 1.0, sizes[i]), 0.02)
 
 
+@pytest.mark.slow
 def test_loo_of_coarsely_rounded_values_is_that_of_their_cells(rng):
     def cell(u, x):
         return np.log(
@@ -67,6 +70,7 @@ def test_loo_of_coarsely_rounded_values_is_that_of_their_cells(rng):
     assert_left_out(model, problem, oracle, lambda i: oracle, 0.01)
 
 
+@pytest.mark.slow
 def test_loo_of_related_samples_is_the_density_of_a_fit_without_the_point(rng):
     samples = [np.array([-1.0, 0.2, 1.5, 0.4]), np.array([0.9, 0.6])]
     priors = {"m2": 0, "s2": 1, "nu1": 6, "nu2": 6, "psi2": 2, "truncation": 8, "rng": rng}
@@ -114,6 +118,7 @@ def test_every_model_can_be_criticised(name):
         model.plot_check()[0].figure.canvas.draw()
 
 
+@pytest.mark.slow
 def test_compare_prefers_the_true_kernel(rng):
     x = rng.gamma(np.repeat([4, 60], 150), np.repeat([1, 0.5], 150))
     fits = {

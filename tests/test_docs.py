@@ -44,6 +44,7 @@ def test_the_code_of_a_page_runs(page, briefly):
     assert briefly("\n".join(blocks(page)), page) > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("script", VIGNETTES, ids=lambda script: script.name)
 def test_a_vignette_runs_and_writes_its_figure(script, briefly):
     code = script.read_text(encoding="utf-8")

@@ -82,6 +82,7 @@ def test_the_harness_fails_on_a_predictive_that_is_off(factor, rng):
         assert_exact(model, PROBLEMS["Gaussian"], exact.restaurant(1.0))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kernel", "prior"),
     [
@@ -93,6 +94,7 @@ def test_every_kernel_under_gibbs(kernel, prior, rng):
     check(PROBLEMS[kernel], prior, [dp.Gibbs()], rng, 4000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("move", ["CollapsedGibbs", "SplitMerge", "Flow"])
 @pytest.mark.parametrize("kernel", CONJUGATE)
 def test_every_conjugate_kernel_under_the_collapsed_moves(kernel, move, rng):
@@ -111,6 +113,7 @@ def test_every_move_under_every_prior(move, prior, rng):
     check(PROBLEMS["Gaussian"], prior, MOVES[move], rng, 12000 if move == "Slice" else 6000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "way, prior",
     [
@@ -130,6 +133,7 @@ def test_the_marginal_move(way, prior, monkeypatch, rng):
     check(PROBLEMS["Gaussian"], prior, [dp.Marginal(steps=30, rate=1), *others], rng, 8000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kernel", ["Gaussian", "Beta"])
 def test_a_sweep_whose_tables_are_made_ahead(kernel, monkeypatch, rng):
     monkeypatch.setattr("dirichletprocess.moves.threads.LARGE_BLOCK", 1)
@@ -138,6 +142,7 @@ def test_a_sweep_whose_tables_are_made_ahead(kernel, monkeypatch, rng):
     check(PROBLEMS[kernel], "DP", [dp.Gibbs(passes=2)], rng, 2500)
 
 
+@pytest.mark.slow
 def test_the_marginal_move_agrees_with_gibbs_where_clusters_are_large(rng):
     x, found = rng.normal(rng.choice([-1.0, 1.0], 150), 0.8), []
     for moves in (
@@ -153,6 +158,7 @@ def test_the_marginal_move_agrees_with_gibbs_where_clusters_are_large(rng):
     assert (np.abs(first - second) < 4.5 * np.sqrt(of_first + of_second)).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("prior", ["DP learned", "PY", "MFM"])
 @pytest.mark.parametrize(
     "move", [dp.Gibbs(auxiliary=1), dp.PooledGibbs(atoms=0.7, passes=3), dp.Slice()], ids=repr
@@ -161,6 +167,7 @@ def test_a_non_conjugate_kernel_under_every_prior(move, prior, rng):
     check(PROBLEMS["Beta"], prior, [move], rng, 14000 if isinstance(move, dp.Slice) else 4000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kernel", "prior"),
     [
@@ -175,21 +182,25 @@ def test_non_conjugate_split_merge_alone(kernel, prior, rng):
     check(four, prior, [dp.SplitMerge(scans=1)], rng, 7500)
 
 
+@pytest.mark.slow
 def test_non_conjugate_moves_combined(rng):
     moves = [dp.SplitMerge(proposals=0.5), dp.Slice(), dp.Gibbs()]
     check(OTHERS["SemiConjugateGaussian"], "DP learned", moves, rng, 5000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("prior", ["DP", "DP learned"])
 @pytest.mark.parametrize("label_moves", [[], [1], [2], [3]], ids=str)
 def test_slice_with_each_label_move_alone(label_moves, prior, rng):
     check(PROBLEMS["Gaussian"], prior, [dp.Slice(label_moves)], rng, 15000)
 
 
+@pytest.mark.slow
 def test_the_counts_kernel_with_default_moves(rng):
     check(COUNTS, "DP", None, rng, 4000)
 
 
+@pytest.mark.slow
 def test_a_users_own_move(rng):
     class Reseat(dp.Move):
         """Neal's Algorithm 3 for one point, written against the public state."""
@@ -208,6 +219,7 @@ def test_a_users_own_move(rng):
     check(PROBLEMS["user's marginal"], "PY", [Reseat(), Reseat()], rng)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kernel", ["Gaussian", "Beta", "user's three methods"])
 def test_the_hierarchical_process(kernel, rng):
     problem = PROBLEMS[kernel]
@@ -216,6 +228,7 @@ def test_the_hierarchical_process(kernel, rng):
     assert_exact(model, problem, exact.franchise(1.5, 1.0, (3, 3)), 12000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sampler", ["Gibbs", "default", "Slice", "hierarchical"])
 @pytest.mark.parametrize(
     "name",
@@ -239,6 +252,7 @@ def test_each_way_of_writing_a_kernel(name, sampler, rng):
         )
 
 
+@pytest.mark.slow
 def test_a_pool_in_several_blocks_and_on_repeated_rows(monkeypatch, rng):
     monkeypatch.setattr("dirichletprocess.moves.pooled._CELLS", 12)
     check(PROBLEMS["Beta"], "PY", [dp.PooledGibbs(atoms=2, passes=2)], rng, 3000)
@@ -255,6 +269,7 @@ def test_a_pool_in_several_blocks_and_on_repeated_rows(monkeypatch, rng):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "moves",
     [
@@ -281,6 +296,7 @@ def test_the_recorded_parameters_are_exact_too(moves, rng):
     montecarlo.assert_probabilities(events, together * p)
 
 
+@pytest.mark.slow
 def test_more_new_clusters_than_a_sweep_has_room_for(rng):
     """With no trials the likelihood is flat, so the posterior is the prior."""
     for move in (dp.Gibbs(passes=2), dp.CollapsedGibbs()):
@@ -290,11 +306,13 @@ def test_more_new_clusters_than_a_sweep_has_room_for(rng):
         assert model.cluster_component_update().n_clusters == 40
 
 
+@pytest.mark.slow
 def test_categories_under_a_tiny_concentration(rng):
     p = md.Categorical(1e-3, levels=[0, 1]).prior_draw(5000, rng)["probabilities"][:, :1]
     montecarlo.assert_probabilities(p < [0.01, 0.99], stats.beta.cdf([0.01, 0.99], 1e-3, 1e-3))
 
 
+@pytest.mark.slow
 def test_a_sweep_in_several_blocks(monkeypatch, rng):
     monkeypatch.setattr("dirichletprocess.moves.sweep.BLOCK", 8)
     monkeypatch.setattr("dirichletprocess.moves.slice.BLOCK", 8)
@@ -302,6 +320,7 @@ def test_a_sweep_in_several_blocks(monkeypatch, rng):
     check(PROBLEMS["Beta"], "DP", [dp.Gibbs(passes=2)], rng, 2500)
 
 
+@pytest.mark.slow
 def test_weights_far_apart_are_compared_in_log_space(rng):
     """A lone point's own cluster outweighs all its options by more than a float can hold."""
 
@@ -316,6 +335,7 @@ def test_weights_far_apart_are_compared_in_log_space(rng):
     montecarlo.assert_probabilities(events, np.array([together / (together + apart), 0.0]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("moves", [None, [dp.Gibbs()]], ids=repr)
 def test_a_hand_written_sampler_around_change_observations(moves, rng):
     """y ~ N(x, 0.15), with x from a mixture of variance 0.1: so y is from one of variance 0.25."""
@@ -329,6 +349,7 @@ def test_a_hand_written_sampler_around_change_observations(moves, rng):
     montecarlo.assert_probabilities(exact.features(model.chain.labels), expected)
 
 
+@pytest.mark.slow
 def test_steps_that_the_user_sets(rng):
     kernel = kernels.Waiting()
     kernel.mh_step_size, kernel.mh_steps = 0.8, 5

@@ -217,6 +217,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_each_hyperprior_step(name, rng):
     cls, first, draw = CASES[name]
@@ -244,6 +245,7 @@ def test_each_hyperprior_step(name, rng):
         assert_same_joint(lambda: statistics(0), lambda: statistics(4), 3000)
 
 
+@pytest.mark.slow
 def test_a_whole_sampler_that_learns_its_scale(rng):
     first = SOME[:2, 0]
     model = dp.DirichletProcess(first, md.Gaussian(kappa0=1), alpha=1.0, rng=rng)
@@ -311,6 +313,7 @@ ROUNDED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ROUNDED)
 def test_rounded_values_have_the_posterior_of_their_cells(name, rng):
     problem, resolution = ROUNDED[name]
@@ -321,6 +324,7 @@ def test_rounded_values_have_the_posterior_of_their_cells(name, rng):
     np.testing.assert_array_equal(model.data, problem.data)
 
 
+@pytest.mark.slow
 def test_rounded_values_in_groups(rng):
     problem = ROUNDED["Gaussian"][0]
     groups, options = [problem.data[:3], problem.data[3:]], {"alpha": 1.5, "gamma": 1.0, "rng": rng}

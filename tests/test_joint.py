@@ -10,6 +10,8 @@ from scipy.special import expit, softmax
 import dirichletprocess as dp
 import mixing_distributions as md
 from dirichletprocess.moves.sticks import LABEL_MOVES, Sticks
+
+pytestmark = pytest.mark.slow
 from dirichletprocess.partitions.pitman_yor import DirichletPrior
 
 

@@ -65,6 +65,7 @@ def test_a_prediction_carries_the_uncertainty_of_the_weights(rng):
     assert frame.upper - frame.lower == pytest.approx(3.29 * (26 / 200) ** 0.5, rel=0.2)
 
 
+@pytest.mark.slow
 def test_a_prediction_weighs_each_draw_by_the_covariates(rng):
     def log_evidence(rows):
         ones = sum(x for x, _ in rows)

@@ -34,6 +34,7 @@ def metropolis(model, values, rng):
     return {"x": model.data, "free": free, "calls": values.get("calls", 0) + 1}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step", [gibbs, metropolis])
 def test_a_step_gives_the_exact_posterior(step, rng):
     chain = noisy(rng).fit(6000 * montecarlo.EFFORT, step=step).chain
@@ -44,6 +45,7 @@ def test_a_step_gives_the_exact_posterior(step, rng):
     montecarlo.assert_probabilities(np.abs(z) < 1, np.full(6, 0.6827))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["Gaussian", "Exponential", "Poisson"])
 def test_the_helpers_in_a_mixed_model(family, rng):
     """Geweke's test: y ~ Binomial(4, logistic(effect + slope * dose)), and slope ~ N(0, 1)."""

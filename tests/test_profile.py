@@ -15,6 +15,7 @@ from test_results import evidence, in_batches
 import dirichletprocess as dp
 
 
+@pytest.mark.slow
 def test_the_sampler_and_its_predictions_against_an_exact_posterior(rng):
     def log_likelihood(u, row):
         risk = expit(stats.t.ppf(u[0], 7, scale=2.5))

@@ -153,6 +153,7 @@ def test_every_way_to_give_the_prior_on_components(components):
     np.testing.assert_allclose(p[:4], [0, 0.25, 0.5, 0.25], atol=1e-4)
 
 
+@pytest.mark.slow
 def test_the_bayes_factor(rng):
     (model, problem, above), (other, _, below) = (
         make("Gaussian", prior, rng) for prior in ("MFM", "DP learned")

@@ -77,6 +77,12 @@ def test_an_old_file_still_opens_whole(name):
         assert_valid(run(model, 3))
 
 
+def test_an_old_file_of_a_users_sampler_goes_on():
+    model = dp.load(SAVED / "stepped.v2.dp")
+    model.fit(1, step=lambda model, values, rng: {**values, "count": values["count"] + 1})
+    assert model.chain["count"].tolist() == [3, 4, 5, 6, 7] and model.chain["pair"].shape == (5, 2)
+
+
 def test_a_users_class_that_is_not_defined_is_named(path, monkeypatch):
     MODELS["users_kernel"](0).save(path)
     monkeypatch.delitem(KERNELS.by_name, "Waiting")

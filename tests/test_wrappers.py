@@ -24,6 +24,7 @@ class Normal(md.MixingDistribution):
         return stats.norm.cdf(x, theta["mean"])
 
 
+@pytest.mark.slow
 def test_a_kernel_with_no_prior_density_is_sampled_by_drawing_the_values(rng):
     model = dp.DirichletProcess(CENSORED_COUNTS.data, CENSORED_COUNTS.kernel, alpha=1.0, rng=rng)
     exact.assert_exact(model, CENSORED_COUNTS, exact.restaurant(1.0), 1000)

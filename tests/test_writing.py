@@ -26,6 +26,7 @@ def test_an_integer_parameter_moves_and_has_its_posterior(rng):
     montecarlo.assert_probabilities(draws[:, None] == k, p / p.sum())
 
 
+@pytest.mark.slow
 def test_many_parameters_have_their_posterior(rng):
     counts = rng.multinomial(30, np.arange(1, 41) / 820, 4)
     draws, shapes = one_cluster(counts, kernels.Words(40), rng, 5000, "p"), 1 + counts.sum(axis=0)
