@@ -47,6 +47,10 @@ def memory() -> int:
 def require_memory(size: float, what: str, remedy: str) -> None:
     if size > 10**6 and size > (most := memory()):
         raise TooLargeError(
-            f"{what} would take {size / 1e9:,.1f} GB, and the limit of this process's memory is "
-            f"{most / 1e9:,.1f} GB. {remedy}"
+            f"{what} would take {_gigabytes(size)}, and the limit of this process's memory is "
+            f"{_gigabytes(most)}. {remedy}"
         )
+
+
+def _gigabytes(size: float) -> str:
+    return f"{size / 1e9:,.{1 if size < 1e11 else 0}f} GB"

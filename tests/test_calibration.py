@@ -2,9 +2,9 @@
 
 import calibration
 import pytest
+from scipy import stats
 
 pytestmark = pytest.mark.slow
-from scipy import stats
 
 REPEATS, DRAWS = 100, 80
 

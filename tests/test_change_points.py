@@ -111,14 +111,15 @@ def test_white_noise_has_no_change(n, rng):
 
 def test_a_change_whose_place_is_in_doubt_counts_once(rng):
     x = rng.normal(np.repeat([0, 2] * 5, 1000))
-    assert len(dp.ChangePoints(x, rng=rng).fit(150, burn_in=150).change_times()) == 9
+    found = dp.ChangePoints(x, rng=rng).fit(300).change_times()
+    assert [np.sum(np.abs(found - true) < 15) for true in range(1000, 10000, 1000)] == [1] * 9
 
 
 def test_clear_changes_and_a_brief_one_in_a_long_series(rng):
     edges = np.array([0, 700, 2500, 2530, 4000, 6000])
     x = rng.normal(np.repeat([0, 3, 8, 3, 0], np.diff(edges)))
     for start in (None, 1):
-        model = dp.ChangePoints(x, initial_clusters=start, rng=rng).fit(100, keep_labels=False)
+        model = dp.ChangePoints(x, initial_clusters=start, rng=rng).fit(300, keep_labels=False)
         np.testing.assert_allclose(model.change_times(), edges[1:-1], atol=5)
 
 

@@ -37,6 +37,7 @@ def test_other_right_kernels_pass(name, rng):
     assert "shapes" in md.check_kernel(PROBLEMS[name].kernel, PROBLEMS[name].data, rng).passed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kernel", "data"),
     [
@@ -60,6 +61,7 @@ def test_the_kernels_of_the_planted_mistakes_pass_without_them(name, rng):
         assert not md.check_kernel(cls(), data, rng).skipped
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "method", "changes"), MISTAKES.values(), ids=MISTAKES)
 def test_a_planted_mistake_is_caught_and_named(name, method, changes, rng):
     cls, data = RIGHT[name]

@@ -1,5 +1,7 @@
 """Leave-one-out densities, the ranking of models, and the plot that checks a fit."""
 
+import dataclasses
+
 import exact
 import kernels
 import montecarlo
@@ -45,6 +47,24 @@ def test_loo_is_the_ratio_of_two_evidences(kernel, prior, rng):
     assert_left_out(
         model, problem, oracle, lambda i: oracle, 0.01 if model.kernel.is_conjugate else 0.02
     )
+
+
+@pytest.mark.parametrize("prior", ["DP", "PY", "MFM"])
+def test_loo_of_one_draw_sums_over_the_points_seats(prior, rng):
+    model, problem, oracle = make("Gaussian", prior, rng)
+    labels, expected = model.record().labels, []
+
+    def joint(problem, labels):
+        names = list(dict.fromkeys(labels))
+        return problem.joint(np.array([names.index(label) for label in labels]), oracle)
+
+    for i in range(6):
+        others = np.delete(labels, i)
+        seats = sum(joint(problem, np.insert(others, i, seat)) for seat in {*others, 99})
+        expected.append(
+            seats / joint(dataclasses.replace(problem, data=np.delete(problem.data, i)), others)
+        )
+    np.testing.assert_allclose(model.loo().pointwise, np.log(expected), atol=2e-3)
 
 
 @pytest.mark.slow

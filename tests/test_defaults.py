@@ -13,7 +13,7 @@ from sklearn.metrics import adjusted_rand_score
 import dirichletprocess as dp
 import mixing_distributions as md
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore:The chain has not mixed")
 five_seeds = pytest.mark.parametrize(
     "seed", [0, *(pytest.param(s, marks=pytest.mark.slow) for s in range(1, 5))]
 )

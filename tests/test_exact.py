@@ -107,7 +107,9 @@ def test_every_conjugate_kernel_under_the_collapsed_moves(kernel, move, rng):
     )
 
 
-@pytest.mark.parametrize("prior", PRIORS)
+@pytest.mark.parametrize(
+    "prior", [pytest.param(p, marks=[] if p in ("DP", "MFM") else pytest.mark.slow) for p in PRIORS]
+)
 @pytest.mark.parametrize("move", MOVES)
 def test_every_move_under_every_prior(move, prior, rng):
     check(PROBLEMS["Gaussian"], prior, MOVES[move], rng, 12000 if move == "Slice" else 6000)

@@ -97,7 +97,10 @@ def test_draws_of_the_hierarchical_measures(rng):
     k = model.fit(1).n_clusters
     beta, own = model.posterior_clusters()[0][:k], np.bincount(model.labels[:3], minlength=k)
     weights = [model.posterior_clusters(group=0)[0][:k] for _ in range(2000)]
-    montecarlo.assert_probabilities(weights, (own + 1.5 * beta) / 4.5)
+    montecarlo.assert_probabilities(weights, (mean := (own + 1.5 * beta) / 4.5))
+    assert np.var(weights, axis=0)[own > 0] == pytest.approx(
+        (mean * (1 - mean) / 5.5)[own > 0], rel=0.35
+    )
     labels = np.array([model.cluster_label_predict([0.0], group=g) for g in (0, 1, "new", None)])
     assert labels.max() <= k
 

@@ -10,9 +10,9 @@ from scipy.special import expit, softmax
 import dirichletprocess as dp
 import mixing_distributions as md
 from dirichletprocess.moves.sticks import LABEL_MOVES, Sticks
+from dirichletprocess.partitions.pitman_yor import DirichletPrior
 
 pytestmark = pytest.mark.slow
-from dirichletprocess.partitions.pitman_yor import DirichletPrior
 
 
 def restaurant(n, alpha, rng):

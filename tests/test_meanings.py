@@ -342,6 +342,32 @@ def test_the_credible_ball(rng):
     inside = model.chain.n_clusters[distances <= ball.radius + 1e-9]
     assert (ball.coarsest.max() + 1, ball.finest.max() + 1) == (inside.min(), inside.max())
     assert distance(ball.farthest) == pytest.approx(ball.radius) and "80%" in repr(ball)
+    for level in (0.2, 0.4, 0.6, 0.95):
+        least = np.sort(distances)[round(300 * level) - 1 : round(300 * level) + 1]
+        assert least[0] - 1e-9 <= model.credible_ball(level).radius <= least[1] + 1e-9
+
+
+def test_a_point_that_changes_sides_is_that_uncertain():
+    draws = iter(np.array([[0, 0, 0, side, 1, 1, 1] for side in (0, 0, 0, 1)]))
+    model = dp.DirichletProcess(
+        np.arange(7.0), md.Gaussian(0, 1, 1, 1), moves=[lambda state, _: state.assign(next(draws))]
+    )
+    assert model.fit(4, burn_in=0).credible_ball().certainty.tolist() == [1, 1, 1, 0.75, 1, 1, 1]
+
+
+def test_a_profiles_risk_is_at_the_mean_fixed_effects(rng):
+    age = rng.normal(3, 0.5, 300)
+    y = 2 * age + rng.normal(0, 0.3, 300)
+    model = dp.ProfileRegression(
+        ["a"] * 300,
+        y,
+        response_model="normal",
+        fixed_effects=age,
+        alpha=1e-6,
+        initial_clusters=1,
+        rng=rng,
+    )
+    assert model.fit(50, burn_in=50).profiles()["mean"][0] == pytest.approx(y.mean(), abs=0.1)
 
 
 @pytest.mark.filterwarnings("ignore:The truncation")
@@ -357,6 +383,16 @@ def test_the_results_of_related_samples_are_their_averages_over_the_chain():
         perturbed += theta["perturbed"][labels[25:]] / 30
     np.testing.assert_allclose(model.calibrate()[1], model.data[25:] - shifts)
     np.testing.assert_allclose(model.location_differs()[1], perturbed)
+    each = [model.log_density(model.data[:4], group=j).mean() for j in (0, 1)]
+    np.testing.assert_allclose(model.score([model.data[:4]] * 2), each)
+
+
+def test_the_clusters_that_differ_in_weight_are_found(rng):
+    samples = [
+        rng.normal(np.repeat([0, 20, 40], sizes)) for sizes in ([150, 140, 10], [150, 10, 140])
+    ]
+    differs = dp.RelatedMixtures(samples, truncation=10, rng=rng).fit(200).weight_differs()[0]
+    assert differs[150:290].mean() > 0.9
 
 
 def test_the_marginal_fixed_effect_is_that_of_plain_logistic_regression(rng):

@@ -62,6 +62,7 @@ PROBLEMS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "moves"),
     [*((name, None) for name in PROBLEMS), ("conjugate", [dp.Slice()]), ("known", [dp.Gibbs()])],
@@ -76,6 +77,7 @@ def test_the_posterior_is_that_of_the_observed_values(name, moves, rng):
     np.testing.assert_array_equal(model.data, problem.data)
 
 
+@pytest.mark.slow
 def test_in_groups_and_left_out(rng):
     problem = PROBLEMS["known"]
     model = dp.HierarchicalDirichletProcess(

@@ -65,8 +65,33 @@ def test_draws_of_the_measure_have_the_right_moments(prior, rng):
     np.testing.assert_array_equal(draws[0][1]["mean"][:k], model.cluster_parameters["mean"])
     expected = np.array([oracle((*labels, c)) / oracle(labels) for c in range(k)])
     montecarlo.assert_probabilities([w[:k] for w, _ in draws], expected)
+    twice = np.array([oracle((*labels, c, c)) / oracle(labels) for c in range(k)])
+    montecarlo.assert_probabilities(
+        [model.posterior_clusters()[0][:k] ** 2 for _ in range(600)], twice
+    )
     squares = [[np.sum(model.prior_clusters()[0] ** 2)] for _ in range(600)]
     montecarlo.assert_probabilities(squares, np.array([oracle((0, 0))]))
+
+
+def test_the_weights_of_a_finite_mixture_and_the_sample_that_they_give(rng):
+    x, kernel = [0.0] * 7 + [100.0], md.GaussianKnownVariance(1.0, 50, 1e4)
+    model = dp.MixtureOfFiniteMixtures(
+        x, kernel, components=2, gamma=0.5, initial_clusters=x, rng=rng
+    ).record()
+    weights, law = [model.posterior_clusters()[0][1] for _ in range(1000)], stats.beta(1.5, 7.5)
+    assert stats.kstest(weights, law.cdf).pvalue > 1e-6
+    montecarlo.assert_probabilities(model.sample(4000)[:, None] > 50, np.array([law.mean()]))
+
+
+def test_the_two_losses_part_ways_on_an_unsure_posterior():
+    model = dp.DirichletProcess(
+        np.arange(6.0), md.Gaussian(0, 1, 1, 1), moves=[lambda state, _: state.assign(next(draws))]
+    )
+    halves = [z for z in map(np.array, exact.partitions(6)) if np.bincount(z).tolist() == [3, 3]]
+    draws = iter([*halves, np.zeros(6, int)])
+    model.fit(11, burn_in=0)
+    assert model.n_clusters_posterior().tolist() == pytest.approx([0, 1 / 11, 10 / 11])
+    assert (model.partition("vi").max(), model.partition("binder").max()) == (0, 5)
 
 
 def test_samples_survival_and_density_describe_one_distribution(rng):

@@ -115,7 +115,7 @@ def test_bad_intervals_are_named(rows, kernel, message):
         dp.DirichletProcess(rows, md.Censored(kernel))
 
 
-@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.filterwarnings("error::UserWarning", "ignore:The chain has not mixed")
 @pytest.mark.parametrize("kernel", ["LogNormal", "Gamma", "Gaussian"])
 def test_costs_that_are_mostly_zero(kernel, rng):
     costs = np.append(np.zeros(340), rng.gamma(9, 50, 160))

@@ -12,6 +12,7 @@ from .estimates import PosteriorFrame, check_level, interval
 from .posterior import Posterior
 
 _MOST_CANDIDATES, _MOST_DRAWS = 300, 200
+_BRIEF = 10
 
 
 def _draws(posterior: Posterior, result: str) -> list[Draw]:
@@ -44,10 +45,14 @@ def segmentation(posterior: Posterior, loss: str) -> Array:
     def f(sizes: Array) -> Array:
         return sizes**2.0 if loss == "binder" else xlogy(sizes, sizes)
 
-    whole = f(np.maximum(nodes - nodes[:, None], 0))
+    lengths = np.maximum(nodes - nodes[:, None], 0)
+    first, last = np.clip([nodes[:, None] - 1 - 3 * lengths, nodes + 3 * lengths], 0, n - 1)
+    whole, backed = f(lengths), np.zeros(lengths.shape, int)
     cost = whole.copy()
     for draw in draws:
         edges, before = np.append(0, draw.counts.cumsum()), np.append(0, f(draw.counts).cumsum())
+        labels = np.arange(len(draw.counts)).repeat(draw.counts)
+        backed += labels[last] - labels[first] > 1
         home = np.minimum(np.searchsorted(edges, nodes, "right"), len(edges) - 1) - 1
         head, tail = (
             f(edges[home + 1] - nodes) - before[home + 1],
@@ -55,9 +60,8 @@ def segmentation(posterior: Posterior, loss: str) -> Array:
         )
         cost -= 2 / len(draws) * np.where(home[:, None] == home, whole, head[:, None] + tail)
     # Where one change's place is in doubt, the loss would hedge with a sliver between two changes.
-    expected, lengths = np.append(0, p.cumsum()), nodes - nodes[:, None]
-    first, last = np.clip([nodes[:, None] - 1 - 3 * lengths, nodes + 3 * lengths], 0, n - 1)
-    cost[1:, :-1][(expected[last] - expected[first] < 1.25)[1:, :-1]] = np.inf
+    needed = np.where(lengths <= _BRIEF, 0.9, 0.5) * len(draws)
+    cost[1:, :-1][(backed < needed)[1:, :-1]] = np.inf
     best, previous = np.zeros(len(nodes)), np.zeros(len(nodes), int)
     for j in range(1, len(nodes)):
         previous[j] = np.argmin(totals := best[:j] + cost[:j, j])

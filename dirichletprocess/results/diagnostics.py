@@ -102,6 +102,7 @@ def poor_mixing(draws: list[Draw]) -> str:
         if abs(start - late.mean()) > max(least, 5 * late.std()):
             return f"its draws of {name} drift from {start:.6g} to {late.mean():.6g}"
         spread = np.ptp([quarter.mean() for quarter in np.array_split(values, 4)])
+        spread /= 1 if len(values) >= 500 else 2  # a short run is often within one excursion
         if spread > least and (size := effective_size(values[None])) < _LEAST_EFFECTIVE:
             return f"its {len(draws):,} draws of {name} are worth {size:.0f} independent ones"
     return ""

@@ -84,7 +84,7 @@ def _index(source: Any) -> Any:
 def _one_row(data: Any, names: Sequence[str] | None) -> list[tuple[str | None, Any]]:
     if not names or _index(data) is None or data.ndim != 1 or data.index.dtype.kind in "fiu":
         return []
-    if not set(names) & set(map(str, data.index)):
+    if not set(names) & set(map(str, data.index)) or [data.name] == list(names):
         return []
     return [(str(name), [value]) for name, value in data.items()]
 

@@ -81,7 +81,12 @@ class Column(NamedTuple):
         ):
             return None
         (text, why), rows = found, range(len(self.values))
-        row = next(i for i in rows if str(self.values[i]) == text)
+        row = next(
+            i
+            for i in rows
+            if (str(self.values[i]) == text if why else isinstance(self.values[i], str))
+        )
+        text = str(self.values[row])
         where = f"{self.at(row)} is text ({text!r}), not a number."
         if why is None:
             return f"{where} Convert the column, as with pandas.to_numeric.", False
