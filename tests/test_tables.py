@@ -161,6 +161,7 @@ def test_a_truth_value_has_both_levels(kind, rng):
         (lambda i: f"{i}.5" + "\xa0" * (i == 7), r"7.5\\xa0", "stray space"),
         (lambda i: " n/a" if i == 7 else f"{i}.5", " n/a", "missing value"),
         (lambda i: "?" if i == 7 else f"{i}.5", r"\?", "missing value"),
+        (lambda i: f"{i}.5;no", "0.5;no", "another separator"),
         (lambda i: f"{i}%", "0%", "unit"),
         (lambda i: "1O" if i == 7 else str(i), "1O", "slip"),
     ],

@@ -48,11 +48,11 @@ def segmentation(posterior: Posterior, loss: str) -> Array:
     lengths = np.maximum(nodes - nodes[:, None], 0)
     first, last = np.clip([nodes[:, None] - 1 - 3 * lengths, nodes + 3 * lengths], 0, n - 1)
     whole, backed = f(lengths), np.zeros(lengths.shape, int)
-    cost = whole.copy()
+    cost, inner = whole.copy(), 1 * (nodes[:, None] > 0) + (nodes < n)  # a segment's changes
     for draw in draws:
         edges, before = np.append(0, draw.counts.cumsum()), np.append(0, f(draw.counts).cumsum())
         labels = np.arange(len(draw.counts)).repeat(draw.counts)
-        backed += labels[last] - labels[first] > 1
+        backed += labels[last] - labels[first] >= inner
         home = np.minimum(np.searchsorted(edges, nodes, "right"), len(edges) - 1) - 1
         head, tail = (
             f(edges[home + 1] - nodes) - before[home + 1],
@@ -61,7 +61,7 @@ def segmentation(posterior: Posterior, loss: str) -> Array:
         cost -= 2 / len(draws) * np.where(home[:, None] == home, whole, head[:, None] + tail)
     # Where one change's place is in doubt, the loss would hedge with a sliver between two changes.
     needed = np.where(lengths <= _BRIEF, 0.9, 0.5) * len(draws)
-    cost[1:, :-1][(backed < needed)[1:, :-1]] = np.inf
+    cost[backed < needed] = np.inf
     best, previous = np.zeros(len(nodes)), np.zeros(len(nodes), int)
     for j in range(1, len(nodes)):
         previous[j] = np.argmin(totals := best[:j] + cost[:j, j])

@@ -14,7 +14,7 @@ _CAUSES = {
     r"−[\d.]+|\([\d.,]+\)|[\d.]+-": "a minus sign in another form; replace it",
     r"[<>≤≥]=?\s*-?[\d.,]+": "a detection limit; see md.Censored",
     r"-?[$€£¥]\s*-?[\d.,]+|-?[\d.,]+\s*[%$€£¥°]|-?[\d.,]+\s+[a-zµ/]{1,5}": "a unit; strip it",
-    r"[-\d.,]*([;\t][-\d.,]*)+": "another separator between columns; pass sep= to read_csv",
+    r".*(\d[;\t]|[;\t]-?\d).*": "another separator between columns; pass sep= to read_csv",
 }
 
 

@@ -219,7 +219,7 @@ def _warn_if_misread(column: Column, levels: tuple[Any, ...]) -> None:
             f"{column.title} has both {spaced[0].strip()!r} and {spaced[0]!r}, with a stray space. "
             f"{taken}"
         )
-    elif len(words) > max(len(column.values) / 2, 50):
+    elif len(words) > max(len(column.values) / 2, 20):
         warn(f"{column.title} has a level for almost every row, like an identifier. {taken}")
 
 
