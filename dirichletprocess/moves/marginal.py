@@ -118,7 +118,7 @@ def _attempt(state: State, steps: int, rng: Rng) -> bool:
     labels = places.take(labels)
     old = np.column_stack(
         [weights, (theta["mean"] - bins.centre) / bins.scale, theta["variance"] / bins.scale**2]
-    )[heavy]
+    ).take(heavy, axis=0)
     new = np.resize(old, (_MOST, 3))
     base = (
         (kernel.mu0 - bins.centre) / bins.scale,
@@ -313,24 +313,28 @@ def _walk(
 @jit_allocating
 def _relabel(z: Array, old: Array, new: Array, uniforms: Array, first: int, labels: Array) -> float:
     """Draw each label of -1 among the `new` components. Returns their log likelihood ratio."""
-    run, k, product, total = 256, len(new), 1.0, 0.0
-    sums = np.zeros((k + 2, run))  # zeros, the new components' running sums, and the old ones' sum
+    run, product, total = 256, 1.0, 0.0
+    before, after = np.zeros((len(old) + 1, run)), np.zeros((len(new) + 1, run))  # running sums
+    drawn = np.empty(run, np.int64)
     for start in range(0, len(z), run):
-        m, values = min(run, len(z) - start), pointer(z, start)
-        before, after = pointer(sums, (k + 1) * run), pointer(sums, k * run)
-        for i in range(m):
-            before[i] = 0.0
-        for c in range(len(old)):
-            _add_density(_row(old, c), values, m, before, before)
-        for c in range(k):
-            _add_density(
-                _row(new, c), values, m, pointer(sums, c * run), pointer(sums, (c + 1) * run)
-            )
+        m, values, chances = min(run, len(z) - start), pointer(z, start), pointer(uniforms, start)
+        for components, sums in ((old, before), (new, after)):
+            for c in range(len(components)):
+                _add_density(
+                    _row(components, c),
+                    values,
+                    m,
+                    pointer(sums, c * run),
+                    pointer(sums, (c + 1) * run),
+                )
+        was, now = pointer(before, len(old) * run), pointer(after, len(new) * run)
+        drawn[:] = first
+        for c in range(1, len(new)):
+            below = pointer(after, c * run)
+            for i in range(m):
+                drawn[i] += below[i] <= chances[i] * now[i]
         for i in range(m):
             if labels[start + i] < 0:
-                product, total = fold(product, total, after[i] / before[i])
-                label, share = first, uniforms[start + i] * after[i]
-                for c in range(1, k):
-                    label += pointer(sums, c * run)[i] <= share
-                labels[start + i] = label
+                product, total = fold(product, total, now[i] / was[i])
+                labels[start + i] = drawn[i]
     return total + math.log(product)
