@@ -12,7 +12,6 @@ from .estimates import PosteriorFrame, check_level, interval
 from .posterior import Posterior
 
 _MOST_CANDIDATES, _MOST_DRAWS = 300, 200
-_BRIEF = 10
 
 
 def _draws(posterior: Posterior, result: str) -> list[Draw]:
@@ -60,7 +59,7 @@ def segmentation(posterior: Posterior, loss: str) -> Array:
         )
         cost -= 2 / len(draws) * np.where(home[:, None] == home, whole, head[:, None] + tail)
     # Where one change's place is in doubt, the loss would hedge with a sliver between two changes.
-    needed = np.where(lengths <= _BRIEF, 0.9, 0.5) * len(draws)
+    needed = np.where(lengths <= max(10, n**0.5 / 3), 0.9, 0.5) * len(draws)
     cost[backed < needed] = np.inf
     best, previous = np.zeros(len(nodes)), np.zeros(len(nodes), int)
     for j in range(1, len(nodes)):
