@@ -16,7 +16,7 @@ from .limits import require_memory
 from .models.model import Model
 from .models.results import posterior_of
 from .partitions.base import stick_tail
-from .partitions.pitman_yor import PitmanYorPrior
+from .partitions.pitman_yor import PitmanYorPrior, checked_discount
 from .results.losses import overlap
 
 if TYPE_CHECKING:
@@ -39,8 +39,7 @@ __all__ = [
 
 
 def _prior(alpha: float, discount: float) -> PitmanYorPrior:
-    if not 0 <= (discount := arguments.real("discount", arguments.default(discount, "None"))) < 1:
-        raise ValueError(f"discount must be at least 0 and below 1, not {discount:g}.")
+    discount = checked_discount(discount)
     return PitmanYorPrior(
         arguments.real("alpha", alpha) if discount else arguments.positive("alpha", alpha), discount
     )

@@ -117,10 +117,8 @@ class GroupNames:
         names = self.names
         if group is None or group in names:
             return None if group is None else names.index(group)
-        if (text := _spelled(group)) in (texts := list(map(_spelled, names))) and not isinstance(
-            group, int
-        ):
-            return texts.index(text)
+        if not isinstance(group, int) and _spelled(group) in (texts := list(map(_spelled, names))):
+            return texts.index(_spelled(group))
         if group == "new":
             return NEW_GROUP
         by_number = any(isinstance(name, int | np.integer) for name in names)

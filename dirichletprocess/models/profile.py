@@ -79,14 +79,6 @@ class ProfileRegression(DirichletProcess, ProfileResults):
         rng: Seed = None,
     ) -> None:
         table = read_table(covariates, "covariates")
-        require_same_subjects(
-            len(table),
-            covariates=table,
-            response=response,
-            fixed_effects=fixed_effects,
-            trials=trials,
-            offset=offset,
-        )
         d, categorical = len(table.columns), np.array(categorical_columns(table, covariate_types))
         kinds: list[tuple[Categorical | DiagonalGaussian, Array]] = [
             (Categorical(concentration), categorical),
@@ -122,14 +114,6 @@ class ProfileRegression(DirichletProcess, ProfileResults):
     ) -> Self:
         """As for `DirichletProcess`, where `data` are the covariates."""
         table = read_table(data, "covariates").like(*profiles.covariates(self._known))
-        require_same_subjects(
-            len(table),
-            covariates=table,
-            response=response,
-            fixed_effects=fixed_effects,
-            trials=trials,
-            offset=offset,
-        )
         design, kernel = self._known.layout.design, leaves(self.kernel)[-1]
         joined = _joined(design, table, kernel, response, fixed_effects, trials, offset)
         # The columns are matched already, so they go on without names.
@@ -151,11 +135,18 @@ def _joined(
     covariates: Table,
     kernel: MixingDistribution,
     response: Data | None,
-    *others: Data | None,
+    fixed_effects: Data | None,
+    trials: Data | None,
+    offset: Data | None,
 ) -> Table:
+    n, others = (
+        len(covariates),
+        {"fixed_effects": fixed_effects, "trials": trials, "offset": offset},
+    )
+    require_same_subjects(n, covariates=covariates, response=response, **others)
     if design is None:
-        if any(value is not None for value in (response, *others)):
+        if any(value is not None for value in (response, *others.values())):
             raise ValueError("fixed_effects, trials and offset need a model with a response.")
         return covariates
-    block = design.observed(cast(Response, kernel), len(covariates), cast(Data, response), *others)
+    block = design.observed(cast(Response, kernel), n, cast(Data, response), **others)
     return design.beside(covariates, block)

@@ -24,7 +24,7 @@ from ..moves.start import Start
 from ..partitions.base import ExchangeablePrior
 from ..partitions.concentration import GammaPrior
 from ..partitions.finite import FinitePrior, tabulate_components
-from ..partitions.pitman_yor import DirichletPrior, PitmanYorPrior
+from ..partitions.pitman_yor import DirichletPrior, PitmanYorPrior, checked_discount
 from ..results.explanation import explain
 from ..results.text import ResultTable
 from .defaults import choose_kernel
@@ -182,9 +182,7 @@ class PitmanYorProcess(SingleSample, PitmanYorResults):
         missing: str = "error",
         rng: Seed = None,
     ) -> None:
-        discount = arguments.real("discount", arguments.default(discount, "None"))
-        if not 0 <= discount < 1:
-            raise ValueError(f"discount must be at least 0 and below 1, not {discount:g}.")
+        discount = checked_discount(discount)
         super().__init__(
             data,
             kernel,

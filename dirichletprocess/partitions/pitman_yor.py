@@ -6,11 +6,19 @@ from typing import Self
 import numpy as np
 from scipy.special import gammaln, logsumexp
 
+from mixing_distributions.common import arguments
 from mixing_distributions.common.arrays import Array, Numbers, Rng
 from mixing_distributions.families.densities import dirichlet
 
 from .base import ExchangeablePrior, Tail, stick_tail
 from .concentration import SMALLEST, Concentration, escobar_west, quadrature, split_concentration
+
+
+def checked_discount(discount: float) -> float:
+    discount = arguments.real("discount", arguments.default(discount, "None"))
+    if not 0 <= discount < 1:
+        raise ValueError(f"discount must be at least 0 and below 1, not {discount:g}.")
+    return discount
 
 
 class PitmanYorPrior(ExchangeablePrior):

@@ -202,8 +202,7 @@ def _require_few(levels: int, title: str) -> None:
     if levels > _MOST_LEVELS:
         raise ValueError(
             f"{title} has {levels:,} levels, and the limit is {_MOST_LEVELS:,}. Drop it if it is "
-            "an "
-            "identifier, fit it as numbers, or merge its rare levels."
+            "an identifier, fit it as numbers, or merge its rare levels."
         )
 
 
