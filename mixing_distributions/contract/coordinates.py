@@ -20,6 +20,8 @@ _MATRIX, _SIMPLEX, _INTEGER, _CIRCULAR = _SPECIAL = (
     "circular",
 )
 _EDGE = 300.0  # exp of this is far from overflow, even when squared
+_FAR = 18.0  # beyond exp of this, the product of two parameters is lost beside 1
+_SMALLEST, _LARGEST = math.exp(-_EDGE), 2 * math.exp(_EDGE)
 
 
 class Coordinates:
@@ -65,7 +67,9 @@ class Coordinates:
             for name, support in self.supports.items()
             if support == _CIRCULAR
         }
-        self.whole, self.circular = self._mask(self.integers), self._mask(self.origins)
+        self.whole = self._mask(self.integers)
+        self.circular = self._mask(self.origins)
+        self.bounded = self._mask(k for k, s in self.supports.items() if s != _NAMED["real"])
 
     def _mask(self, names: Iterable[str]) -> Array:
         mask = np.zeros(self.width, dtype=bool)
@@ -82,6 +86,10 @@ class Coordinates:
                 rows.append(-rows[0][start : start + length].sum(axis=0, keepdims=True))
         return np.vstack(rows)
 
+    def is_extreme(self, z: Array) -> Array:
+        """Which clusters have a bounded parameter so far out that a formula may overflow."""
+        return np.asarray((np.abs(z[..., self.bounded]) > _FAR).any(axis=-1))
+
     def flatten(self, theta: Theta) -> Array:
         z = np.empty((size(theta), self.width))
         for name, support in self.supports.items():
@@ -89,7 +97,7 @@ class Coordinates:
             if support == _MATRIX:
                 value = _from_matrix(value)
             elif support == _SIMPLEX:
-                logs = np.log(np.maximum(value, math.exp(-_EDGE)))
+                logs = np.log(np.maximum(value, _SMALLEST))
                 value = logs[..., :-1] - logs[..., -1:]
             elif name not in self.integers and name not in self.origins:
                 value = _from_interval(value, *_bounds(support, theta))
@@ -166,23 +174,30 @@ def _to_integer(z: Array, dtype: np.dtype, low: Any, high: Any) -> tuple[Array, 
 def _from_interval(value: Array, low: Any, high: Any) -> Array:
     if low is None and high is None:
         return value
-    floor = math.exp(-_EDGE)
-    above = 0.0 if low is None else np.log(np.maximum(value - low, floor))
-    below = 0.0 if high is None else np.log(np.maximum(high - value, floor))
-    return np.asarray(above - below)
+    above = 0.0 if low is None else np.log(np.maximum(value - low, 2 * _margin(low)))
+    below = 0.0 if high is None else np.log(np.maximum(high - value, 2 * _margin(high)))
+    return np.clip(above - below, -_EDGE, _EDGE)
+
+
+def _margin(bound: Any) -> Any:
+    """How near a bound a value can be, and still be told from it."""
+    return 4e-16 * abs(bound) + _SMALLEST
 
 
 def _to_interval(z: Array, low: Any, high: Any) -> tuple[Array, Array | None]:
+    """A value that would round onto a bound is kept inside, with a log Jacobian of -inf."""
     if low is None and high is None:
         return z.copy(), None
     if high is None:
-        return low + np.exp(np.minimum(z, _EDGE)), z
-    if low is None:
-        return high - np.exp(np.minimum(-z, _EDGE)), -z
-    distance = np.abs(z)
-    return low + (high - low) * expit(z), np.log(high - low) - distance - 2 * np.log1p(
-        np.exp(-distance)
-    )
+        value, log_jacobian = low + np.exp(np.minimum(z, _EDGE + 1)), z
+    elif low is None:
+        value, log_jacobian = high - np.exp(np.minimum(-z, _EDGE + 1)), -z
+    else:
+        value = low + (high - low) * expit(z)
+        log_jacobian = np.log(high - low) - np.abs(z) - 2 * np.log1p(np.exp(-np.abs(z)))
+    inside = np.maximum(value, -_LARGEST if low is None else low + _margin(low))
+    inside = np.minimum(inside, _LARGEST if high is None else high - _margin(high))
+    return inside, np.where(inside == value, log_jacobian, -np.inf)
 
 
 def _to_simplex(odds: Array) -> tuple[Array, Array]:
@@ -203,8 +218,13 @@ def _from_matrix(matrix: Array) -> Array:
 
 
 def _to_matrix(z: Array, d: int) -> tuple[Array, Array]:
+    """A matrix that rounding would make singular becomes the identity, and is ruled out."""
     unit = np.tile(np.eye(d), (len(z), 1, 1))
     rows, columns = np.tril_indices(d, -1)
-    unit[:, rows, columns] = z[:, d:]
-    root = unit * np.exp(np.clip(z[:, None, :d], -_EDGE, _EDGE) / 2)
-    return root @ root.transpose(0, 2, 1), z[:, :d] * np.arange(d, 0, -1)
+    unit[:, rows, columns] = np.clip(z[:, d:], -1e50, 1e50)
+    pivots = np.exp(np.clip(z[:, :d], -_EDGE, _EDGE))
+    matrix = unit * pivots[:, None] @ unit.transpose(0, 2, 1)
+    usable = (pivots > 1e-14 * np.diagonal(matrix, axis1=1, axis2=2)) & (np.abs(z[:, :d]) < _EDGE)
+    matrix[~usable.all(axis=1)] = np.eye(d)
+    matrix = (matrix + matrix.transpose(0, 2, 1)) / 2
+    return matrix, np.where(usable, z[:, :d] * np.arange(d, 0, -1), -np.inf)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..common.arrays import Array, Rng, Theta, as_theta, choose, size
-from .kernel import KernelError, MixingDistribution, shaped
+from .kernel import KernelError, MixingDistribution, coordinates_of, shaped
 
 
 def broken(kernel: MixingDistribution, method: str, detail: str = "") -> KernelError:
@@ -15,11 +15,18 @@ def broken(kernel: MixingDistribution, method: str, detail: str = "") -> KernelE
     )
 
 
-def checked(kernel: MixingDistribution, method: str, values: Array) -> Array:
+def checked(
+    kernel: MixingDistribution, method: str, values: Array, proposals: Theta | None = None
+) -> Array:
+    """Log densities. If they are of `proposals`, one so extreme as to overflow is rejected."""
     values = np.asarray(values, dtype=float)
-    if values.size and not values.max() < np.inf:
-        raise broken(kernel, method)
-    return values
+    if not values.size or values.max() < np.inf:
+        return values
+    if proposals is not None:
+        coordinates = coordinates_of(kernel, proposals)
+        if ((values < np.inf) | coordinates.is_extreme(coordinates.flatten(proposals))).all():
+            return np.where(values < np.inf, values, -np.inf)
+    raise broken(kernel, method)
 
 
 def drawn(kernel: MixingDistribution, method: str, draw: Theta) -> Theta:
@@ -37,7 +44,7 @@ def prior_draws(kernel: MixingDistribution, n: int, rng: Rng) -> Theta:
 
 def log_prior(kernel: MixingDistribution, theta: Theta) -> Array:
     values = shaped(kernel, "log_prior_density", kernel.log_prior_density(theta), (size(theta),))
-    return checked(kernel, "log_prior_density", values)
+    return checked(kernel, "log_prior_density", values, theta)
 
 
 def log_prior_predictive(kernel: MixingDistribution, x: Array) -> Array:
@@ -53,10 +60,12 @@ def log_joint(
     Where the prior rules `theta` out, the likelihood sees `safe` instead, so that a kernel need not
     cope with impossible parameters.
     """
-    prior = log_prior(kernel, theta)
-    if safe is not None and prior.min() == -np.inf:
-        theta = choose(prior > -np.inf, theta, safe)
-    return prior + checked(kernel, "log_likelihood", kernel.log_likelihood_totals(x, labels, theta))
+    with np.errstate(all="ignore"):
+        prior = log_prior(kernel, theta)
+        if safe is not None and prior.min() == -np.inf:
+            theta = choose(prior > -np.inf, theta, safe)
+        totals = kernel.log_likelihood_totals(x, labels, theta)
+    return prior + checked(kernel, "log_likelihood", totals, theta)
 
 
 def paired(kernel: MixingDistribution, x: Array, theta: Theta, copies: int) -> Array:

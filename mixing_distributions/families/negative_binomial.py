@@ -59,7 +59,8 @@ class NegativeBinomial(LearningScale):
         excess = theta["size"] ** -0.5
         return (
             log_gamma(theta["mean"], self.a0, self.b0)
-            + np.log(excess**3 / (2 * self.excess))
+            + 3 * np.log(excess)
+            - np.log(2 * self.excess)
             - excess / self.excess
         )
 

@@ -49,13 +49,17 @@ class Laplace:
         return self.peak + self.p / 2 * math.log(2 * math.pi) + np.linalg.slogdet(self.root)[1]
 
     def draw(self, rng: Rng) -> Theta | None:
-        """None if an angle goes over half way round, where `log_draw_density` is not right."""
+        """None if it leaves the support, or if an angle goes over half way round.
+
+        There `log_draw_density` would not be right.
+        """
         noise = rng.standard_normal((self.k, self.p, 1))
         noise /= np.sqrt(rng.chisquare(_DEGREES, (self.k, 1, 1)) / _DEGREES)
         step = (self.root @ noise)[..., 0]
         if (np.abs(step[:, self.coordinates.circular[self.free]]) > math.pi).any():
             return None
-        return self.coordinates.unflatten(self._with_integers(self.mode + step))[0]
+        theta, log_jacobian = self.coordinates.unflatten(self._with_integers(self.mode + step))
+        return theta if log_jacobian.min() > -np.inf else None
 
     def _with_integers(self, z: Array) -> Array:
         whole = np.broadcast_to(self.whole_start, (*z.shape[:-1], len(self.free))).copy()

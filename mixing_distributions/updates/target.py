@@ -53,4 +53,4 @@ class Target:
                 terms = paired(kernel, self.x[rows], take(safe, cells), m)
                 terms = terms if self.repeats is None else terms * self.repeats[rows]
                 logs += np.bincount(cells, terms.ravel(), m * k)
-        return checked(kernel, "log_likelihood", logs).reshape(m, k), theta
+        return checked(kernel, "log_likelihood", logs, theta).reshape(m, k), theta
