@@ -18,7 +18,7 @@ class Sticks:
         self.order, self.alpha = order, alpha
         sizes = np.append(counts, 0)[order]
         self.sizes: list[int] = sizes.tolist()
-        sticks = rng.beta(1 + sizes, alpha + sizes.sum() - sizes.cumsum())
+        sticks = rng.beta(1 + sizes, alpha + (sizes.sum() - sizes.cumsum()))
         self.sticks: list[float] = np.clip(sticks, 1e-300, 1 - 1e-16).tolist()
 
     def weights(self) -> tuple[Array, float]:

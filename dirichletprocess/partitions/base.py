@@ -164,8 +164,10 @@ class PartitionPrior(Protocol):
         groups = seating.groups[rows] if seating.pooled else np.zeros(len(home), np.int64)
         scale = seating.scale[groups]
         weights = np.empty((k + 1, len(home)))
-        weights[:k] = seating.counts[groups, :k].T + scale * seating.share[:k, None]
-        weights[home, each] = np.where(alone, 0.0, weights[home, each] - 1)
+        weights[:k] = seating.counts[groups, :k].T
+        weights[home, each] -= 1
+        weights[:k] += scale * seating.share[:k, None]
+        weights[home, each] *= ~alone
         freed = alone * seating.share[home] * seating.pooled
         weights[k] = scale * (seating.opening[k - alone] + seating.pool[0] + freed)
         return weights / weights.sum(axis=0)

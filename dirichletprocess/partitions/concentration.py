@@ -50,9 +50,9 @@ def escobar_west(prior: GammaPrior, alpha: Any, k: int | Array, n: int | Array, 
     """
     many = isinstance(alpha, np.ndarray)
     rate = prior.rate - (np.log if many else math.log)(rng.beta(alpha + 1, n))
-    odds = (prior.shape + k - 1) / (n * rate)
+    odds = (k - 1 + prior.shape) / (n * rate)
     larger = rng.random(len(alpha) if many else None) * (1 + odds) < odds
-    return rng.standard_gamma(prior.shape + k - 1 + larger) / rate + SMALLEST
+    return rng.standard_gamma(k - 1 + larger + prior.shape) / rate + SMALLEST
 
 
 def quadrature(prior: GammaPrior) -> tuple[Array, Array]:

@@ -1,10 +1,9 @@
 """A prior on partitions into consecutive segments: that of R's `DirichletHMMCreate`."""
 
-import math
 from typing import Self
 
 import numpy as np
-from scipy.special import betaln
+from scipy.special import betaln, softmax
 
 from mixing_distributions.common.arrays import Array, Numbers, Rng
 
@@ -19,6 +18,7 @@ class SegmentPrior(PartitionPrior):
     """
 
     is_ordered = True
+    place: int | None = None  # the past point that a result is about, in place of the next one
 
     def __init__(self, alpha: Concentration, beta: Concentration) -> None:
         self.alpha, self.alpha_prior = split_concentration("alpha", alpha)
@@ -48,14 +48,16 @@ class SegmentPrior(PartitionPrior):
         for j, prior in enumerate([self.alpha_prior, self.beta_prior]):
             if prior is None:
                 continue
-            steps = rng.standard_normal(16) * rng.lognormal(0.5, 0.7) / math.sqrt(len(counts))
+            # Many segments pin a weight down, unless they all have one point.
+            reach = rng.lognormal(0.5, 0.7) * len(counts) ** -min(rng.random(), 0.5)
+            steps = reach * rng.standard_normal(16)
             tried = values[j] * np.exp(np.clip(steps - steps[0], -50, 50))
             a, b = (
                 tried[:, None] if i == j else np.full((16, 1), value)
                 for i, value in enumerate(values)
             )
-            logs = betaln(a + lengths - 1, b + 1) @ repeats
-            logs += (betaln(a + counts[-1] - 1, b) - len(counts) * betaln(a, b))[:, 0]
+            logs = betaln(a + (lengths - 1), b + 1) @ repeats
+            logs += (betaln(a + (counts[-1] - 1), b) - len(counts) * betaln(a, b))[:, 0]
             logs += prior.shape * np.log(tried) - prior.rate * tried + rng.gumbel(size=16)
             values[j] = float(tried[np.where(tried > 1e-100, logs, -np.inf).argmax()])
         return self.replace(alpha=values[0], beta=values[1])
@@ -67,18 +69,44 @@ class SegmentPrior(PartitionPrior):
 
     def predictive_weights(self, counts: Array, group: int | None = None) -> tuple[Array, float]:
         """Of the next point in time."""
-        weights, new = np.zeros(len(counts)), self.beta / (counts[-1] - 1 + self.alpha + self.beta)
-        weights[-1] = 1 - new
-        return weights, float(new)
+        if self.place is not None:
+            ends = counts.cumsum()
+            return 1.0 * ((ends - counts <= self.place) & (self.place < ends)), 0.0
+        weights, staying = np.zeros(len(counts)), counts[-1] - 1 + self.alpha
+        weights[-1] = staying / (staying + self.beta)
+        return weights, float(self.beta / (staying + self.beta))
 
     def left_out_weights(self, counts: Array, labels: Array, rows: slice) -> Array:
-        """A point keeps its place, though its value is left out."""
-        home = np.where(counts[labels[rows]] == 1, len(counts), labels[rows])
-        return 1.0 * (np.arange(len(counts) + 1)[:, None] == home)
+        """A point beside a change may be on either side of it, or alone. Any other stays."""
+        n, k, home = len(labels), len(counts), labels[rows]
+        finished, last = self.log_lengths(n + 1)
+        logs = np.where(np.arange(k + 1)[:, None] == home, 0.0, -np.inf)
+        ends = counts.cumsum()
+        for i in np.union1d(ends - counts, ends - 1).tolist():
+            if not rows.start <= i < rows.stop or n == 1:
+                continue
+            left, right = labels[max(i - 1, 0)], labels[min(i + 1, n - 1)]
+            # These are the lengths of the neighbouring segments, without the point.
+            before = counts[left] - (left == labels[i]) if i else 0
+            after = counts[right] - (right == labels[i]) if i < n - 1 else 0
+            of_right = last if right == k - 1 else finished
+            of_point = finished if after else last
+            as_left = finished[before] if before else 0.0
+            as_right = of_right[after] if after else 0.0
+            column = logs[:, i - rows.start]
+            column[:] = -np.inf
+            column[k] = as_left + of_point[1] + as_right
+            if before:
+                column[left] = of_point[before + 1] + as_right
+            if after:
+                column[right] = as_left + of_right[after + 1]
+        return softmax(logs if n > 1 else logs[::-1], axis=0)
 
     def draw_weights(self, counts: Array, rng: Rng, group: int | None = None) -> tuple[Array, Tail]:
         """The last segment's chance to stay, beside one atom for the segment that would follow."""
+        if self.place is not None:
+            return self.predictive_weights(counts)[0], lambda negligible, most: (np.zeros(0), 1.0)
         weights = np.zeros(len(counts))
         if len(counts):
-            weights[-1] = max(rng.beta(self.alpha + counts[-1] - 1, self.beta), 1e-300)
+            weights[-1] = max(rng.beta(counts[-1] - 1 + self.alpha, self.beta), 1e-300)
         return weights, lambda negligible, most: (np.array([1 - weights.sum()]), 1.0)

@@ -57,7 +57,7 @@ class Binomial(Conjugate):
 
     def log_predictive(self, x: Array) -> Array:
         y, n = x[..., 0], x[..., 1]
-        return log_choose(n, y) + betaln(self.a0 + y, self.b0 + n - y) - betaln(self.a0, self.b0)
+        return log_choose(n, y) + betaln(self.a0 + y, self.b0 + (n - y)) - betaln(self.a0, self.b0)
 
     def log_prior_density(self, theta: Theta) -> Array:
         inside = (theta["p"] > 0) & (theta["p"] < 1)
@@ -127,7 +127,7 @@ def _refresh(row: Array) -> None:
 
 
 def _log_predictive(row: Array, x: Array) -> float:
-    a, b = row[3] + row[0] + x[0], row[4] + (row[1] + x[1] - x[0])
+    a, b = row[3] + (row[0] + x[0]), row[4] + (row[1] + x[1] - x[0])
     return math.lgamma(a) + math.lgamma(b) - math.lgamma(a + b) - row[2]
 
 

@@ -79,9 +79,8 @@ class Multinomial(Conjugate):
         return np.log(theta["p"]) @ x.T + _log_orders(x)
 
     def tally(self, x: Array) -> list[Tally]:
-        empty = np.concatenate(
-            [[len(self.concentration), self.concentration.sum()], self.concentration]
-        )
+        shapes = np.column_stack([self.concentration, np.zeros(len(self.concentration))])
+        empty = np.concatenate([[len(shapes), self.concentration.sum(), 0.0], shapes.ravel()])
         return [Tally(empty, x, _absorb, _refresh, _log_predictive, _log_evidence)]
 
     def _likelihood_reads(self) -> tuple[str, ...]:
@@ -106,13 +105,14 @@ def _log_beta(shapes: Array) -> Array:
     return gammaln(shapes).sum(axis=-1) - gammaln(shapes.sum(axis=-1))
 
 
-# The row is the number of categories, the sum of the shapes, and the shapes.
+# The row is the number of categories, and then a prior shape and a count: for the total, and for
+# each category. Kept apart, a tiny shape is not lost when a count comes and goes.
 
 
 def _absorb(row: Array, x: Array, sign: float) -> None:
     for j in range(int(row[0])):
-        row[1] += sign * x[j]
-        row[2 + j] += sign * x[j]
+        row[2] += sign * x[j]
+        row[4 + 2 * j] += sign * x[j]
 
 
 def _refresh(row: Array) -> None:
@@ -123,17 +123,16 @@ def _log_predictive(row: Array, x: Array) -> float:
     total, count = 0.0, 0.0
     for j in range(int(row[0])):
         if x[j]:
+            shape = row[3 + 2 * j] + row[4 + 2 * j]
             total += (
-                math.log(row[2 + j])
-                if x[j] == 1
-                else math.lgamma(row[2 + j] + x[j]) - math.lgamma(row[2 + j])
+                math.log(shape) if x[j] == 1 else math.lgamma(shape + x[j]) - math.lgamma(shape)
             )
             count += x[j]
-    return total + math.lgamma(row[1]) - math.lgamma(row[1] + count)
+    return total + math.lgamma(row[1] + row[2]) - math.lgamma(row[1] + row[2] + count)
 
 
 def _log_evidence(row: Array) -> float:
-    total = -math.lgamma(row[1])
+    total = -math.lgamma(row[1] + row[2])
     for j in range(int(row[0])):
-        total += math.lgamma(row[2 + j])
+        total += math.lgamma(row[3 + 2 * j] + row[4 + 2 * j])
     return total

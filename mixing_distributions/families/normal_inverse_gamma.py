@@ -132,15 +132,15 @@ def log_student(x: Array, prior: Array) -> Array:
 
 
 # The tally covers d columns that share kappa and a. After its header, the row holds for each
-# column mu, b, b0 and the factor of the squared distance in the Student t predictive.
-_D, _KAPPA, _A, _CONSTANT, _HEADER = range(5)
+# column mu, b, b0, the factor of the squared distance in the Student t predictive, and mu0.
+_D, _KAPPA, _A, _KAPPA0, _A0, _COUNT, _CONSTANT, _HEADER = range(8)
 
 
 def tally(x: Array, prior: Array) -> Tally:
     mu0, kappa0, a0, b0 = prior
-    empty = np.empty(_HEADER + 4 * len(mu0))
-    empty[:_HEADER] = len(mu0), kappa0[0], a0[0], 0.0
-    empty[_HEADER:] = prior.take((0, 3, 3, 3), axis=0).T.ravel()
+    empty = np.empty(_HEADER + 5 * len(mu0))
+    empty[:_HEADER] = len(mu0), kappa0[0], a0[0], kappa0[0], a0[0], 0.0, 0.0
+    empty[_HEADER:] = prior.take((0, 3, 3, 3, 0), axis=0).T.ravel()
     return Tally(empty, x, _absorb, _refresh, _log_predictive, _log_evidence)
 
 
@@ -160,21 +160,23 @@ def _absorb(row: Array, x: Array, sign: float) -> None:
     if x[0] != x[0]:
         return
     kappa = row[_KAPPA]
-    share = sign / (kappa + sign)
+    # From the count, since adding and taking away would lose a tiny kappa0 or a0.
+    row[_COUNT] += sign
+    row[_KAPPA] = row[_KAPPA0] + row[_COUNT]
+    row[_A] = row[_A0] + row[_COUNT] / 2
+    share = sign / row[_KAPPA]
     for j in range(int(row[_D])):
-        at = _HEADER + 4 * j
+        at = _HEADER + 5 * j
         gap = x[j] - row[at]
-        row[at] += share * gap
+        row[at] = row[at] + share * gap if row[_COUNT] else row[at + 4]
         row[at + 1] = max(row[at + 1] + 0.5 * kappa * share * gap * gap, row[at + 2])
-    row[_KAPPA] += sign
-    row[_A] += sign / 2
 
 
 def _refresh(row: Array) -> None:
     a, half = row[_A], 0.5 * row[_KAPPA] / (row[_KAPPA] + 1)
     product, total = 1.0, 0.0
     for j in range(int(row[_D])):
-        at = _HEADER + 4 * j
+        at = _HEADER + 5 * j
         row[at + 3] = half / row[at + 1]
         product, total = fold(product, total, a * row[at + 3] / math.pi)
     row[_CONSTANT] = row[_D] * log_gamma_half_step(a) + 0.5 * (total + math.log(product))
@@ -185,7 +187,7 @@ def _log_predictive(row: Array, x: Array) -> float:
         return 0.0
     product, total = 1 + row[_HEADER + 3] * (x[0] - row[_HEADER]) ** 2, 0.0
     for j in range(1, int(row[_D])):
-        at = _HEADER + 4 * j
+        at = _HEADER + 5 * j
         product, total = fold(product, total, 1 + row[at + 3] * (x[j] - row[at]) ** 2)
     return row[_CONSTANT] - (row[_A] + 0.5) * (total + math.log(product))
 
@@ -193,6 +195,6 @@ def _log_predictive(row: Array, x: Array) -> float:
 def _log_evidence(row: Array) -> float:
     a, product, total = row[_A], 1.0, 0.0
     for j in range(int(row[_D])):
-        product, total = fold(product, total, 2 * math.pi * row[_HEADER + 4 * j + 1])
+        product, total = fold(product, total, 2 * math.pi * row[_HEADER + 5 * j + 1])
     each = math.lgamma(a) - 0.5 * math.log(row[_KAPPA])
     return row[_D] * each - a * (total + math.log(product))

@@ -129,7 +129,7 @@ class PerturbedGaussian(FullCovariance):
             self._update_epsilon(
                 perturbed * shift[0].size, float((shift @ precision * shift).sum()), rng
             )
-            self.phi = rng.beta(self.phi_prior[0] + perturbed, self.phi_prior[1] + k - perturbed)
+            self.phi = rng.beta(self.phi_prior[0] + perturbed, self.phi_prior[1] + (k - perturbed))
 
     def _update_epsilon(self, terms: int, squares: float, rng: Rng) -> None:
         def log_target(epsilon: float) -> float:

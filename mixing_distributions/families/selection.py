@@ -107,7 +107,7 @@ class Selected(MixingDistribution):
 
     def shared_parameters_update(self, x: Array, labels: Array, theta: Theta, rng: Rng) -> None:
         chosen, k = theta["selected"].sum(axis=0), len(theta["selected"])
-        self.relevance = np.clip(rng.beta(0.5 + chosen, 0.5 + k - chosen), 1e-300, 1 - 1e-16)
+        self.relevance = np.clip(rng.beta(0.5 + chosen, 0.5 + (k - chosen)), 1e-300, 1 - 1e-16)
 
     def _learning(self) -> tuple[str, ...]:
         return learning(self._kernel)

@@ -144,7 +144,7 @@ class ZeroInflated(Wrapper):
 
     def log_marginal_likelihood(self, x: Array) -> float:
         (a, b), others = self.zero_prior, x[x != 0]
-        of_zeros = betaln(a + len(x) - len(others), b + len(others)) - betaln(a, b)
+        of_zeros = betaln(a + (len(x) - len(others)), b + len(others)) - betaln(a, b)
         return float(of_zeros + (self.kernel.log_marginal_likelihood(others) if len(others) else 0))
 
     def _needs(self, name: str) -> bool | None:
