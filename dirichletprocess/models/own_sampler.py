@@ -81,9 +81,17 @@ def latent_values(
     known: Posterior, log_prior: Callable[[Array], Array], of_user: Callable[[Array], ArrayLike]
 ) -> Array:
     state, kernel, layout = known.state, known.kernel, known.layout
-    x, rows = state.data, observations(kernel)
-    whole = rows.is_discrete(kernel, x)
-    movable = rows.outcome_cells(kernel, x) if whole else measured(kernel, x).copy()
+    x = state.data
+    movable = np.zeros((len(x), x[0].size), dtype=bool)
+    whole, has_zeros = np.zeros((2, x[0].size), dtype=bool)
+    for part in gaps.parts(kernel, x[0].size):
+        columns, rows, kind = list(part.columns), part.rows(x), observations(part.kernel)
+        whole[columns] = is_whole = kind.is_discrete(part.kernel, rows)
+        has_zeros[columns] = kind.atom is not None
+        if is_whole or kind.atom is not None:
+            movable[:, columns] = kind.outcome_cells(part.kernel, rows)
+        else:
+            movable[:, columns] = measured(part.kernel, rows)
     movable[:, (layout.covariates or layout.columns).width :] = False
     if state.gaps is not None:
         raise ValueError("latent_update needs a value for every unit, but some are missing.")
@@ -95,7 +103,15 @@ def latent_values(
     if not state.tuning.settled:
         settle(state)
     adapt = _is_tuning(known, own.LATENT)
-    return own.latent_steps(x, movable, whole, log_prior, of_user, state.tuning, adapt, state.rng)
+    return own.latent_steps(
+        x,
+        own.Movable(movable, whole, has_zeros),
+        log_prior,
+        of_user,
+        state.tuning,
+        adapt,
+        state.rng,
+    )
 
 
 def parameter(

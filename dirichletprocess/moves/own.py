@@ -1,6 +1,7 @@
 """Self-tuning Metropolis steps for a user's own sampler. What they learn is kept in `Tuning`."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,21 +30,28 @@ def _checked(values: ArrayLike, shape: tuple[int, ...], what: str) -> Array:
     return logs
 
 
+class Movable(NamedTuple):
+    """Which latent `values` move, `(n, d)`; which columns are `whole`, or have a mass at zero."""
+
+    values: Array
+    whole: Array
+    has_zeros: Array
+
+
 def latent_steps(
     x: Array,
-    movable: Array,
-    whole: bool,
+    movable: Movable,
     log_prior: Callable[[Array], Array],
     log_likelihood: Callable[[Array], ArrayLike],
     tuning: Tuning,
     adapt: bool,
     rng: Rng,
 ) -> Array:
-    """Every unit at once, a column at a time. Each of the `movable` values has its own step."""
+    """Every unit at once, a column at a time. Each value that moves has its own step."""
     n, rows = len(x), x.reshape(len(x), -1).copy()
     steps = tuning.user_steps.get(LATENT)
     if steps is None or steps.shape != rows.shape:
-        spread = np.where(movable, rows, 0.0).std(axis=0)
+        spread = np.where(movable.values, rows, 0.0).std(axis=0)
         steps, tuning.rounds[LATENT] = np.tile(np.where(spread > 0, spread, 1.0), (n, 1)), 0
     steps = steps.copy()
 
@@ -53,24 +61,38 @@ def latent_steps(
         with np.errstate(over="ignore"):
             return prior + _checked(log_likelihood(safe), (n,), "log_likelihood")
 
+    def decide(j: int, column: Array, log_hastings: Array | float) -> Array:
+        proposal = rows.copy()
+        proposal[:, j] = np.where(movable.values[:, j], column, rows[:, j])
+        candidate = log_posterior(proposal)
+        accept = candidate + log_hastings > current - rng.standard_exponential(n)
+        rows[accept], current[accept] = proposal[accept], candidate[accept]
+        return accept
+
     current = log_posterior(rows)
     for _ in range(_STEPS):
         gain = _gain(tuning, LATENT) if adapt else 0.0
-        for j in np.flatnonzero(movable.any(axis=0)):
+        for j in np.flatnonzero(movable.values.any(axis=0)).tolist():
             # A unit's step must suit each cluster that it visits, so its length varies.
             step = steps[:, j] * rng.lognormal(0.0, 0.5, n) * rng.standard_normal(n)
-            proposal = rows.copy()
-            proposal[:, j] += movable[:, j] * (
-                np.sign(step) * np.ceil(np.abs(step)) if whole else step
-            )
-            candidate = log_posterior(proposal)
-            accept = candidate > current - rng.standard_exponential(n)
-            rows[accept], current[accept] = proposal[accept], candidate[accept]
-            tuning.count(LATENT, int(np.count_nonzero(accept)), n)
+            step = np.sign(step) * np.ceil(np.abs(step)) if movable.whole[j] else step
+            walks = (rows[:, j] != 0) | ~movable.has_zeros[j]
+            accept = decide(j, rows[:, j] + walks * step, 0.0)
+            tuning.count(LATENT, int(np.count_nonzero(accept & walks)), int(walks.sum()))
             if adapt:
-                steps[:, j] = np.clip(steps[:, j] * np.exp(gain * (accept - 0.44)), 1e-100, 1e100)
+                growth = np.exp(gain * walks * (accept - 0.44))
+                steps[:, j] = np.clip(steps[:, j] * growth, 1e-100, 1e100)
+            if movable.has_zeros[j]:
+                decide(j, *_to_or_from_zero(rows[:, j], steps[:, j], rng))
     tuning.user_steps[LATENT] = steps
     return rows.reshape(x.shape)
+
+
+def _to_or_from_zero(values: Array, scales: Array, rng: Rng) -> tuple[Array, Array]:
+    """A zero jumps to a Cauchy draw, and any other value to zero; with the log Hastings ratio."""
+    proposal = np.where(values == 0, scales * rng.standard_cauchy(len(values)), 0.0)
+    log_density = -np.log(np.pi * scales) - np.log1p(((values + proposal) / scales) ** 2)
+    return proposal, np.where(values == 0, -log_density, log_density)
 
 
 def parameter_steps(
