@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from mixing_distributions.common import arguments
+from mixing_distributions.common import arguments, grids
 from mixing_distributions.common.arrays import Array
 from mixing_distributions.common.table import Table
 from mixing_distributions.common.warning import warn
@@ -46,6 +46,51 @@ def rounding_of(kernel: MixingDistribution, x: Array, layout: Layout) -> Roundin
         return rounding
     exact = Rounding(x, np.zeros(cells.shape[1]), np.zeros(cells.shape[1], dtype=bool))
     return dataclasses.replace(rounding or exact, gaps=cells)
+
+
+def rounding_of_new_values(
+    kernel: MixingDistribution, x: Array, layout: Layout, old_x: Array, old: Rounding | None
+) -> Rounding | None:
+    """The same units keep their grid, and a new value that lies off it is exact.
+
+    Only where most of a column has changed, and shows a grid by itself, is that one taken.
+    """
+    rows, before = x.reshape(len(x), -1), old_x.reshape(len(x), -1)
+    changed = (rows != before) & (rows == rows)
+    fresh = rounding_of(kernel, x, layout)
+    if old is None or not old.widths.any():
+        if fresh is None or layout.resolution is not None:
+            return fresh
+        is_new = changed.mean(axis=0) > 0.5
+        return _unless_idle(
+            dataclasses.replace(fresh, widths=fresh.widths * is_new, token=fresh.token & is_new)
+        )
+    fresh = fresh or Rounding(x, np.zeros(rows.shape[1]), np.zeros(rows.shape[1], dtype=bool))
+    widths, token, exact = old.widths.copy(), old.token.copy(), np.zeros(rows.shape, dtype=bool)
+    for j, column in enumerate(rows.T):
+        new, on_grid = column[changed[:, j]], old.centres[np.isfinite(old.centres[:, j]), j]
+        if (
+            len(new) > len(x) / 2
+            and (len(new) == len(x) and layout.resolution is not None or grids.has_ties(new))
+            and fresh.widths[j]
+            and not (fresh.token[j] and old.widths[j])
+        ):
+            widths[j], token[j] = fresh.widths[j], fresh.token[j]
+        elif widths[j]:
+            kept = ~changed[:, j] & (old.centres[:, j] == column) | np.isin(column, on_grid)
+            if len(on_grid) and not token[j]:
+                steps = np.nan_to_num(column - on_grid[0], posinf=0, neginf=0) / widths[j]
+                kept |= np.abs(steps - steps.round()) < 1e-9
+            kept &= np.isfinite(column)
+            exact[:, j] = ~kept & np.isfinite(column) & kept.any()
+            widths[j] *= kept.any()
+    return _unless_idle(
+        Rounding(x, widths, token & (widths > 0), fresh.gaps, exact if exact.any() else None)
+    )
+
+
+def _unless_idle(rounding: Rounding) -> Rounding | None:
+    return rounding if rounding.widths.any() or rounding.gaps is not None else None
 
 
 def _rounding(kernel: MixingDistribution, x: Array, layout: Layout) -> Rounding | None:

@@ -186,6 +186,8 @@ def _check_rounding(state: State, layout: Layout, width: int) -> None:
     if state.rounding is not None:
         widths, recorded = state.rounding.widths, state.recorded
         require(is_array(state.rounding.token, "b", (width,)), "a grid")
+        exact = state.rounding.exact
+        require(exact is None or is_array(exact, "b", (len(recorded), width)), "a grid")
         require(
             is_array(widths, "f", (width,)) and 0 <= widths.min() <= widths.max() < LARGEST,
             "a grid",

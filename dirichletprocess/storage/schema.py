@@ -198,6 +198,7 @@ def _model_fields(model: Model) -> Fields:
             "widths": state.rounding.widths,
             "token": state.rounding.token,
             "gaps": state.gaps,
+            "exact": state.rounding.exact,
             "values": state.data,
         },
         "layout": _layout_fields(known.layout),
@@ -249,7 +250,7 @@ def _model(cls: type[Model], fields: Fields) -> Model:
     if (rounded := fields["rounding"]) is not None:
         x, rounding = (
             rounded["values"],
-            Rounding(x, rounded["widths"], rounded["token"], rounded["gaps"]),
+            Rounding(x, rounded["widths"], rounded["token"], rounded["gaps"], rounded.get("exact")),
         )
     known = Posterior(
         title=cls.__name__,

@@ -35,10 +35,16 @@ class Rounding:
     widths: Array
     token: Array
     gaps: Array | None = None  # which values, `(n, d)`, are missing and must be drawn
+    exact: Array | None = None  # which have been replaced by values off the grid
 
     @functools.cached_property
     def rows(self) -> Array:
         return np.ascontiguousarray(self.recorded).reshape(len(self.recorded), -1)
+
+    @functools.cached_property
+    def centres(self) -> Array:
+        """Of the cells, with NaN where a value has none."""
+        return self.rows if self.exact is None else np.where(self.exact, np.nan, self.rows)
 
     def room(self) -> int:
         """How many clusters the data could hold, if each were a few cells wide."""
@@ -52,7 +58,9 @@ class Rounding:
         noise = rng.random(self.rows.shape) - 0.5
         noise[:, self.token] = np.clip(ndtri(noise[:, self.token] + 0.5) / 8, -0.5, 0.5)
         moved = self.rows + self.widths * noise
-        moved = np.where(measured(kernel, self.recorded), moved, self.rows)
+        moved = np.where(
+            measured(kernel, self.recorded) & (self.centres == self.rows), moved, self.rows
+        )
         inside = gaps.in_support(kernel, moved.reshape(self.recorded.shape))
         moved = np.where(inside[:, None], moved, self.rows).reshape(self.recorded.shape)
         return moved if self.gaps is None else gaps.roughly_filled(kernel, moved)
@@ -67,12 +75,14 @@ class Rounding:
         if not widths.any():
             return x
         if not parts:
-            return _redraw(kernel, x, self.rows, widths, labels, theta, rng)
+            return _redraw(kernel, x, self.centres, widths, labels, theta, rng)
         moved = x.reshape(len(x), -1).copy()
         for f in parts:
             columns = list(f.columns)
             if widths[columns].any():
-                part = Rounding(f.rows(self.recorded), widths[columns], self.token[columns])
+                part = Rounding(
+                    f.rows(self.centres.reshape(x.shape)), widths[columns], self.token[columns]
+                )
                 drawn = part.redrawn(f.kernel, f.rows(x), labels, f.parameters(theta), rng)
                 moved[:, columns] = drawn.reshape(len(x), -1)
         return moved.reshape(x.shape)
@@ -139,7 +149,10 @@ def _redraw(
         mean, precision = (np.ascontiguousarray(v) for v in precisions(kernel, theta))
         _redraw_gaussian(rows, cells, widths, labels, mean, precision, rng.random((2, *rows.shape)))
         return moved
-    of_points, mask = take(theta, labels), measured(kernel, cells.reshape(x.shape))
+    of_points, mask = (
+        take(theta, labels),
+        measured(kernel, cells.reshape(x.shape)) & (cells == cells),
+    )
     current = kernel.log_likelihood(moved, of_points)
     for j in np.flatnonzero(widths):
         before = rows[:, j].copy()
