@@ -17,7 +17,7 @@ from .moves.pooled import PooledGibbs
 from .moves.slice import Slice
 from .moves.split_merge import SplitMerge
 from .partitions.concentration import GammaPrior
-from .results.diagnostics import ConvergenceWarning
+from .results.estimates import ConvergenceWarning
 from .storage.files import load
 
 __version__ = "0.1.0"

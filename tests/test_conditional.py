@@ -36,7 +36,8 @@ def test_conditional_and_marginal_densities_are_ratios_of_evidences(rng):
     assert model.density([0.8], columns=[0]) == pytest.approx(margin / alone, rel=0.05)
     assert model.density([point], given=[0]) == pytest.approx(whole / margin, rel=0.05)
     assert (
-        model.density(point, given=0) == model.posterior_frame([point], columns=[1], given=[0]).mean
+        model.density(point, given=0)
+        == model.posterior_frame([point[::-1]], columns=[1], given=[0]).mean
     )
 
 

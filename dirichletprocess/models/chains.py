@@ -19,7 +19,7 @@ from ..moves.split_merge import SplitMerge
 from ..moves.start import Start
 from ..results import diagnostics, summaries, text
 from ..results.chain import Chain, Draw
-from ..results.diagnostics import ConvergenceWarning
+from ..results.estimates import ConvergenceWarning
 from ..results.export import stacked_traces, to_arviz
 from ..results.posterior import Posterior
 from . import saving

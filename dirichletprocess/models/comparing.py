@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, cast
 
-from ..results import comparison, criticism
+from ..results import comparison, ranking
 from ..results.chain import Draw
 from ..results.comparison import present_draws
 from ..results.posterior import Posterior
@@ -73,4 +73,5 @@ def compare(models: Mapping[Any, Results]) -> ResultTable:
         raise TypeError(
             'models must be a dict of fitted models, such as {"Gamma": a, "Weibull": b}.'
         )
-    return criticism.ranking({name: posterior_of(model) for name, model in models.items()})
+    posteriors = {name: posterior_of(model) for name, model in models.items()}
+    return ranking.ranking(ranking.comparable_scores(posteriors))

@@ -26,7 +26,7 @@ from mixing_distributions.updates.parameters import update_parameters
 
 from ..inputs.groups import GroupName
 from ..inputs.layout import Layout
-from ..inputs.resolution import rounding_of
+from ..inputs.resolution import rounding_of, rounding_of_new_values
 from ..moves.base import MoveLike
 from ..moves.gibbs import seat_newcomers
 from ..moves.pooled import reseat_incomplete
@@ -35,7 +35,8 @@ from ..moves.state import Configuration, State
 from ..partitions.base import PartitionPrior, Seating
 from ..results import summaries
 from ..results.chain import Draw, spread_out
-from ..results.diagnostics import ConvergenceWarning, poor_mixing, with_values
+from ..results.diagnostics import poor_mixing, with_values
+from ..results.estimates import ConvergenceWarning
 from ..results.export import to_arviz
 from ..results.posterior import Posterior
 from ..results.text import Text
@@ -368,13 +369,26 @@ class Model(Results):
     def _new_values(self, x: Array, exact: bool = False) -> Self:
         """Take `x` as new values of the same units, and reseat them."""
         known, old = self._known, self._state
-        new = old.with_data(
-            x, old.current, None if exact else rounding_of(old.kernel, x, known.layout)
-        )
-        if new.rounding is not None:
-            new.data = new.rounding.scattered(new.kernel, new.rng)
-            for _ in range(10):  # which forgets that start
-                new.data = new.rounding.redrawn(new.kernel, new.data, *self._cells(new), new.rng)
+        rounding = None
+        if not exact:
+            rounding = rounding_of_new_values(
+                old.kernel, x, known.layout, old.recorded, old.rounding
+            )
+        new = old.with_data(x, old.current, rounding)
+        if rounding is not None:
+            # A value that stands for the same cell as before keeps its true value.
+            kept = x == old.recorded
+            kept &= old.rounding is not None and old.rounding.widths == rounding.widths
+            new.data = np.where(kept, old.data, rounding.scattered(new.kernel, new.rng))
+            is_new = (
+                ~kept.reshape(len(x), -1)
+                & (rounding.centres == rounding.rows)
+                & (rounding.widths > 0)
+            )
+            for _ in range(
+                10 if is_new.any() or rounding.gaps is not None else 0
+            ):  # which forgets that start
+                new.data = rounding.redrawn(new.kernel, new.data, *self._cells(new), new.rng)
         if not new.tuning.settled:
             settle(new)
         self._reseating()(new, new.rng)

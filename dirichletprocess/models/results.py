@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from mixing_distributions.common.arrays import Array, Theta, read_only
 from mixing_distributions.common.table import Data
-from mixing_distributions.contract.kernel import MixingDistribution
+from mixing_distributions.contract.kernel import MixingDistribution, given_columns
 
 from ..inputs.groups import GroupName
 from ..moves.base import MoveLike
@@ -95,7 +95,7 @@ class Results:
         self, x: Data, *, group: GroupName = None, given: Keys = None, columns: Keys = None
     ) -> Array:
         """The log of `density`, shape `(m,)`. On held-out points, it scores the model."""
-        if given is None and columns is None:
+        if not self._is_conditional(given, columns):
             return densities.log_density(self._posterior, x, self._position(group))
         question = conditional.ask(self._posterior, x, columns, given)
         return conditional.log_density(self._posterior, question, self._position(group))
@@ -105,6 +105,8 @@ class Results:
 
         `posterior_frame` gives its band.
         """
+        if self._is_conditional(None, None):
+            return self.posterior_frame(x, kind="survival", group=group).mean
         points = densities.cdf_points(self._posterior, x)
         return densities.probability(self._posterior, points, True, self._position(group))
 
@@ -131,11 +133,11 @@ class Results:
         Returns
         -------
         PosteriorFrame
-            With `x`, `mean`, `lower` and `upper`. The band comes from one draw of the mixing
-            measure for each of up to 2,000 states along the chain.
+            With `x`, `mean`, `median`, `lower` and `upper`. The band comes from one draw of the
+            mixing measure for each of up to 2,000 states along the chain.
         """
         known, position = self._posterior, self._position(group)
-        if given is not None or columns is not None:
+        if self._is_conditional(given, columns):
             return conditional.frame(
                 known, conditional.ask(known, x, columns, given), level, kind, position
             )
@@ -218,12 +220,17 @@ class Results:
         Returns
         -------
         PosteriorFrame
-            With `q` as its `x`, and each quantile's posterior `mean`, `lower` and `upper`.
+            With `q` as its `x`, and each quantile's `median`, `mean`, `lower` and `upper`.
         """
-        return functionals.quantile(self._posterior, q, level, self._position(group))
+        return conditional.quantile(self._posterior, q, level, self._position(group))
 
     def posterior_functional(
-        self, f: Callable[[Array, Theta], ArrayLike], level: float = 0.9, *, group: GroupName = None
+        self,
+        f: Callable[[Array, Theta], ArrayLike],
+        level: float = 0.9,
+        *,
+        group: GroupName = None,
+        new: bool = True,
     ) -> Estimate:
         """The posterior of any function of the mixing measure.
 
@@ -233,13 +240,16 @@ class Results:
             `f(weights, theta)` takes a draw as `posterior_clusters` gives it, and returns a number
             or an array of fixed shape. The mean of the data is `weights @ theta["mean"]`.
         level : float
+        new : bool
+            If False, leave out the atoms that hold no data, and scale the other weights up. Those
+            atoms are draws from the base measure, whose moments may be infinite.
 
         Returns
         -------
         Estimate
-            With `mean`, `lower`, `upper` and `draws`.
+            With `median`, `mean`, `lower`, `upper` and `draws`.
         """
-        return functionals.functional(self._posterior, f, level, self._position(group))
+        return functionals.functional(self._posterior, f, level, self._position(group), new)
 
     def measure_cdf(
         self,
@@ -417,6 +427,12 @@ class Results:
         from ..plotting import chains
 
         return chains.plot_similarity(self._posterior, ax)
+
+    def _is_conditional(self, given: Keys, columns: Keys) -> bool:
+        """In a series, a kernel's own covariates may tell the time."""
+        known = self._posterior
+        timed = known.state.prior.is_ordered and given_columns(known.kernel, known.x[0].size)
+        return given is not None or columns is not None or bool(timed)
 
     def _position(self, group: GroupName) -> int | None:
         return self._posterior.position(group)

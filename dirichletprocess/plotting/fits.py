@@ -13,7 +13,6 @@ from mixing_distributions.contract.observations import observations
 
 from ..results import clusters, conditional, densities, functionals, mixtures, profiles
 from ..results.chain import spread_out
-from ..results.estimates import PosteriorFrame
 from ..results.functionals import Parameter
 from ..results.posterior import Posterior
 from . import canvas
@@ -130,7 +129,7 @@ def _curve(posterior: Posterior, ax: Axes, level: float, group: int | None) -> N
     heights, _, _ = ax.hist(x, edges.tolist(), weights=each, color=canvas.DATA, label=name)
     if posterior.draws:
         frame = densities.frame(posterior, grid[grid != atom], level, "density", group)
-        frame = PosteriorFrame(*(v[frame.mean > 0] for v in vars(frame).values()))
+        frame = frame.at(frame.mean > 0)
         canvas.band(ax, frame, level, canvas.FIT)
         # A density may be unbounded at the end of its support.
         top = 1.15 * max(np.max(heights), np.quantile(frame.upper, 0.98))

@@ -1,5 +1,7 @@
 """Results about the changes of a series. They need only the lengths of each draw's segments."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy.special import xlogy
 
@@ -8,7 +10,14 @@ from mixing_distributions.common.arrays import Array, blocks
 from ..partitions.segments import SegmentPrior
 from . import functionals
 from .chain import Draw, spread_out
-from .estimates import PosteriorFrame, check_level, interval
+from .estimates import (
+    PosteriorFrame,
+    around_their_mean,
+    band_of,
+    check_level,
+    few_decide_the_mean,
+    frame_of,
+)
 from .posterior import Posterior
 
 _MOST_CANDIDATES, _MOST_DRAWS = 300, 200
@@ -19,7 +28,7 @@ def _draws(posterior: Posterior, result: str) -> list[Draw]:
     draws = [draw for draw in posterior.recorded() if draw.units == posterior.units]
     if not draws:
         raise ValueError("The chain has no draws for the present observations. Call fit().")
-    return draws
+    return posterior.with_draws(draws).pooled()
 
 
 def times(posterior: Posterior) -> Array:
@@ -75,16 +84,57 @@ def parameter_path(
     posterior: Posterior, parameter: functionals.Parameter, level: float
 ) -> PosteriorFrame:
     check_level(level)
-    draws, read = (
-        spread_out(_draws(posterior, "parameter_path"), 2000),
-        functionals.parameter_reader(posterior, parameter)[1],
-    )
-    ends, values = [draw.counts.cumsum() for draw in draws], [read(draw.theta) for draw in draws]
+    draws = spread_out(_draws(posterior, "parameter_path"), 2000)
+    read = functionals.parameter_reader(posterior, parameter)[1]
+    origin = functionals.origin_of(posterior, read)
+    ends = [draw.counts.cumsum() for draw in draws]
+    values = [read(draw.theta) for draw in draws]
     pieces = np.unique(np.concatenate(ends))  # between these, no draw changes
-    found = np.empty((3, len(pieces)))
+    found, unstable = np.empty((4, len(pieces))), False
     for part in blocks(len(pieces), len(draws), 1 << 21):
         table = np.array(
             [v[np.searchsorted(e, pieces[part])] for e, v in zip(ends, values)], dtype=float
         )
-        found[0, part], found[1:, part] = table.mean(axis=0), interval(table, level)
-    return PosteriorFrame(times(posterior), *found.repeat(np.diff(pieces, prepend=0), axis=1))
+        table = table if origin is None else around_their_mean(table, origin)
+        found[:, part] = table.mean(axis=0), *band_of(table, level)
+        unstable = unstable or few_decide_the_mean(table, tolerance=2.0)
+    found = found.repeat(np.diff(pieces, prepend=0), axis=1)
+    return frame_of(times(posterior), found[0], found[1:], unstable)
+
+
+def in_their_segments(
+    posterior: Posterior, points: Array, given: list[int]
+) -> Iterator[tuple[Array, Posterior]]:
+    """Some of the points at a time, with the posterior that answers for them.
+
+    A series answers for its next observation, unless one of the `given` columns tells the time.
+    A point in the past then has the segment that held it in each draw.
+    """
+    x, rows = (v.reshape(len(v), -1) for v in (posterior.x, points))
+    rising = (
+        j
+        for j in given
+        if (np.diff(x[:, j]) >= 0).all()
+        and np.diff(x[:, j]).astype(bool).sum() >= max(len(x) / 10, 3)
+    )
+    column = next(rising, None) if posterior.state.prior.is_ordered else None
+    if column is None:
+        yield np.arange(len(points)), posterior
+        return
+    draws = spread_out(_draws(posterior, "time"), 400)
+    is_past = rows[:, column] <= x[-1, column]
+    places = np.maximum(np.searchsorted(x[:, column], rows[:, column], "right") - 1, 0)
+    pieces = np.unique(np.concatenate([draw.counts.cumsum() for draw in draws]))
+    which = np.where(is_past, np.searchsorted(pieces, places, "right"), -1)
+    for piece in np.unique(which):
+        some = np.flatnonzero(which == piece)
+        if piece < 0:
+            yield some, posterior
+        else:
+            place = places[some[0]]
+            yield (
+                some,
+                posterior.with_draws(
+                    [d._replace(prior=d.prior.replace(place=place)) for d in draws]
+                ),
+            )

@@ -1,6 +1,5 @@
 """Results about the partition. They use the draws that kept labels for the present data."""
 
-import math
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -10,27 +9,26 @@ from numpy.typing import ArrayLike
 from mixing_distributions.common import arguments
 from mixing_distributions.common.arrays import Array, blocks
 from mixing_distributions.common.table import Data
-from mixing_distributions.contract.kernel import coordinates_of, leaves, parameter_label
+from mixing_distributions.contract.kernel import parameter_label
 from mixing_distributions.updates.evidence import log_evidence
 
 from ..partitions.base import ExchangeablePrior
 from ..partitions.finite import FinitePrior
-from . import changes, densities, losses, mixtures, text
+from . import changes, densities, functionals, losses, mixtures, rounded, text
 from .chain import Draw, labels_of, spread_out
+from .estimates import around_their_mean
 from .mixtures import Atoms
 from .posterior import Posterior
 
-_MOST_SAY = 20.0
-
 
 def n_clusters(posterior: Posterior) -> Array:
-    draws = posterior.recorded()
+    draws = posterior.pooled()
     return np.bincount([len(draw.counts) for draw in draws]) / len(draws)
 
 
 def n_components(posterior: Posterior) -> Array:
     prior = posterior.prior_as(FinitePrior, "components_posterior")
-    states = [(sum(draw.counts.tolist()), len(draw.counts)) for draw in posterior.recorded()]
+    states = [(sum(draw.counts.tolist()), len(draw.counts)) for draw in posterior.pooled()]
     distinct, visits = np.unique(states, axis=0, return_counts=True)
     terms = [v / len(states) * prior.components_given(n, t) for (n, t), v in zip(distinct, visits)]
     p = sum(terms[1:], terms[0])
@@ -80,13 +78,8 @@ def cluster_summary(posterior: Posterior, level: float) -> text.ResultTable:
         posterior.layout.columns.names,
         [],
     )
-    origins = (
-        coordinates_of(posterior.kernel, posterior.state.theta).origins
-        if _has_angles(posterior)
-        else {}
-    )
-    for name, origin in origins.items():
-        values[name] = _around_the_mean(values[name], origin)
+    for name, origin in functionals.angle_origins(posterior).items():
+        values[name] = around_their_mean(values[name], origin)
     for c, size in enumerate(np.bincount(partition(posterior))):
         for name, value in values.items():
             for index in np.ndindex(value.shape[2:]):
@@ -95,21 +88,8 @@ def cluster_summary(posterior: Posterior, level: float) -> text.ResultTable:
     return text.table(["cluster", "size", "parameter", "mean", "lower", "upper"], rows)
 
 
-def _has_angles(posterior: Posterior) -> bool:
-    return any("circular" in leaf.supports.values() for leaf in leaves(posterior.kernel))
-
-
-def _around_the_mean(angles: Array, origin: float) -> Array:
-    """Draws of angles, each within half a turn of their circular mean, which is wrapped."""
-    centre = (np.angle(np.exp(1j * angles).mean(axis=0)) - origin) % (2 * np.pi) + origin
-    return centre + (angles - centre + np.pi) % (2 * np.pi) - np.pi
-
-
 def predict_proba(posterior: Posterior, x: Data, group: int | None, new: bool) -> Array:
-    """Each draw counts in proportion to its density at the point, up to `_MOST_SAY` medians.
-
-    Far from the data, that density varies so much that otherwise one draw would decide.
-    """
+    """Each draw counts by its `importance_weights`."""
     if posterior.state.prior.is_ordered:
         raise ValueError("A new point has no place among the segments of a series. See density().")
     points, chosen, rng = posterior.supported_points(x), partition(posterior), posterior.fixed_rng()
@@ -117,32 +97,33 @@ def predict_proba(posterior: Posterior, x: Data, group: int | None, new: bool) -
     each = [densities.predictive(draw, group) for draw in draws]
     homes = np.concatenate([counterparts(draw, chosen) for draw in draws])
     runs, found = mixtures.atoms(each), np.empty((len(points), width + new))
+    density = mixtures.Density(rounded.coarse_widths(posterior))
     for part in blocks(len(points), len(homes), 1 << 21):
         logs = np.vstack(
             [
-                np.log(np.maximum(run.weights, 1e-300))[:, None] + _log_table(run, points[part])
+                np.log(np.maximum(run.weights, 1e-300))[:, None]
+                + _log_table(run, points[part], density)
                 for run in runs
             ]
         )
         owners = np.concatenate([run.owners for run in runs])
         of_new = np.full((len(each), logs.shape[1]), -np.inf)
         for kernel, run, stand_ins in mixtures.bases(each, least=50) if new else ():
-            base = mixtures.log_base_density(kernel, points[part], stand_ins, rng)
+            base = density.log_base(kernel, points[part], stand_ins, rng)
             of_new[run] = np.log([each[s].new for s in run])[:, None] + base
         starts = np.searchsorted(owners, np.arange(len(each)))
         top = np.maximum(np.maximum(np.maximum.reduceat(logs, starts), of_new), -1e300)
         terms, of_new = np.exp(np.maximum(logs - top[owners], -700)), np.exp(of_new - top)
         totals = np.add.reduceat(terms, starts) + of_new
-        say = top + np.log(totals)
-        say = np.exp(np.minimum(say - np.median(say, axis=0), math.log(_MOST_SAY))) / totals
-        found[part, :width] = (terms * say[owners]).T @ (homes[:, None] == np.arange(width))
-        found[part, width:] = (of_new * say).sum(axis=0)[:, None]
+        weights = mixtures.importance_weights(top + np.log(totals)) / totals
+        found[part, :width] = (terms * weights[owners]).T @ (homes[:, None] == np.arange(width))
+        found[part, width:] = (of_new * weights).sum(axis=0)[:, None]
     return found / found.sum(axis=1, keepdims=True)
 
 
-def _log_table(run: Atoms, x: Array) -> Array:
+def _log_table(run: Atoms, x: Array, density: mixtures.Density) -> Array:
     table = np.empty((len(run.weights), len(x)))
-    for some, rows, values in mixtures.tiles(run.kernel, run.theta, x, mixtures.log_density):
+    for some, rows, values in mixtures.tiles(run.kernel, run.theta, x, density.log_table):
         table[some, rows] = values
     return table
 

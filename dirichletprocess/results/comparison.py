@@ -12,7 +12,7 @@ from mixing_distributions.contract.snapshots import plain_attributes
 
 from ..partitions.base import ExchangeablePrior
 from .chain import Draw
-from .diagnostics import ConvergenceWarning
+from .estimates import ConvergenceWarning
 from .posterior import Posterior
 
 _FEW, _TOO_FEW = 100, 2

@@ -1,23 +1,24 @@
 """Results for some columns, alone or given others. Leaving a column out is making it missing."""
 
-import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mixing_distributions.common import arguments
 from mixing_distributions.common.arrays import Array, blocks
 from mixing_distributions.common.reading import read_table
 from mixing_distributions.common.table import Column, Data, Table
 from mixing_distributions.contract.kernel import KernelError, given_columns
-from mixing_distributions.contract.observations import observations
+from mixing_distributions.contract.observations import atom_of, observations
 from mixing_distributions.updates import gaps
 
-from . import densities, mixtures, outcomes
+from . import changes, densities, mixtures, outcomes, rounded
 from .chain import spread_out
-from .estimates import PosteriorFrame, check_level, interval
+from .estimates import PosteriorFrame, band_of, check_level, few_decide_the_mean, frame_of
 from .mixtures import Density, Probability
+from .outcomes import Law, Outcome
 from .posterior import Posterior
 
 Keys: TypeAlias = Sequence[str | int] | str | int | None
@@ -61,9 +62,7 @@ def ask(posterior: Posterior, x: Data, columns: Keys, given: Keys) -> Question:
     if not asked:
         raise ValueError("No column is left to give a distribution of: all are given.")
     used = list(dict.fromkeys(listed + stated + always))
-    points, shown = _points(
-        posterior, x, used, in_order=columns is not None and not stated + always
-    )
+    points, shown = _points(posterior, x, used, in_order=columns is not None)
     question = Question(points, asked, shown)
     gaps.require_margins(
         posterior.kernel, np.isnan(question.given), "given=" if stated else "columns="
@@ -119,11 +118,26 @@ def _points(posterior: Posterior, x: Any, used: list[int], in_order: bool) -> tu
     return rows.reshape(points.shape), shown[:, 0] if len(used) == 1 else shown
 
 
+def _widths_of_given(posterior: Posterior, question: Question) -> Array | None:
+    """The fit took a rounded value as its cell, and so must whatever conditions on it."""
+    is_given = ~np.isnan(question.given).reshape(len(question.points), -1).all(axis=0)
+    return rounded.coarse_widths(posterior, rounded.grid_widths(posterior) * is_given)
+
+
+def _by_time(posterior: Posterior, question: Question) -> Iterator[tuple[Array, Posterior]]:
+    given = question.given.reshape(len(question.points), -1)
+    columns = np.flatnonzero(~np.isnan(given).any(axis=0)).tolist()
+    return changes.in_their_segments(posterior, question.points, columns)
+
+
 def log_density(posterior: Posterior, question: Question, group: int | None) -> Array:
     """The ratio of two predictive densities: each draw counts by its density at what is given."""
-    each = densities.predictives(posterior, group)
-    below = _require_possible(densities.log_mean_density(posterior, each, question.given))
-    return densities.log_mean_density(posterior, each, question.points) - below
+    widths, logs = _widths_of_given(posterior, question), np.empty((2, len(question.points)))
+    for rows, answering in _by_time(posterior, question):
+        each = densities.predictives(answering, group)
+        for line, points in zip(logs, (question.points, question.given)):
+            line[rows] = densities.log_mean_density(posterior, each, points[rows], widths)
+    return logs[0] - _require_possible(logs[1])
 
 
 def _require_possible(log_given: Array) -> Array:
@@ -138,40 +152,78 @@ def frame(
     posterior: Posterior, question: Question, level: float, kind: str, group: int | None
 ) -> PosteriorFrame:
     check_level(level)
-    rng = posterior.fixed_rng()
-    if kind in ("cdf", "survival"):
-        if len(question.asked) > 1:
-            raise ValueError(
-                f"With columns= or given=, a {kind} is of one column, not of {len(question.asked)}."
-            )
-        y = question.points.reshape(len(question.points), -1)[:, question.asked[0]]
-        return _of_outcome(
-            posterior,
-            question,
-            level,
-            group,
-            lambda law, rows: law.tail(y[rows], kind == "survival"),
-        )
-    if kind != "density":
+    if kind == "density":
+        return _density_frame(posterior, question, level, group)
+    if kind not in ("cdf", "survival", "hazard"):
+        raise ValueError(f"kind must be 'density', 'survival', 'cdf' or 'hazard', not {kind!r}.")
+    if len(question.asked) > 1:
         raise ValueError(
-            f"With columns= or given=, kind must be 'density', 'survival' or 'cdf', not {kind!r}."
+            f"With columns= or given=, a {kind} is of one column, not of {len(question.asked)}."
         )
-    mean, limits = (
+    outcome = _ordered(Outcome(posterior, question.asked[0]), f"a {kind}")
+    y = question.points.reshape(len(question.points), -1)[:, outcome.column]
+
+    def curve(law: Law, rows: Array) -> tuple[Array, Array]:
+        if kind != "hazard":
+            return np.exp(law.log_tail(y[rows], kind == "survival")), np.zeros(1)
+        at_risk = law.log_tail(_just_before(y[rows], outcome.is_discrete, outcome.atom), True)
+        return _hazard(law.log_density(y[rows]), at_risk), at_risk
+
+    return _of_outcome(outcome, question, level, group, curve)
+
+
+def _density_frame(
+    posterior: Posterior, question: Question, level: float, group: int | None
+) -> PosteriorFrame:
+    rng, density = posterior.fixed_rng(), Density(_widths_of_given(posterior, question))
+    mean, band = (
         np.exp(log_density(posterior, question, group)),
-        np.zeros((2, len(question.points))),
+        np.zeros((3, len(question.points))),
     )
-    inside, measures = (
-        np.flatnonzero(gaps.in_support(posterior.kernel, question.points)),
-        densities.band_measures(posterior, group, rng),
-    )
-    for part in blocks(len(inside), len(measures), 1 << 21):
-        rows = inside[part]
-        above, below = (
-            mixtures.log_curves(measures, x[rows], Density(), rng)
-            for x in (question.points, question.given)
+    is_inside = gaps.in_support(posterior.kernel, question.points)
+    for some, answering in _by_time(posterior, question):
+        inside, measures = some[is_inside[some]], densities.band_measures(answering, group, rng)
+        for part in blocks(len(inside), len(measures), 1 << 21):
+            above, below = (
+                mixtures.log_curves(measures, x[inside[part]], density, rng)
+                for x in (question.points, question.given)
+            )
+            band[:, inside[part]] = band_of(np.exp(above - below), level)
+    return frame_of(question.shown, mean, band)
+
+
+def _ordered(outcome: Outcome, purpose: str) -> Outcome:
+    if outcome.has_levels or outcome.origin is not None:
+        held = "categories" if outcome.has_levels else "angles"
+        raise ValueError(
+            f"{outcome.name!r} holds {held}, which have no order, and so not {purpose}. See "
+            "density(given=)."
         )
-        limits[:, rows] = interval(np.exp(above - below), level)
-    return PosteriorFrame(question.shown, mean, *limits)
+    return outcome
+
+
+def quantile(posterior: Posterior, q: ArrayLike, level: float, group: int | None) -> PosteriorFrame:
+    check_level(level)
+    chances = np.atleast_1d(arguments.real("q", arguments.default(q, "None"), 1))
+    if not ((chances > 0) & (chances < 1)).all():
+        raise ValueError(f"q must lie strictly between 0 and 1, not {q!r}.")
+    posterior.kernel.require("cdf", "quantile()")
+    if posterior.x.ndim > 1 and not observations(posterior.kernel).plain_cdf:
+        raise ValueError(
+            f"quantile() needs one column, but the model has {posterior.x.shape[1]}. See "
+            "regress(quantile=)."
+        )
+    outcome = Outcome(posterior, 0)
+    outcome.has_cdf = True  # also where a user's kernel has not said what its other columns are
+    question = Question(np.full((len(chances), *posterior.x.shape[1:]), np.nan), [0], chances)
+    return _of_outcome(
+        outcome,
+        question,
+        level,
+        group,
+        lambda law, rows: (law.quantile(chances[rows]), np.zeros(1)),
+        shows_median=True,
+    )
 
 
 def regress(
@@ -226,47 +278,71 @@ def regress(
         posterior, Table([c._replace(name=None) for c in table.columns]), used, in_order=True
     )
     gaps.require_margins(kernel, np.isnan(points), "regress")
-    value = (
-        (lambda law, rows: law.mean())
-        if quantile is None
-        else (lambda law, rows: law.quantile(quantile))
-    )
-    return _of_outcome(posterior, Question(points, left, shown), level, group, value)
+    outcome, question = Outcome(posterior, left[0]), Question(points, left, shown)
+    if quantile is not None:
+        _ordered(outcome, "a quantile")
+    elif (
+        outcome.has_levels
+        and not np.isin(
+            kernel.decode(posterior.x[~np.isnan(posterior.x[:, left[0]])])[:, left[0]], (0, 1)
+        ).all()
+    ):
+        _ordered(outcome, "a mean")
+
+    def value(law: Law, rows: Array) -> tuple[Array, Array]:
+        return law.mean() if quantile is None else law.quantile(quantile), np.zeros(1)
+
+    return _of_outcome(outcome, question, level, group, value, shows_median=quantile is not None)
 
 
 def _of_outcome(
-    posterior: Posterior,
+    outcome: Outcome,
     question: Question,
     level: float,
     group: int | None,
-    value: Callable[[outcomes.Law, Array], Array],
+    function: Callable[[Law, Array], tuple[Array, Array]],
+    shows_median: bool = False,
 ) -> PosteriorFrame:
-    """A function of one column's conditional distribution, under each draw of the measure."""
-    given, column, rng = question.given, question.asked[0], posterior.fixed_rng()
-    if not (inside := gaps.in_support(posterior.kernel, given)).all():
-        _require_possible(np.where(inside, 0.0, -np.inf))
-    some = posterior.with_draws(
-        spread_out(posterior.recorded(), outcomes.affordable_draws(posterior, column))
+    """A function of an outcome's distribution, under each draw of the measure.
+
+    `function` also gives the log probability of anything more that it conditions on.
+    """
+    posterior, given = outcome.posterior, question.given
+    rng, widths = posterior.fixed_rng(), _widths_of_given(posterior, question)
+    is_given = not np.isnan(given).all()
+    if is_given:
+        _require_possible(np.where(gaps.in_support(posterior.kernel, given), 0.0, -np.inf))
+    found, unstable = np.empty((4, len(given))), False
+    for some, answering in _by_time(posterior, question):
+        draws = spread_out(answering.recorded(), outcomes.affordable_draws(outcome, given, widths))
+        measures = densities.whole_measures(answering.with_draws(draws), group, rng)
+        for part, law in outcomes.laws(outcome, measures, given[some], widths):
+            values, log_more = function(law, some[part])
+            _require_possible(law.log_given.max(axis=0))
+            weights = mixtures.importance_weights(law.log_given + log_more)
+            mean = (values * weights).sum(axis=0) / np.maximum(weights.sum(axis=0), 1e-300)
+            found[:, some[part]] = mean, *band_of(values, level)
+            unstable = unstable or few_decide_the_mean(values, 0.05 if shows_median else 0.5)
+    return frame_of(question.shown, found[0], found[1:], unstable, shows_median)
+
+
+def _just_before(y: Array, discrete: bool, atom: float | None) -> Array:
+    """Where survival counts those who are at risk at `y`, if `y` itself has a mass."""
+    return y - 1 if discrete else np.where(y == atom, y - 1e-300, y)
+
+
+def _hazard(log_density: Array, log_at_risk: Array) -> Array:
+    return np.exp(
+        np.where(
+            log_density > -np.inf,
+            log_density - np.maximum(log_at_risk, np.maximum(log_density, -1e300) - 600),
+            -np.inf,
+        )
     )
-    measures, found = densities.whole_measures(some, group, rng), np.empty((3, len(given)))
-    for rows, law in outcomes.laws(posterior, measures, given, column):
-        values, logs = value(law, rows), law.log_given
-        _require_possible(logs.max(axis=0))
-        # As in `predict_proba`, one draw must not decide where the data are far away.
-        say = np.exp(
-            np.minimum(
-                logs - np.median(np.maximum(logs, logs.max(axis=0) - 700), axis=0), math.log(20)
-            )
-        )
-        found[0, rows], found[1:, rows] = (
-            np.average(values, axis=0, weights=say),
-            interval(values, level),
-        )
-    return PosteriorFrame(question.shown, *found)
 
 
 def hazard(posterior: Posterior, x: Data, level: float, group: int | None) -> PosteriorFrame:
-    """The mean is the predictive hazard. For counts it is P(X = x) / P(X >= x)."""
+    """The mean is the predictive hazard. Where x has a mass, it is P(X = x) / P(X >= x)."""
     check_level(level)
     kernel, rng, kind = posterior.kernel, posterior.fixed_rng(), observations(posterior.kernel)
     if not kind.has_one_outcome(posterior.x):
@@ -274,10 +350,11 @@ def hazard(posterior: Posterior, x: Data, level: float, group: int | None) -> Po
             f"A hazard is of one outcome, and {type(kernel).__name__} has not said which."
         )
     points, times = posterior.points(x), densities.cdf_points(posterior, x)
-    before = (
-        kind.between(kernel, points, 0.0)[0] if kind.is_discrete(kernel, posterior.x) else times
-    )
-    survival, found = Probability(True, posterior.x), np.zeros((3, len(points)))
+    if kind.is_discrete(kernel, posterior.x):
+        before = kind.between(kernel, points, 0.0)[0]
+    else:
+        before = _just_before(times, False, atom_of(kernel))
+    survival, found = Probability(True, posterior.x), np.zeros((4, len(points)))
     inside, each = (
         np.flatnonzero(gaps.in_support(kernel, points)),
         densities.predictives(posterior, group),
@@ -290,9 +367,9 @@ def hazard(posterior: Posterior, x: Data, level: float, group: int | None) -> Po
             (before[rows], survival),
         ]
         above, below = (mixtures.log_curves(measures, *pair, rng) for pair in pairs)
-        found[1:, rows] = interval(np.exp(above - np.maximum(below, above - 600)), level)
+        found[1:, rows] = band_of(_hazard(above, below), level)
         above, below = (
             mixtures.log_sum_exp(mixtures.log_curves(each, *pair, rng, least=4)) for pair in pairs
         )
-        found[0, rows] = np.exp(above - np.maximum(below, above - 600))
-    return PosteriorFrame(times, *found)
+        found[0, rows] = _hazard(above, below)
+    return frame_of(times, found[0], found[1:])

@@ -1,24 +1,22 @@
 """How well a model predicts its own data."""
 
-import functools
-import itertools
 import math
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from mixing_distributions.common.arrays import Array, Numbers, blocks
 from mixing_distributions.common.warning import warn
-from mixing_distributions.contract.kernel import MixingDistribution, measured, seen_by
-from mixing_distributions.updates import gaps
+from mixing_distributions.contract.kernel import seen_by
+from mixing_distributions.updates import cells, gaps
 from mixing_distributions.updates.tallies import TallySet
 
-from . import mixtures, text
-from .chain import Draw, labels_of
-from .diagnostics import ConvergenceWarning
+from . import mixtures, rounded
+from .chain import Draw, labels_of, spread_out
+from .estimates import ConvergenceWarning
+from .mixtures import Density
 from .posterior import Posterior
-from .text import ResultTable
 
 _LEAST_DRAWS, _MOST_ERROR = 20, 0.15  # the effective draws and the Monte Carlo error of a point
 
@@ -51,156 +49,114 @@ class LeaveOneOut:
         )
 
 
-def leave_one_out(posterior: Posterior) -> LeaveOneOut:
+def leave_one_out(
+    posterior: Posterior, widths: Array | None = None, given: Sequence[int] = ()
+) -> LeaveOneOut:
     """1 / p(x_i | the others) is the posterior mean of 1 / p(x_i | the others' part of a draw).
 
     That part leaves out the point's label, and its cluster if it is alone there (Gelfand and Dey,
-    1994). Since a new cluster is always open, what is averaged is bounded.
+    1994). Since a new cluster is always open, what is averaged is bounded. The same holds of some
+    columns of a point, `given` its others. `widths` replace those of the model's own cells.
     """
     posterior.of_these_data(posterior.labelled(), "loo()")
-    draws, x, offsets = posterior.thinned(), posterior.x, _cell_offsets(posterior)
-    base, base_error = _stand_in_density(posterior, draws, offsets)
-    first, second = np.full((2, len(x)), -np.inf)
-    by_base = np.zeros(len(x))
-    for _, run in itertools.groupby(draws, key=lambda draw: id(draw.kernel)):
-        same = list(run)
-        kernel = same[0].kernel
-        collapsed = len(offsets) == 1 and kernel.provides("tally") and posterior.state.gaps is None
-        tallies = TallySet(kernel, x) if collapsed else None
-        alone = (
-            base
-            if base is not None
-            else _over_cells(functools.partial(gaps.log_predictive, kernel), kernel, x, offsets)
-        )
-        for draw in same:
-            for rows, logs in _log_terms(posterior, draw, tallies, alone, offsets):
-                total = mixtures.log_sum_exp(logs)
-                first[rows], second[rows] = (
-                    np.logaddexp(first[rows], -total),
-                    np.logaddexp(second[rows], -2 * total),
-                )
-                by_base[rows] += np.exp(logs[-1] - total) / len(draws)
+    x, density = posterior.x, Density(rounded.coarse_widths(posterior, widths))
+    draws = posterior.thinned()
+    if density.widths is not None:  # cells cost many times what their middles do
+        cost = x.size * len(draws[-1].counts) * int(np.count_nonzero(density.widths))
+        draws = spread_out(draws, max(10**7 // cost, 200))
+    logs, base_error = _left_out_densities(posterior, draws, x, density, not given)
+    if given:
+        rest = np.where(np.isin(np.arange(x.shape[1]), given), x, np.nan)
+        gaps.require_margins(posterior.kernel, np.isnan(rest), "a comparison given some columns")
+        logs -= _left_out_densities(posterior, draws, rest, density, False)[0]
+    first, second = mixtures.log_sum_exp(-logs), mixtures.log_sum_exp(-2 * logs)
     pointwise, carriers = math.log(len(draws)) - first, np.exp(2 * first - second)
-    error = np.sqrt(np.maximum(1 / carriers - 1 / len(draws), 0) + (by_base * base_error) ** 2)
-    unreliable = np.flatnonzero(~((carriers >= _LEAST_DRAWS) & (error <= _MOST_ERROR)))
+    error = np.sqrt(np.maximum(1 / carriers - 1 / len(draws), 0) + base_error**2)
+    reliable = (carriers >= _LEAST_DRAWS) & (error <= _MOST_ERROR)
+    if posterior.state.prior.is_ordered:
+        # Without an outlier its neighbours would be one segment, which no draw with it shows.
+        alone = np.mean([draw.counts[labels_of(draw)] == 1 for draw in draws], axis=0)
+        reliable[1:-1] &= alone[1:-1] < 0.9
+    return scored(pointwise, reliable)
+
+
+def scored(pointwise: Array, reliable: Array) -> LeaveOneOut:
+    unreliable = np.flatnonzero(~reliable)
     if len(unreliable):
         warn(
-            f"loo() is unreliable for {len(unreliable)} of the {len(x)} points, such as row "
-            f"{unreliable[0]}: a few draws carry their values. See .unreliable. Fit for longer, or "
-            "score those points by a fit without them.",
+            f"loo() is unreliable for {len(unreliable)} of the {len(pointwise)} points, such as "
+            f"row {unreliable[0]}: a few draws carry their values. See .unreliable. Fit for "
+            "longer, or score those points by a fit without them.",
             ConvergenceWarning,
         )
-    return LeaveOneOut(pointwise, float(pointwise.sum()), _error_of_sum(pointwise), unreliable)
+    return LeaveOneOut(pointwise, float(pointwise.sum()), error_of_sum(pointwise), unreliable)
 
 
-def ranking(posteriors: dict[Hashable, Posterior]) -> ResultTable:
-    (first_name, first), *rest = posteriors.items()
-    for name, other in rest:
-        ours, theirs = (p.kernel.decode(p.x) for p in (first, other))
-        if (
-            ours.shape != theirs.shape
-            or not ((ours == theirs) | (ours != ours) & (theirs != theirs)).all()
-        ):
-            raise ValueError(
-                f"{name!r} and {first_name!r} must hold the same data, in the same order."
-            )
-    scores = {name: leave_one_out(posterior) for name, posterior in posteriors.items()}
-    order = sorted(scores, key=lambda name: -scores[name].total)
-    rows = []
-    for name in order:
-        score, behind = scores[name], scores[name].pointwise - scores[order[0]].pointwise
-        rows.append(
-            [
-                str(name),
-                score.total,
-                score.standard_error,
-                behind.sum(),
-                _error_of_sum(behind),
-                len(score.unreliable),
-            ]
-        )
-    return text.table(
-        ["model", "loo", "standard_error", "difference", "difference_error", "unreliable"], rows
-    )
+def _left_out_densities(
+    posterior: Posterior, draws: list[Draw], x: Array, density: Density, may_collapse: bool
+) -> tuple[Array, Array]:
+    """Each point's log density given the others' part of each draw, `(draws, n)`.
+
+    Also the error that each has from the prior draws that stand in for a new cluster.
+    """
+    base, base_error = _stand_in_density(posterior, draws, x, density)
+    collapses = may_collapse and density.widths is None and posterior.state.gaps is None
+    found, by_base, kernel = np.empty((len(draws), len(x))), np.zeros(len(x)), None
+    for line, draw in zip(found, draws):
+        if draw.kernel is not kernel:
+            kernel = draw.kernel
+            tallies = TallySet(kernel, x) if collapses and kernel.provides("tally") else None
+            alone = density.log_base(kernel, x, 0, posterior.rng) if base is None else base
+        for rows, logs in _log_terms(draw, x, tallies, alone, density):
+            line[rows] = mixtures.log_sum_exp(logs)
+            by_base[rows] += np.exp(logs[-1] - line[rows]) / len(draws)
+    return found, by_base * base_error
 
 
-def _error_of_sum(values: Array) -> float:
+def error_of_sum(values: Array) -> float:
     return math.sqrt(len(values) * values.var(ddof=1)) if len(values) > 1 else math.nan
 
 
 def _log_terms(
-    posterior: Posterior, draw: Draw, tallies: TallySet | None, alone: Array, offsets: Array
+    draw: Draw, x: Array, tallies: TallySet | None, alone: Array, density: Density
 ) -> Iterator[tuple[slice, Array]]:
     """log weight + log density of some points under each cluster, and last under a new one."""
-    labels, k, x = labels_of(draw).astype(np.int64), len(draw.counts), posterior.x
+    labels, k = labels_of(draw).astype(np.int64), len(draw.counts)
     summaries = None if tallies is None else tallies.summarise(labels, k)
     for rows in blocks(len(x), k + 1, 1 << 18):
         if tallies is not None and summaries is not None:
             logs = np.nan_to_num(tallies.left_out(summaries, labels, rows)) + alone[rows]
         else:
-            groups = draw.prior.groups[rows]
-            logs = _over_cells(
-                functools.partial(_log_table, draw, groups), draw.kernel, x[rows], offsets
-            )
+            logs = _log_table(draw, draw.prior.groups[rows], x[rows], density)
         with np.errstate(divide="ignore"):
             log_weights = np.log(draw.prior.left_out_weights(draw.counts, labels, rows))
         yield rows, np.vstack([logs, alone[rows]]) + log_weights
 
 
-def _log_table(draw: Draw, groups: Array, x: Array) -> Array:
+def _log_table(draw: Draw, groups: Array, x: Array, density: Density) -> Array:
     if not len(groups) or not draw.kernel.provides("_seen_by"):
-        return mixtures.log_density(draw.kernel, x, draw.theta)
+        return density.log_table(draw.kernel, x, draw.theta)
     table = np.empty((len(draw.counts), len(x)))
     for j in np.unique(groups):
-        table[:, groups == j] = mixtures.log_density(
+        table[:, groups == j] = density.log_table(
             draw.kernel, x[groups == j], seen_by(draw.kernel, draw.theta, j)
         )
     return table
 
 
-def _cell_offsets(posterior: Posterior) -> Array:
-    """Points of a cell over which to average a density; only its middle, if the grid is fine."""
-    state, rounding = posterior.state, posterior.state.rounding
-    if rounding is not None:
-        widths, k = rounding.widths * ~rounding.token, len(state.counts)
-        rows = np.nan_to_num(state.data, posinf=0.0, neginf=0.0).reshape(len(state.data), -1)
-        means = np.array(
-            [np.bincount(state.labels, column, k) / state.counts for column in rows.T]
-        ).T
-        if (widths > (rows - means[state.labels]).std(axis=0) / 2).any():
-            rng, nodes = posterior.fixed_rng(), (np.arange(12) + 0.5) / 12 - 0.5
-            return np.array([width * rng.permutation(nodes) for width in widths]).T
-    return np.zeros((1, 1))
-
-
-def _over_cells(
-    log_density: Callable[[Array], Array], kernel: MixingDistribution, x: Array, offsets: Array
-) -> Array:
-    if len(offsets) == 1:
-        return np.asarray(log_density(x))
-    rows, mask, terms = x.reshape(len(x), -1), measured(kernel, x), []
-    for offset in offsets:
-        moved = (rows + offset * mask).reshape(x.shape)
-        inside = gaps.in_support(kernel, moved)
-        terms.append(np.where(inside, log_density(np.where(inside, moved.T, x.T).T), -np.inf))
-    return mixtures.log_sum_exp(np.array(terms)) - math.log(len(offsets))
-
-
 def _stand_in_density(
-    posterior: Posterior, draws: list[Draw], offsets: Array
+    posterior: Posterior, draws: list[Draw], x: Array, density: Density
 ) -> tuple[Array | None, Numbers]:
     """A new cluster's log density from prior draws, and its error; None if it has a closed form.
 
     Learned hyperparameters are averaged over, since no one state could afford enough draws.
     """
-    if gaps.has_predictive(posterior.kernel, posterior.x):
+    if gaps.has_predictive(posterior.kernel, x):
         return None, 0.0
-    x, rng, batches = posterior.x, posterior.fixed_rng(), []
-    count = int(np.clip(5e7 / (20 * len(x) * len(offsets)), 100, 5000))
-    for s in np.linspace(0, len(draws) - 1, 20).astype(int):
-        kernel = draws[s].kernel
-        density = functools.partial(mixtures.log_base_density, kernel, stand_ins=count, rng=rng)
-        batches.append(_over_cells(density, kernel, x, offsets))
+    rng, nodes = posterior.fixed_rng(), 1 if density.widths is None else cells.NODES
+    count = int(np.clip(5e7 / (20 * len(x) * nodes), 100, 5000))
+    some = np.linspace(0, len(draws) - 1, 20).astype(int)
+    batches = [density.log_base(draws[s].kernel, x, count, rng) for s in some]
     mean = mixtures.log_sum_exp(np.array(batches)) - math.log(len(batches))
     shares = np.exp(np.array(batches) - np.maximum(mean, -1e300))
     return mean, shares.std(axis=0, ddof=1) / math.sqrt(len(batches))

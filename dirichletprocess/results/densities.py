@@ -16,7 +16,7 @@ from mixing_distributions.updates import gaps
 from ..limits import require_memory
 from . import mixtures
 from .chain import Draw, spread_out
-from .estimates import PosteriorFrame, check_level
+from .estimates import PosteriorFrame, check_level, frame_of
 from .mixtures import Density, Mixture, Probability
 from .posterior import Posterior
 
@@ -43,24 +43,24 @@ def frame(
     measures = band_measures(posterior, group, rng)
     if kind == "density":
         points = posterior.points(x)
-        inside, limits = gaps.in_support(kernel, points), np.zeros((2, len(points)))
+        inside, limits = gaps.in_support(kernel, points), np.zeros((3, len(points)))
         limits[:, inside] = mixtures.band(measures, points[inside], Density(), level, rng)
         mean = np.exp(log_mean_density(posterior, predictives(posterior, group), points))
-        return PosteriorFrame(kernel.decode(observations(kernel).outcome(points)), mean, *limits)
+        return frame_of(kernel.decode(observations(kernel).outcome(points)), mean, limits)
     points, curve = cdf_points(posterior, x), Probability(kind == "survival", posterior.x)
     limits = np.clip(mixtures.band(measures, points, curve, level, rng), 0, 1)
-    return PosteriorFrame(points, probability(posterior, points, curve.upper, group), *limits)
+    return frame_of(points, probability(posterior, points, curve.upper, group), limits)
 
 
 def band_measures(posterior: Posterior, group: int | None, rng: Rng) -> list[Mixture]:
     """Draws of the measure that are cheap to evaluate, and put some weight on the base measure."""
-    draws = spread_out(posterior.recorded(), _BAND_DRAWS)
+    draws = spread_out(posterior.pooled(), _BAND_DRAWS)
     return [measure(draw, group, rng, 1e-4, sticks=100, most=100) for draw in draws]
 
 
 def whole_measures(posterior: Posterior, group: int | None, rng: Rng) -> list[Mixture]:
     """Draws of the measure as atoms alone: up to 2,000, and fewer if each has very many."""
-    draws = spread_out(posterior.recorded(), _BAND_DRAWS)
+    draws = spread_out(posterior.pooled(), _BAND_DRAWS)
     trial = [measure(draw, group, rng, 1e-6, sticks=100) for draw in spread_out(draws, 5)]
     floats = np.mean([sum(value.size for value in one.theta.values()) for one in trial])
     draws = spread_out(draws, max(int(2e6 / floats), 200))
@@ -87,7 +87,7 @@ def predictive(draw: Draw, group: int | None) -> Mixture:
 
 
 def predictives(posterior: Posterior, group: int | None) -> list[Mixture]:
-    return [predictive(draw, group) for draw in posterior.recorded()]
+    return [predictive(draw, group) for draw in posterior.pooled()]
 
 
 def measure(
@@ -105,6 +105,13 @@ def measure(
         _kernel(draw, group), theta, weights, rng, negligible, sticks, most or _MOST_ATOMS
     )
     return found if most else found._replace(weights=found.weights / found.weights.sum(), new=0.0)
+
+
+def measure_of_clusters(draw: Draw, group: int | None, rng: Rng) -> Mixture:
+    """A draw of the mixing measure, given that a point joins a cluster that holds data."""
+    weights = np.maximum(draw.prior.draw_weights(draw.counts, rng, group)[0], 1e-300)
+    theta = seen_by(draw.kernel, draw.theta, group)
+    return Mixture(_kernel(draw, group), weights / weights.sum(), theta)
 
 
 def _kernel(draw: Draw, group: int | None) -> MixingDistribution:
@@ -129,11 +136,15 @@ def density_function(posterior: Posterior, mixture: Mixture) -> Callable[[Data],
     return lambda x: np.exp(log_mean_density(posterior, [mixture], posterior.points(x)))
 
 
-def log_mean_density(posterior: Posterior, each: list[Mixture], points: Array) -> Array:
+def log_mean_density(
+    posterior: Posterior, each: list[Mixture], points: Array, widths: Array | None = None
+) -> Array:
     inside = gaps.in_support(posterior.kernel, points)
     values = np.full(len(points), -np.inf)
     if inside.any():
-        values[inside] = mixtures.log_mean_density(each, points[inside], posterior.fixed_rng())
+        values[inside] = mixtures.log_mean_density(
+            each, points[inside], Density(widths), posterior.fixed_rng()
+        )
     return values
 
 

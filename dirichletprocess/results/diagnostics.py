@@ -125,7 +125,3 @@ def _r_hat(z: Array) -> float:
     if within < 1e-20:
         return 1.0 if between < 1e-20 else math.inf
     return math.sqrt((n - 1) / n + between / within)
-
-
-class ConvergenceWarning(UserWarning):
-    """The draws may not represent the posterior."""

@@ -1,20 +1,60 @@
-"""Posterior means with credible limits."""
+"""Posterior means and medians, with credible limits."""
 
 from dataclasses import dataclass, field
+from typing import Any, Self
 
 import numpy as np
 
 from mixing_distributions.common.arrays import Array, Numbers
+from mixing_distributions.common.warning import warn
 
 
-@dataclass(frozen=True)
-class PosteriorFrame(dict[str, Array]):
-    """A function's posterior mean and pointwise credible band. `pandas.DataFrame(frame)` takes it.
+class ConvergenceWarning(UserWarning):
+    """The draws may not represent the posterior."""
+
+
+class _WithMedian:
+    """The median is no field, so that a result unpacks into as many parts as it always has."""
+
+    median: Any = None
+    _mean_is_unstable = False
+    _shows_median = False
+
+    def with_median(self, median: Numbers, unstable: bool = False, shown: bool = False) -> Self:
+        vars(self).update(median=median, _mean_is_unstable=unstable, _shows_median=shown)
+        return self
+
+    def __getattribute__(self, name: str) -> Any:
+        if name == "mean":
+            self._warn_of_mean()
+        return super().__getattribute__(name)
+
+    def _warn_of_mean(self) -> None:
+        if self._mean_is_unstable:
+            warn(
+                "A few extreme draws decide this mean, so it will differ from run to run, and the "
+                "quantity may have no posterior mean at all. Use .median.",
+                ConvergenceWarning,
+            )
+
+    def __repr__(self) -> str:
+        centre = "median" if self._shows_median or self._mean_is_unstable else "mean"
+        names = [name for name in ("x", centre, "lower", "upper") if name in vars(self)]
+        return f"{type(self).__name__}({', '.join(f'{k}={vars(self)[k]!r}' for k in names)})"
+
+
+@dataclass(frozen=True, repr=False)
+class PosteriorFrame(_WithMedian, dict[str, Array]):
+    """A function's posterior at some points. `pandas.DataFrame(frame)` takes it.
 
     Attributes
     ----------
     x : ndarray, shape (m,) or (m, d)
-    mean, lower, upper : ndarray, shape (m,)
+    mean : ndarray, shape (m,)
+        Reading it warns if a few extreme draws decide it.
+    median : ndarray, shape (m,)
+    lower, upper : ndarray, shape (m,)
+        The pointwise credible band.
     """
 
     x: Array
@@ -29,14 +69,30 @@ class PosteriorFrame(dict[str, Array]):
             else:
                 self.update({f"{name}{j}": column for j, column in enumerate(values.T)})
 
+    def __getitem__(self, name: str) -> Array:
+        return (
+            getattr(self, name)
+            if name == "median" or name in self.keys() & {"mean"}
+            else super().__getitem__(name)
+        )
 
-@dataclass(frozen=True)
-class Estimate:
-    """A quantity's posterior mean and credible limits, each in its own shape.
+    def at(self, rows: Array | slice) -> Self:
+        """Some of its rows."""
+        parts = [vars(self)[name][rows] for name in ("x", "mean", "lower", "upper")]
+        return type(self)(*parts).with_median(
+            self.median[rows], self._mean_is_unstable, self._shows_median
+        )
+
+
+@dataclass(frozen=True, repr=False)
+class Estimate(_WithMedian):
+    """A quantity's posterior, each part in the quantity's own shape.
 
     Attributes
     ----------
-    mean, lower, upper : float or ndarray
+    mean : float or ndarray
+        Reading it warns if a few extreme draws decide it.
+    median, lower, upper : float or ndarray
     draws : ndarray, shape (draws, ...)
     """
 
@@ -46,18 +102,65 @@ class Estimate:
     draws: Array = field(repr=False)
 
 
+def frame_of(
+    x: Array, mean: Array, band: Array, unstable: bool = False, shows_median: bool = False
+) -> PosteriorFrame:
+    """`band` is as `band_of` gives it."""
+    return PosteriorFrame(x, mean, band[0], band[1]).with_median(band[2], unstable, shows_median)
+
+
+def centre_of(frame: PosteriorFrame) -> tuple[str, Array]:
+    """What to draw through a band, and its name."""
+    if frame._shows_median or frame._mean_is_unstable:
+        return "median", frame.median
+    return "mean", frame.mean
+
+
 def check_level(level: float) -> None:
     if not isinstance(level, int | float | np.floating) or not 0 < level < 1:
         raise ValueError(f"level must be between 0 and 1, such as 0.9, not {level!r}.")
 
 
-def interval(values: Array, level: float, weights: Array | None = None) -> Array:
-    """The central credible interval over the first axis."""
+def band_of(values: Array, level: float, weights: Array | None = None) -> Array:
+    """The lower limit, the upper limit and the median, over the first axis."""
     check_level(level)
-    cuts = [(1 - level) / 2, (1 + level) / 2]
+    cuts = [(1 - level) / 2, (1 + level) / 2, 0.5]
     if weights is None:
-        return np.quantile(values, cuts, axis=0)
+        return np.quantile(
+            values, cuts, axis=0, method="linear" if np.isfinite(values).all() else "nearest"
+        )
     order = np.argsort(values, axis=0)
     mass = np.take_along_axis(np.broadcast_to(weights, values.shape), order, axis=0).cumsum(axis=0)
     ranks = np.array([(mass < cut * mass[-1]).sum(axis=0) for cut in cuts])
     return np.take_along_axis(values, np.take_along_axis(order, ranks, axis=0), axis=0)
+
+
+def interval(values: Array, level: float, weights: Array | None = None) -> Array:
+    """The central credible interval over the first axis."""
+    return band_of(values, level, weights)[:2]
+
+
+def few_decide_the_mean(draws: Array, tolerance: float = 0.05) -> bool:
+    """Whether the farthest hundredth of the draws move a mean by so much of its 90% interval."""
+    if not (np.abs(draws) < 1e150).all():
+        return True
+    lower, upper, median = band_of(draws, 0.9)
+    gaps = draws - median
+    reach = np.quantile(np.abs(gaps), 0.99, axis=0, method="lower")
+    pull = np.abs((gaps - np.clip(gaps, -reach, reach)).mean(axis=0))
+    # Where nearly all draws agree, as a count's quantile may, a few others do no harm.
+    width = np.where(upper > lower, upper - lower, np.maximum(np.abs(median), 1.0))
+    return bool((pull > tolerance * width).any())
+
+
+def around_their_mean(angles: Array, origin: float) -> Array:
+    """Draws of angles, each within half a turn of their circular mean.
+
+    That mean lies in the turn that begins at `origin`, so a limit may lie beyond either end.
+    """
+    centre = mean_direction(angles, origin)
+    return centre + (angles - centre + np.pi) % (2 * np.pi) - np.pi
+
+
+def mean_direction(angles: Array, origin: float) -> Array:
+    return (np.angle(np.exp(1j * angles).mean(axis=0)) - origin) % (2 * np.pi) + origin

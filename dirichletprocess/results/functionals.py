@@ -9,81 +9,67 @@ from numpy.typing import ArrayLike
 from mixing_distributions.common import arguments
 from mixing_distributions.common.arrays import Array, Rng, Theta, take
 from mixing_distributions.contract.evaluation import prior_draws
-from mixing_distributions.contract.kernel import MixingDistribution, parameter_label
-from mixing_distributions.contract.observations import observations
+from mixing_distributions.contract.kernel import (
+    MixingDistribution,
+    coordinates_of,
+    leaves,
+    parameter_label,
+)
 
 from . import densities, mixtures
-from .estimates import Estimate, PosteriorFrame, check_level, interval
-from .mixtures import Atoms
+from .chain import spread_out
+from .estimates import (
+    Estimate,
+    PosteriorFrame,
+    band_of,
+    check_level,
+    few_decide_the_mean,
+    frame_of,
+    interval,
+)
 from .posterior import Posterior
 
 Parameter: TypeAlias = str | Callable[[Theta], ArrayLike] | None
 
 
 def functional(
-    posterior: Posterior, f: Callable[[Array, Theta], ArrayLike], level: float, group: int | None
+    posterior: Posterior,
+    f: Callable[[Array, Theta], ArrayLike],
+    level: float,
+    group: int | None,
+    new: bool,
 ) -> Estimate:
     check_level(level)
     if not callable(f):
         raise TypeError(f"f must be a function of (weights, theta), not {f!r:.40}.")
-    measures = densities.whole_measures(posterior, group, posterior.fixed_rng())
-    values = [np.asarray(f(one.weights, one.theta), dtype=float) for one in measures]
+    rng = posterior.fixed_rng()
+    if new:
+        measures = densities.whole_measures(posterior, group, rng)
+    else:
+        draws = spread_out(posterior.pooled(), 2000)
+        measures = [densities.measure_of_clusters(draw, group, rng) for draw in draws]
+    with np.errstate(over="ignore"):  # a draw from the base measure may be extreme
+        values = [
+            np.asarray(f(np.maximum(one.weights, 1e-300), one.theta), dtype=float)
+            for one in measures
+        ]
     if len(shapes := {value.shape for value in values}) > 1:
         raise ValueError(
             f"f must return the same shape for every draw, but gave {sorted(shapes)[:3]}. The "
             "number of atoms varies, so sum over them."
         )
-    draws = np.array(values)
-    if np.isnan(draws).any():
-        raise ValueError("f returned NaN for some draws of the measure.")
-    found = np.array([draws.mean(axis=0), *interval(draws, level)])
-    mean, lower, upper = found.tolist() if found.ndim == 1 else found
-    return Estimate(mean, lower, upper, draws)
-
-
-def quantile(posterior: Posterior, q: ArrayLike, level: float, group: int | None) -> PosteriorFrame:
-    """Each draw's distribution function is inverted by bisection, on a scale without bounds."""
-    check_level(level)
-    kernel, chances = (
-        posterior.kernel,
-        np.atleast_1d(arguments.real("q", arguments.default(q, "None"), 1)),
-    )
-    if not ((chances > 0) & (chances < 1)).all():
-        raise ValueError(f"q must lie strictly between 0 and 1, not {q!r}.")
-    kernel.require("cdf", "quantile()")
-    rows = observations(kernel)
-    if posterior.x.ndim > 1 and not rows.plain_cdf:
+    found = np.array(values)
+    if np.isnan(found).any():
         raise ValueError(
-            f"quantile() needs one column, but the model has {posterior.x.shape[1]}. See "
-            "regress(quantile=)."
+            "f returned NaN for some draws of the measure. If it overflows on the extreme atoms "
+            "that hold no data, pass new=False."
         )
-    values = rows.values(posterior.x)
-    centre, spread = float(np.median(values)), float(np.std(values)) or 1.0
-    measures = densities.whole_measures(posterior, group, posterior.fixed_rng())
-    runs, found = mixtures.atoms(measures), []
-    for chance in chances:
-        low, high = np.full(len(measures), -40.0), np.full(len(measures), 40.0)
-        for _ in range(42):
-            middle = (low + high) / 2
-            reached = _cdf_of_each(runs, centre + spread * np.sinh(middle), centre) >= chance
-            low, high = np.where(reached, low, middle), np.where(reached, middle, high)
-        found.append(centre + spread * np.sinh(high))
-    draws = np.transpose(found)
-    if rows.atom is not None:
-        draws[np.abs(draws - rows.atom) < 1e-9 * spread] = rows.atom
-    draws = np.round(draws) if rows.is_discrete(kernel, posterior.x) else draws
-    return PosteriorFrame(chances, draws.mean(axis=0), *interval(draws, level))
-
-
-def _cdf_of_each(runs: list[Atoms], x: Array, centre: float) -> Array:
-    """Each measure's distribution function at a point of its own."""
-    total = np.zeros(len(x))
-    for kernel, weights, theta, owners in runs:
-        with np.errstate(all="ignore"):
-            p = np.asarray(kernel.cdf(x[owners], theta))
-        p = np.where(p == p, p, x[owners] > centre)  # a user's formula may fail off its support
-        total[owners[0] : owners[-1] + 1] = np.bincount(owners - owners[0], weights * p)
-    return total
+    with np.errstate(all="ignore"):
+        parts = np.array([found.mean(axis=0), *band_of(found, level)])
+    mean, lower, upper, median = parts.tolist() if parts.ndim == 1 else parts
+    return Estimate(mean, lower, upper, found).with_median(
+        median, few_decide_the_mean(found), shown=True
+    )
 
 
 class _Below(NamedTuple):
@@ -123,6 +109,23 @@ def parameter_reader(
     return label, lambda theta: theta[name][(slice(None), *index)]
 
 
+def angle_origins(posterior: Posterior) -> dict[str, float]:
+    """For each parameter that is an angle, where its turn begins."""
+    kernel = posterior.kernel
+    if not any("circular" in leaf.supports.values() for leaf in leaves(kernel)):
+        return {}
+    return coordinates_of(kernel, posterior.state.theta).origins
+
+
+def origin_of(posterior: Posterior, read: Callable[[Theta], Array]) -> float | None:
+    """Where the turn begins, if `read` gives an angle: that is, if it turns when one does."""
+    theta = posterior.state.theta
+    for name, origin in angle_origins(posterior).items():
+        if np.allclose(read(theta | {name: theta[name] + 1}) - read(theta), 1):
+            return origin
+    return None
+
+
 def measure_cdf(
     posterior: Posterior, parameter: Parameter, x: ArrayLike | None, level: float, group: int | None
 ) -> PosteriorFrame:
@@ -140,4 +143,4 @@ def measure_cdf(
         densities.band_measures(posterior, group, rng), points, curve, level, rng
     )
     mean = mixtures.mean_curve(each, points, curve, rng)
-    return PosteriorFrame(points, *np.clip([mean, *limits], 0, 1))
+    return frame_of(points, np.clip(mean, 0, 1), np.clip(limits, 0, 1))

@@ -1,15 +1,20 @@
 """The data with their missing values filled in."""
 
+from typing import cast
+
 import numpy as np
 
 from mixing_distributions.common import arguments
-from mixing_distributions.common.arrays import Array, Rng
+from mixing_distributions.common.arrays import Array, Rng, Theta, take
 from mixing_distributions.common.registry import is_built_in
-from mixing_distributions.contract.kernel import KernelError, MixingDistribution, seen_by
-from mixing_distributions.updates import gaps
+from mixing_distributions.contract.kernel import KernelError, MixingDistribution, measured, seen_by
+from mixing_distributions.contract.observations import circle_of
+from mixing_distributions.updates import cells, gaps
 
 from ..limits import require_memory
+from . import rounded
 from .chain import Draw, labels_of, spread_out
+from .estimates import mean_direction
 from .posterior import Posterior
 
 _MOST_DRAWS = 1000
@@ -18,13 +23,14 @@ _MOST_DRAWS = 1000
 def impute(posterior: Posterior, count: int | None) -> Array:
     kernel, x = posterior.kernel, posterior.x
     draws = posterior.of_these_data(posterior.labelled(), "impute()")
-    cells = np.isnan(x).reshape(len(x), -1)
-    rows = np.flatnonzero(cells.any(axis=1))
-    _require_conditionals(kernel, cells)
+    missing = np.isnan(x).reshape(len(x), -1)
+    rows = np.flatnonzero(missing.any(axis=1))
+    _require_conditionals(kernel, missing)
+    widths = rounded.coarse_widths(posterior)
 
     def whole(values: Array) -> Array:
         filled = x.copy()
-        filled[rows] = values
+        filled[rows] = np.where(np.isnan(x[rows]), values.reshape(x[rows].shape), x[rows])
         return kernel.decode(filled)
 
     def one(draw: Draw, rng: Rng, means: bool) -> Array:
@@ -36,8 +42,9 @@ def impute(posterior: Posterior, count: int | None) -> Array:
         )
         for j in np.unique(groups):
             some, theta = groups == j, seen_by(draw.kernel, draw.theta, j)
+            true = _unrounded(draw.kernel, values[some], take(theta, labels[some]), widths, rng)
             values[some] = gaps.filled(
-                draw.kernel, values[some], cells[rows[some]], labels[some], theta, rng, means
+                draw.kernel, true, missing[rows[some]], labels[some], theta, rng, means
             )
         return values
 
@@ -51,24 +58,46 @@ def impute(posterior: Posterior, count: int | None) -> Array:
         return np.array([whole(one(draws[s], posterior.rng, means=False)) for s in chosen])
     rng, most = posterior.fixed_rng(), min(max(10**7 // max(x[rows].size, 1), 50), _MOST_DRAWS)
     values = np.array([one(draw, rng, means=True) for draw in spread_out(draws, most)])
-    values = values.reshape(len(values), len(rows), cells.shape[1])
+    values = values.reshape(len(values), len(rows), missing.shape[1])
     summary = np.nanmean(values, axis=0)
-    for f in gaps.parts(kernel, cells.shape[1]):
+    for f in gaps.parts(kernel, missing.shape[1]):
         for j in f.columns if f.kernel.provides("decode") else ():  # levels have no mean
-            for i in np.flatnonzero(cells[rows, j]):
+            for i in np.flatnonzero(missing[rows, j]):
                 summary[i, j] = np.bincount(values[:, i, j].astype(int)).argmax()
-    return whole(
-        np.where(cells[rows], summary, x[rows].reshape(summary.shape)).reshape(x[rows].shape)
-    )
+        theta = gaps.own(f, posterior.state.theta)
+        for index, j in enumerate(f.columns):
+            if (
+                missing[:, j].any()
+                and (origin := circle_of(f.kernel, f.rows(x), theta, index)) is not None
+            ):
+                summary[:, j] = mean_direction(values[:, :, j], origin)
+    return whole(summary)
 
 
-def _require_conditionals(kernel: MixingDistribution, cells: Array) -> None:
-    for f in gaps.parts(kernel, cells.shape[1]):
-        own = cells[:, list(f.columns)]
+def _unrounded(
+    kernel: MixingDistribution, x: Array, theta: Theta, widths: Array | None, rng: Rng
+) -> Array:
+    """The rows with a draw of each rounded value that says something of a missing one."""
+    rows = x.reshape(len(x), -1).copy()
+    for part in gaps.parts(kernel, rows.shape[1]) if widths is not None and len(x) else ():
+        columns = list(part.columns)
+        if len(columns) > 1 and part.kernel.provides("_conditional"):
+            of_part = cast(Array, widths)[columns] * measured(part.kernel, rows[:, columns])
+            for alike in cells.patterns(np.isnan(rows[:, columns])):
+                own = take(gaps.own(part, theta), alike)
+                rows[alike[:, None], columns] = cells.drawn(
+                    part.kernel, rows[alike][:, columns], own, of_part[alike[0]], rng
+                )
+    return rows.reshape(x.shape)
+
+
+def _require_conditionals(kernel: MixingDistribution, missing: Array) -> None:
+    for f in gaps.parts(kernel, missing.shape[1]):
+        own = missing[:, list(f.columns)]
         if (
             not is_built_in(type(f.kernel))
             and (own.any(axis=1) & ~own.all(axis=1)).any()
-            and not (f.kernel.provides("_normal") or f.kernel.provides("_normal_outcome"))
+            and not (f.kernel.provides("_normal") or f.kernel.provides("_conditional"))
         ):
             raise KernelError(
                 f"{type(f.kernel).__name__} has no way to draw part of a row given the rest, which "

@@ -18,10 +18,10 @@ from mixing_distributions.contract.kernel import (
     same_likelihood,
 )
 from mixing_distributions.families.densities import log_of
-from mixing_distributions.updates import gaps, tails
+from mixing_distributions.updates import cells, gaps, tails
 
 from ..partitions.base import Tail
-from .estimates import interval
+from .estimates import band_of
 
 # A function of (kernel, x, theta) that gives a table, clusters by points.
 Tabulator: TypeAlias = Callable[[MixingDistribution, Array, Theta], Array]
@@ -56,18 +56,30 @@ class Curve(Protocol):
         """Its mean under the base measure: in closed form, or else over some prior draws."""
 
 
-class Density:
+class Density(NamedTuple):
+    """In a column that has one of these `widths`, it is the mean over a cell."""
+
+    widths: Array | None = None
+
     def table(self, kernel: MixingDistribution, x: Array, theta: Theta) -> Array:
-        return np.exp(np.clip(log_density(kernel, x, theta), -700, 700))
+        return np.exp(np.clip(self.log_table(kernel, x, theta), -700, 700))
 
     def base(self, kernel: MixingDistribution, x: Array, stand_ins: int, rng: Rng) -> Array:
-        return np.exp(log_base_density(kernel, x, stand_ins, rng))
+        return np.exp(self.log_base(kernel, x, stand_ins, rng))
 
     def log_table(self, kernel: MixingDistribution, x: Array, theta: Theta) -> Array:
-        return log_density(kernel, x, theta)
+        if self.widths is None:
+            return log_density(kernel, x, theta)
+        table = np.empty((size(theta), len(x)))
+        for some in blocks(size(theta), cells.NODES * x.size, 1 << 20):
+            part = {name: value[some] for name, value in theta.items()}
+            table[some] = cells.log_table(kernel, x, part, self.widths)
+        return table
 
     def log_base(self, kernel: MixingDistribution, x: Array, stand_ins: int, rng: Rng) -> Array:
-        return log_base_density(kernel, x, stand_ins, rng)
+        return cells.log_mean(
+            lambda x: log_base_density(kernel, x, stand_ins, rng), kernel, x, self.widths
+        )
 
 
 class Probability(NamedTuple):
@@ -113,7 +125,7 @@ class Probability(NamedTuple):
 
 
 def log_density(kernel: MixingDistribution, x: Array, theta: Theta) -> Array:
-    return checked(kernel, "log_likelihood", gaps.seeing(kernel, x).log_likelihood_table(x, theta))
+    return cells.log_table(kernel, x, theta, None)
 
 
 def log_base_density(kernel: MixingDistribution, x: Array, stand_ins: int, rng: Rng) -> Array:
@@ -191,14 +203,14 @@ def bases(
         )
 
 
-def log_mean_density(mixtures: Sequence[Mixture], x: Array, rng: Rng) -> Array:
+def log_mean_density(mixtures: Sequence[Mixture], x: Array, density: Density, rng: Rng) -> Array:
     total = np.full(len(x), -np.inf)
     for kernel, run, stand_ins in bases(mixtures):
         weight = math.log(sum(mixtures[s].new for s in run))
-        total = np.logaddexp(total, weight + log_base_density(kernel, x, stand_ins, rng))
+        total = np.logaddexp(total, weight + density.log_base(kernel, x, stand_ins, rng))
     for kernel, weights, theta, _ in atoms(mixtures):
         log_weights = np.log(np.maximum(weights, 1e-300))
-        for some, rows, table in tiles(kernel, theta, x, log_density):
+        for some, rows, table in tiles(kernel, theta, x, density.log_table):
             total[rows] = np.logaddexp(total[rows], log_sum_exp(table + log_weights[some, None]))
     return total - math.log(len(mixtures))
 
@@ -253,10 +265,10 @@ def log_curves(
 
 
 def band(measures: Sequence[Mixture], x: Array, curve: Curve, level: float, rng: Rng) -> Array:
-    """Pointwise quantiles, `(2, m)`, of a function over whole draws of the mixing measure."""
-    limits = np.empty((2, len(x)))
+    """A function's `band_of`, `(3, m)`, over whole draws of the mixing measure."""
+    limits = np.empty((3, len(x)))
     for part, values in curves(measures, x, curve, rng):
-        limits[:, part] = interval(values, level)
+        limits[:, part] = band_of(values, level)
     return limits
 
 
@@ -287,3 +299,13 @@ def log_sum_exp(logs: Array) -> Array:
     top = logs.max(axis=0)
     shifted = np.maximum(logs - np.maximum(top, -1e300), -700.0)
     return top + np.log(np.exp(shifted, out=shifted).sum(axis=0))
+
+
+def importance_weights(log_given: Array) -> Array:
+    """Each draw counts by its density at what is given, `(draws, m)`, but by at most 20 medians.
+
+    Far from the data, that density varies so much that otherwise one draw would decide.
+    """
+    top = np.maximum(log_given.max(axis=0), -1e300)
+    median = np.median(np.maximum(log_given, top - 700), axis=0)
+    return np.exp(np.minimum(log_given - median, math.log(20)))

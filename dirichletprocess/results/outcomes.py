@@ -1,244 +1,290 @@
-"""One column's distribution given others, under each of several draws of the mixing measure."""
+"""An outcome's distribution given other columns, under each of several draws of the measure.
 
-import math
-from collections.abc import Iterator, Sequence
-from typing import Protocol
+It is a mixture whose weights follow what is given. Within a cluster, the outcome has the kernel's
+closed-form conditional if there is one, or else its `cdf`, or else its density on a grid.
+"""
+
+import functools
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
-from mixing_distributions.common.arrays import Array, blocks
-from mixing_distributions.contract.evaluation import prior_draws
-from mixing_distributions.contract.kernel import (
-    Factor,
-    MixingDistribution,
-    normal_of,
-    normal_outcome,
-)
-from mixing_distributions.contract.observations import observations
-from mixing_distributions.updates import gaps, partial_normal
+from mixing_distributions.common.arrays import Array, blocks, take
+from mixing_distributions.contract.kernel import MixingDistribution, conditional
+from mixing_distributions.contract.observations import atom_of, circle_of, observations
+from mixing_distributions.families.densities import log_of
+from mixing_distributions.updates import cells, gaps, tails
 
-from . import mixtures
+from . import grids, mixtures
+from .estimates import around_their_mean
+from .grids import Grid, Tabulated
 from .mixtures import Atoms, Density, Mixture
 from .posterior import Posterior
 
 
-class Law(Protocol):
-    """Everything has shape `(draws, points)`."""
+class Outcome:
+    """One column of a model, and what the part of the kernel that models it can say."""
 
-    log_given: Array  # the density of what is given
+    def __init__(self, posterior: Posterior, column: int) -> None:
+        self.posterior, self.column = posterior, column
+        self.name = posterior.layout.column_names()[column]
+        self.part = self.part_of(posterior.kernel)
+        self.index = self.part.columns.index(column)
+        kernel, x = self.part.kernel, self.part.rows(posterior.state.data)
+        self.kind = observations(kernel)
+        whole = ~np.isnan(x).reshape(len(x), -1).any(axis=1)
+        self.homes = posterior.state.labels[whole]
+        self.data = x = x[whole]
+        is_whole_part = self.kind.has_one_outcome(x)
+        column_values = x.reshape(len(x), -1)[:, self.index]
+        self.values = self.kind.values(x) if is_whole_part else column_values
+        self.is_closed = kernel.provides("_conditional")
+        self.has_cdf = kernel.provides("cdf") and is_whole_part
+        self.has_levels = kernel.provides("decode") and not self.kind.plain_cdf
+        self.is_discrete = self.has_levels or self.kind.is_discrete(kernel, x)
+        self.atom = atom_of(kernel)
+        self.theta = gaps.own(self.part, posterior.state.theta)
+        self.origin = None if self.is_closed else circle_of(kernel, x, self.theta, self.index)
 
-    def mean(self) -> Array: ...
+    def part_of(self, kernel: MixingDistribution) -> gaps.Factor:
+        parts = gaps.parts(kernel, self.posterior.x[0].size)
+        return next(part for part in parts if self.column in part.columns)
 
-    def tail(self, y: Array, upper: bool) -> Array: ...
+    @functools.cached_property
+    def grid(self) -> Grid:
+        grid = grids.around(self.values, self.is_discrete, self.atom, self.origin)
+        if self.has_levels:
+            return grid.within(0, self.values.max())
+        if self.has_cdf:
+            return grid
+        some = np.linspace(0, len(self.data) - 1, 15).astype(int)
+        masses = [
+            self.masses(
+                self.part.kernel,
+                self.blanked(self.data[[i]]),
+                take(self.theta, self.homes[[i]]),
+                grid,
+                None,
+            )
+            for i in some
+        ]
+        found = grids.range_with_total_one(grid, np.reshape(masses, (len(some), -1)), self.values)
+        if found is None:
+            raise ValueError(
+                f"The density of {self.name!r} under {type(self.part.kernel).__name__} does not "
+                "add up to 1 over any usual range. Include its constant, and write `in_support` "
+                "or `cdf`."
+            )
+        return found
 
-    def quantile(self, q: float) -> Array: ...
+    def blanked(self, x: Array) -> Array:
+        """The part's rows, `(m, d)`, without the outcome."""
+        rows = x.reshape(len(x), -1).copy()
+        rows[:, self.index] = np.nan
+        return rows
+
+    def log_density(
+        self,
+        kernel: MixingDistribution,
+        rows: Array,
+        y: Array,
+        theta: dict[str, Array],
+        widths: Array | None,
+    ) -> Array:
+        """Of the values `y`, `(m, G)`, given the part's `rows`, under each cluster: `(K, m, G)`."""
+        flat = (-1,) if rows.shape[1] == 1 else (-1, rows.shape[1])
+        points = self.kind.with_outcome(rows[:, None], self.index, y).reshape(flat)
+        inside = gaps.in_support(kernel, points)
+        logs = np.full((len(next(iter(theta.values()))), len(points)), -np.inf)
+        with np.errstate(all="ignore"):
+            if widths is None and inside.any():  # a formula may be NaN beyond its support
+                table = gaps.seeing(kernel, points).log_likelihood_table(points[inside], theta)
+                logs[:, inside] = np.where(table < np.inf, table, -np.inf)
+            elif inside.any():
+                logs[:, inside] = Density(widths).log_table(kernel, points[inside], theta)
+        of_given = Density(widths).log_table(kernel, rows.reshape(flat), theta)
+        return logs.reshape(*of_given.shape, -1) - np.maximum(of_given, -1e300)[..., None]
+
+    def masses(
+        self,
+        kernel: MixingDistribution,
+        rows: Array,
+        theta: dict[str, Array],
+        grid: Grid,
+        widths: Array | None,
+    ) -> Array:
+        logs = self.log_density(kernel, rows, grid.nodes[None], theta, widths)
+        return np.exp(np.minimum(logs, 600)) * grid.weights
 
 
-def _part(kernel: MixingDistribution, width: int, column: int) -> Factor:
-    return next(f for f in gaps.parts(kernel, width) if column in f.columns)
+class _Components:
+    """The outcome under each of a run of atoms. Arrays broadcast to `(r, atoms, points)`.
+
+    The first axis counts true values within the cells of what is given; it is usually of length 1.
+    """
+
+    def __init__(self, outcome: Outcome, run: Atoms, x: Array, widths: Array | None) -> None:
+        part = outcome.part_of(run.kernel)
+        self.outcome, self.kernel, self.owners = outcome, part.kernel, run.owners
+        self.theta = gaps.own(part, run.theta)
+        rows, columns = x.reshape(len(x), -1), list(part.columns)
+        self.rows = rows[:, columns]
+        given = np.flatnonzero(~np.isnan(self.rows[0])).tolist()
+        self.widths = (
+            widths[columns] if widths is not None and widths[columns][given].any() else None
+        )
+        points, logs = self.rows[None, None], np.zeros((1, 1, 1))
+        if outcome.is_closed and self.widths is not None:
+            points, logs = cells.true_values(self.kernel, self.rows, self.theta, self.widths)
+            x = np.where(np.isin(np.arange(rows.shape[1]), columns), np.nan, rows)
+        if np.isnan(x).all():
+            logs = logs + np.zeros(len(x))
+        else:
+            logs = logs + Density(widths).log_table(run.kernel, x, run.theta)
+        logs = logs - np.log(len(logs))
+        self.log_weights = logs + log_of(run.weights)[:, None]
+        self.each = {name: value[None, :, None] for name, value in self.theta.items()}
+        if outcome.is_closed:
+            self.law = conditional(self.kernel, points, self.each, outcome.index, given)
+        self.distinct = self.rows if given else self.rows[:1]
+
+    @functools.cached_property
+    def tabulated(self) -> Tabulated:
+        grid, outcome = self.outcome.grid, self.outcome
+        if not outcome.has_cdf:
+            masses = outcome.masses(self.kernel, self.distinct, self.theta, grid, self.widths)
+            return Tabulated(grid, masses[None])
+        ends = grid.highs.copy()
+        if outcome.is_discrete:  # far out, a node stands for several whole numbers
+            ends += (grid.weights - 1) // 2
+        elif outcome.atom is not None:  # the cell below an atom stops short of it
+            ends[(ends == outcome.atom) & (grid.lows < ends)] -= 1e-300
+        ends = np.append(grid.lows[0] - outcome.is_discrete, ends)
+        below = np.exp(self._by_cdf(ends[:, None, None], False))
+        return Tabulated(grid, np.moveaxis(np.maximum(np.diff(below, axis=0), 0), 0, -1)[None])
+
+    def _by_cdf(self, y: Array, upper: bool) -> Array:
+        kind, points = self.outcome.kind, y
+        if self.rows.shape[1] > 1 and not kind.plain_cdf:
+            points = kind.outcome(kind.with_outcome(self.distinct, self.outcome.index, y))
+        return tails.log_tail_anywhere(
+            self.kernel, points, self.each, upper, y > np.median(self.outcome.values)
+        )
+
+    def log_tail(self, y: Array, upper: bool) -> Array:
+        """`y` broadcasts to `(1, atoms, points)`."""
+        if self.outcome.is_closed:
+            return self.law.logsf(y) if upper else self.law.logcdf(y)
+        if self.outcome.has_cdf:
+            return self._by_cdf(y, upper)
+        return log_of(self.tabulated.tail(y, upper))
+
+    def cdf(self, y: Array) -> Array:
+        return self.law.cdf(y) if self.outcome.is_closed else np.exp(self.log_tail(y, False))
+
+    def log_density(self, y: Array) -> Array:
+        """`y` has a value for each point."""
+        if self.outcome.is_closed:
+            return self.law.logpmf(y) if self.outcome.is_discrete else self.law.logpdf(y)
+        return self.outcome.log_density(
+            self.kernel, self.rows, y[:, None], self.theta, self.widths
+        )[..., 0]
 
 
-def _is_normal(posterior: Posterior, column: int) -> bool:
-    kernel = _part(posterior.kernel, posterior.layout.columns.width, column).kernel
-    return kernel.provides("_normal") or kernel.provides("_normal_outcome")
+class Law:
+    """What it gives has shape `(draws, points)`.
+
+    Attributes
+    ----------
+    log_given : ndarray
+        The log density of what is given.
+    """
+
+    def __init__(self, outcome: Outcome, runs: list[Atoms], x: Array, widths: Array | None) -> None:
+        self.outcome = outcome
+        self.runs = [_Components(outcome, run, x, widths) for run in runs]
+        self.owners = np.concatenate([run.owners for run in runs])
+        self.starts = np.flatnonzero(np.diff(self.owners, prepend=-1))
+        logs = np.concatenate([run.log_weights for run in self.runs], axis=1)
+        self.log_given = self._log_sum(logs)
+        self.log_shares = logs - np.maximum(self.log_given, -1e300)[self.owners]
+        self.shares = np.exp(np.maximum(self.log_shares, -700))
+
+    def _gathered(self, read: Callable[[_Components], Array]) -> Array:
+        each = [np.broadcast_to(read(run), run.log_weights.shape) for run in self.runs]
+        return each[0] if len(each) == 1 else np.concatenate(each, axis=1)
+
+    def _log_sum(self, logs: Array) -> Array:
+        top = np.maximum.reduceat(logs.max(axis=0), self.starts)
+        terms = np.exp(np.maximum(logs - np.maximum(top, -1e300)[self.owners], -700))
+        return top + np.log(np.add.reduceat(terms.sum(axis=0), self.starts))
+
+    def _average(self, read: Callable[[_Components], Array]) -> Array:
+        return np.add.reduceat((self.shares * self._gathered(read)).sum(axis=0), self.starts)
+
+    @functools.cached_property
+    def _total(self) -> Array | float:
+        """A grid misses the part of a very wide cluster that lies far beyond the data."""
+        if self.outcome.is_closed or self.outcome.has_cdf:
+            return 1.0
+        return np.maximum(self._average(lambda run: run.tabulated.total), 1e-300)
+
+    def mean(self) -> Array:
+        """Of an angle, it is the mean direction."""
+        if self.outcome.is_closed:
+            return self._average(lambda run: run.law.mean())
+        nodes, origin = self.outcome.grid.nodes, self.outcome.origin
+        if origin is not None:
+            turns = self._average(lambda run: run.tabulated.masses @ np.exp(1j * nodes))
+            return around_their_mean(np.angle(turns), origin)
+        total = np.maximum(self._average(lambda run: run.tabulated.total), 1e-300)
+        return self._average(lambda run: run.tabulated.masses @ nodes) / total
+
+    def log_density(self, y: Array) -> Array:
+        return self._log_sum(self.log_shares + self._gathered(lambda run: run.log_density(y)))
+
+    def log_tail(self, y: Array, upper: bool) -> Array:
+        logs = self._gathered(lambda run: run.log_tail(y[None, None], upper))
+        return np.minimum(self._log_sum(self.log_shares + logs) - np.log(self._total), 0.0)
+
+    def _cdf(self, y: Array) -> Array:
+        """At a value for each draw and point."""
+        return self._average(lambda run: run.cdf(y[None, run.owners]))
+
+    def quantile(self, q: float | Array) -> Array:
+        """By bisection, on a scale without bounds."""
+        outcome, shape = self.outcome, self.log_given.shape
+        centre = float(np.median(outcome.values))
+        spread = float(np.median(np.abs(outcome.values - centre)) or np.std(outcome.values)) or 1.0
+        low, high = np.full(shape, -40.0), np.full(shape, 40.0)
+        for _ in range(30):
+            middle = (low + high) / 2
+            y = centre + spread * np.sinh(middle)
+            reached = self._cdf(y) >= q * self._total
+            low, high = np.where(reached, low, middle), np.where(reached, middle, high)
+        below, found = centre + spread * np.sinh([low, high])
+        if outcome.atom is not None:
+            found[(below < outcome.atom) & (outcome.atom <= found)] = outcome.atom
+        return np.floor(found) if outcome.is_discrete else found
 
 
-def affordable_draws(posterior: Posterior, column: int) -> int:
-    return 1000 if _is_normal(posterior, column) else 200
+def affordable_draws(outcome: Outcome, x: Array, widths: Array | None) -> int:
+    """Fewer where each needs a grid at every point, or true values within cells."""
+    rows = x.reshape(len(x), -1)[:, list(outcome.part.columns)]
+    if np.isnan(rows).all():
+        return 2000 if len(x) <= 5 else 1000 if outcome.is_closed else 400
+    return 1000 if outcome.is_closed and widths is None else 200
 
 
 def laws(
-    posterior: Posterior, measures: Sequence[Mixture], x: Array, column: int
+    outcome: Outcome, measures: Sequence[Mixture], x: Array, widths: Array | None
 ) -> Iterator[tuple[Array, Law]]:
-    """For some rows of `x` at a time, all of which have the same gaps."""
+    """For some rows of `x` at a time, all of which lack the same columns."""
     runs, rows = mixtures.atoms(measures), x.reshape(len(x), -1)
-    normal, patterns = (
-        _is_normal(posterior, column),
-        np.unique(np.isnan(rows), axis=0, return_inverse=True)[1].ravel(),
-    )
-    cells = sum(len(run.weights) for run in runs) if normal else 600 * len(measures)
-    for pattern in range(patterns.max() + 1):
-        alike = np.flatnonzero(patterns == pattern)
-        for part in blocks(len(alike), cells, 1 << 20):
-            some = alike[part]
-            yield (
-                some,
-                _Normals(runs, x[some], column)
-                if normal
-                else _OnGrid(posterior, measures, x[some], column),
-            )
-
-
-class _Normals:
-    """A mixture of Gaussians, whose weights follow what is given."""
-
-    def __init__(self, runs: list[Atoms], x: Array, column: int) -> None:
-        logs, means, variances = [], [], []
-        for kernel, weights, theta, _ in runs:
-            logs.append(
-                np.log(np.maximum(weights, 1e-300))[:, None]
-                + mixtures.log_density(kernel, x, theta)
-            )
-            f = _part(kernel, x.size // len(x), column)
-            y, part, j = f.rows(x), gaps.own(f, theta), f.columns.index(column)
-            if f.kernel.provides("_normal"):
-                moments = partial_normal.regression(
-                    y.reshape(len(y), -1), *normal_of(f.kernel, part), j
-                )
-            else:
-                moments = normal_outcome(
-                    f.kernel, y[None], {name: v[:, None] for name, v in part.items()}, j
-                )
-            means.append(np.broadcast_to(moments[0], logs[-1].shape))
-            variances.append(moments[1])
-        self.owners = np.concatenate([run.owners for run in runs])
-        self.starts = np.flatnonzero(np.diff(self.owners, prepend=-1))
-        self.means, self.deviations, table = (
-            np.vstack(means),
-            np.sqrt(np.vstack(variances)),
-            np.vstack(logs),
-        )
-        top = np.maximum(np.maximum.reduceat(table, self.starts), -1e300)
-        shares = np.exp(np.maximum(table - top[self.owners], -700))
-        totals = np.add.reduceat(shares, self.starts)
-        self.shares, self.log_given = shares / totals[self.owners], top + np.log(totals)
-
-    def mean(self) -> Array:
-        return np.add.reduceat(self.shares * self.means, self.starts)
-
-    def tail(self, y: Array, upper: bool) -> Array:
-        z = (y - self.means) / self.deviations
-        return np.add.reduceat(self.shares * ndtr(-z if upper else z), self.starts)
-
-    def quantile(self, q: float) -> Array:
-        """By bisection between the clusters' own, over those that matter."""
-        atoms, points = np.nonzero(self.shares > 1e-4 * min(q, 1 - q))
-        shape, cells = self.log_given.shape, self.owners[atoms] * self.shares.shape[1] + points
-        shares, means, deviations = (
-            self.shares[atoms, points],
-            self.means[atoms, points],
-            self.deviations[atoms, 0],
-        )
-        own, low, high = (
-            means + ndtri(q) * deviations,
-            np.full(math.prod(shape), np.inf),
-            np.full(math.prod(shape), -np.inf),
-        )
-        np.minimum.at(low, cells, own)
-        np.maximum.at(high, cells, own)
-        wanted = q * np.bincount(cells, shares)
-        for _ in range(28):
-            middle = (low + high) / 2
-            reached = (
-                np.bincount(cells, shares * ndtr((middle[cells] - means) / deviations)) >= wanted
-            )
-            low, high = np.where(reached, low, middle), np.where(reached, middle, high)
-        return high.reshape(shape)
-
-
-class _OnGrid:
-    """For any kernel: the density at many values, which reach well beyond the data."""
-
-    def __init__(
-        self, posterior: Posterior, measures: Sequence[Mixture], x: Array, column: int
-    ) -> None:
-        rows, rng = x.reshape(len(x), -1), posterior.fixed_rng()
-        self.nodes, widths, self.steps = _grid(posterior, column)
-        points = rows.repeat(len(self.nodes), axis=0)
-        points[:, column] = np.tile(self.nodes, len(rows))
-        points = points.reshape(-1, *x.shape[1:])
-        inside, logs = (
-            gaps.in_support(posterior.kernel, points),
-            np.full((len(measures), len(points)), -np.inf),
-        )
-        with np.errstate(all="ignore"):
-            logs[:, inside] = mixtures.log_curves(measures, points[inside], Density(), rng)
-        self.log_given = mixtures.log_curves(measures, x, Density(), rng)
-        self.masses = (
-            np.exp(logs.reshape(len(measures), len(rows), -1) - self.log_given[..., None]) * widths
-        )
-        totals = self.masses.sum(axis=2, keepdims=True)
-        if np.abs(np.median(totals, axis=0) - 1).max() > 0.02:
-            raise ValueError(
-                f"The density of {posterior.layout.column_names()[column]!r} does not add up to 1 "
-                "on a grid around the data. "
-                "The covariates may be far from those seen, or the kernel may lack a constant or "
-                "an `in_support`."
-            )
-        self.masses /= np.maximum(totals, 1e-300)
-        self.cumulative = self.masses.cumsum(axis=2)
-        self.ends = np.where(self.steps, self.nodes, self.nodes + widths / 2)  # of each node's cell
-        self.widths = np.where(self.steps, 0.0, widths)
-
-    def mean(self) -> Array:
-        return self.masses @ self.nodes
-
-    def tail(self, y: Array, upper: bool) -> Array:
-        covered = np.clip((y[:, None] - self.ends) / np.maximum(self.widths, 1e-300) + 1, 0, 1)
-        return (self.masses * (1 - covered if upper else covered)).sum(axis=2)
-
-    def quantile(self, q: float) -> Array:
-        cell = np.minimum((self.cumulative < q).sum(axis=2, keepdims=True), len(self.nodes) - 1)
-        reached, mass = (np.take_along_axis(v, cell, 2) for v in (self.cumulative, self.masses))
-        return (self.ends[cell] - self.widths[cell] * (reached - q) / np.maximum(mass, 1e-300))[
-            ..., 0
-        ]
-
-
-def _grid(posterior: Posterior, column: int) -> tuple[Array, Array, Array]:
-    """Nodes, their weights, and which of them are point masses."""
-    f = _part(posterior.kernel, posterior.layout.columns.width, column)
-    y, kind = f.rows(posterior.x), observations(f.kernel)
-    y = y[~np.isnan(y).reshape(len(y), -1).any(axis=1)]
-    if f.kernel.provides("decode") or (
-        y.ndim == 2 and len(kind.outcomes(y)) > 1 and not f.kernel.integrates_missing
-    ):
-        raise ValueError(
-            f"{posterior.layout.column_names()[column]!r} has no mean or quantile under "
-            f"{type(f.kernel).__name__}. See density(given=)."
-        )
-    values = y.reshape(len(y), -1)[:, f.columns.index(column)]
-    low, high = values.min(), values.max()
-    span, t = (high - low) or abs(high) or 1.0, np.linspace(-1, 1, 481)
-    if low > 0 or kind.atom is not None and low == 0:  # a density may pile up at zero
-        edges = np.concatenate(
-            [
-                [0],
-                np.geomspace(1e-7, 0.02, 50) * high,
-                np.linspace(0.025, 1.3, 320) * high,
-                np.geomspace(1.32, 30, 60) * high,
-            ]
-        )
-        edges = np.union1d(edges, np.linspace(low, high, 100))
-        edges = (
-            np.append(-edges[:0:-4], edges)
-            if _may_be_negative(f.kernel, y, f.columns.index(column))
-            else edges
-        )
-    else:
-        edges = (low + high) / 2 + span * (0.8 * t + 12 * t**15)
-    if kind.is_discrete(f.kernel, y):
-        edges = np.unique(np.round(np.append(edges, -1)))
-        edges = edges[edges >= (-1 if low >= 0 else -np.inf)]
-        return (
-            np.ceil((edges[1:] + edges[:-1]) / 2),
-            np.diff(edges),
-            np.ones(len(edges) - 1, dtype=bool),
-        )
-    nodes, widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
-    if kind.atom is not None:
-        at = np.searchsorted(nodes, kind.atom)
-        nodes, widths = np.insert(nodes, at, kind.atom), np.insert(widths, at, 1.0)
-    return nodes, widths, nodes == kind.atom
-
-
-def _may_be_negative(kernel: MixingDistribution, y: Array, column: int) -> bool:
-    rows = y[:5].reshape(len(y[:5]), -1).copy()
-    rows[:, column] = -np.abs(rows[:, column]) - 1e-3
-    mirrored = rows.reshape(y[:5].shape)
-    with np.errstate(all="ignore"):
-        logs = kernel.log_likelihood_table(
-            mirrored, prior_draws(kernel, 20, np.random.default_rng(0))
-        )
-    return bool(np.all(kernel.in_support(mirrored)) and np.isfinite(logs).all())
+    columns = list(outcome.part.columns)
+    floats = sum(len(run.weights) for run in runs) * len(columns)
+    floats *= 1 if widths is None else cells.NODES
+    floats *= 1 if outcome.is_closed or np.isnan(rows[:, columns]).all() else 300
+    for alike in cells.patterns(np.isnan(rows)):
+        for part in blocks(len(alike), floats, 1 << 21):
+            yield alike[part], Law(outcome, runs, x[alike[part]], widths)

@@ -11,6 +11,7 @@ import numpy as np
 from mixing_distributions.checking.first_use import encode_supported
 from mixing_distributions.common.arrays import Array, Rng, by_cluster
 from mixing_distributions.common.table import Data
+from mixing_distributions.common.warning import warn
 from mixing_distributions.contract.kernel import MixingDistribution
 
 from ..inputs.groups import GroupName, GroupNames
@@ -161,6 +162,22 @@ class Posterior:
             raise ValueError("The chain is empty. Call fit(), or record() after stepping by hand.")
         return self.draws
 
+    def pooled(self) -> list[Draw]:
+        """All draws, for a result that pools them. It warns if many were made on other data.
+
+        A sampler that changes the data all the time has latent values, and is meant to be pooled.
+        """
+        draws = self.recorded()
+        if draws[0].changes != self.changes and self.stepped is None:
+            stale = [draw.changes for draw in draws if draw.changes != self.changes]
+            if len(stale) >= 10 * len(set(stale)) and len(set(stale)) < 10:
+                warn(
+                    f"{len(stale):,} of these {len(draws):,} draws were made before "
+                    "change_observations, so this result mixes the posteriors of the old and the "
+                    "new data. Call burn() to drop them, and fit() for new ones."
+                )
+        return draws
+
     def has_labels(self, draw: Draw) -> bool:
         return draw.labels is not None and draw.units == self.units
 
@@ -185,7 +202,8 @@ class Posterior:
 
     def thinned(self) -> list[Draw]:
         """As many `labelled` draws as a summary can afford to read."""
-        return spread_out(self.labelled(), min(max(_CELLS // len(self.x), 100), 2000))
+        self.with_draws(draws := self.labelled()).pooled()
+        return spread_out(draws, min(max(_CELLS // len(self.x), 100), 2000))
 
     def remembered(self, name: str, compute: Callable[[], P]) -> P:
         """A function of the `labelled` draws, kept until they change."""

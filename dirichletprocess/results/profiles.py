@@ -12,12 +12,13 @@ from mixing_distributions.contract.kernel import Factor, factors, leaves
 from mixing_distributions.families.categorical import Categorical
 from mixing_distributions.families.responses import Response
 from mixing_distributions.families.selection import Selected
+from mixing_distributions.updates import cells
 
 from ..inputs.design import Design
 from ..inputs.layout import Layout
-from . import clusters, densities, mixtures, replicates, text
+from . import clusters, densities, mixtures, replicates, rounded, text
 from .chain import Draw, spread_out
-from .estimates import PosteriorFrame, check_level, interval
+from .estimates import PosteriorFrame, band_of, check_level, frame_of
 from .posterior import Posterior
 
 LOGISTIC = ("bernoulli", "binomial", "categorical")
@@ -45,25 +46,28 @@ def predict_response(
     """
     if level is not None:
         check_level(level)
-    draws, means, limits = spread_out(posterior.recorded(), 2000), [], []
+    draws, means, limits = spread_out(posterior.pooled(), 2000), [], []
+    widths = rounded.coarse_widths(posterior)
     for rows in blocks(len(x), len(draws), 1 << 21):
         rng = posterior.fixed_rng()
-        weights, values = _stacked([_expected(draw, x[rows], block[rows], rng) for draw in draws])
+        weights, values = _stacked(
+            [_expected(draw, x[rows], block[rows], widths, rng) for draw in draws]
+        )
         means.append((weights * values).sum(axis=0) / weights.sum(axis=0))
         if level is not None:
             weights, values = _stacked(
-                [one for d in draws for one in _drawn(d, x[rows], block[rows], rng)]
+                [one for d in draws for one in _drawn(d, x[rows], block[rows], widths, rng)]
             )
-            limits.append(interval(values, level, weights))
+            limits.append(band_of(values, level, weights))
     if level is None:
         return np.concatenate(means)
     shown = posterior.kernel.decode(x)[:, : covariates(posterior).width]
-    return PosteriorFrame(shown, np.concatenate(means), *np.concatenate(limits, axis=1))
+    return frame_of(shown, np.concatenate(means), np.concatenate(limits, axis=1))
 
 
 def fixed_effects(posterior: Posterior, level: float, marginal: bool = False) -> text.ResultTable:
     design = design_of(posterior)
-    beta = np.array([_response(draw)[0].beta for draw in posterior.recorded()])
+    beta = np.array([_response(draw)[0].beta for draw in posterior.pooled()])
     if marginal and design.model in LOGISTIC:
         rng, some = posterior.fixed_rng(), replicates.some_rows(posterior)
         x, fixed = posterior.x[some], fixed_columns(posterior)[some]
@@ -87,7 +91,7 @@ def relevance(posterior: Posterior, level: float) -> text.ResultTable:
     width, names = covariates(posterior).width, posterior.layout.column_names()
     if not selects_variables(posterior):
         raise ValueError("covariate_relevance needs a model made with variable_selection=True.")
-    values = np.empty((len(posterior.recorded()), width))
+    values = np.empty((len(posterior.pooled()), width))
     for row, draw in zip(values, posterior.draws):
         for factor in _covariate_parts(draw):
             row[list(factor.columns)] = cast(Selected, factor.kernel).relevance
@@ -126,10 +130,19 @@ def _stacked(pairs: list[tuple[Array, Array]]) -> tuple[Array, Array]:
     return weights.reshape(weights.shape + (1,) * (values.ndim - 2)), values
 
 
-def _log_covariates(draw: Draw, x: Array, theta: Theta) -> Array:
-    parts = _covariate_parts(draw)
+def _log_covariates(draw: Draw, x: Array, theta: Theta, widths: Array | None = None) -> Array:
+    """A rounded covariate stands for its cell, if that has one of these `widths`."""
     return np.sum(
-        [f.kernel.log_likelihood_table(f.rows(x), f.parameters(theta)) for f in parts], axis=0
+        [
+            cells.log_table(
+                f.kernel,
+                f.rows(x),
+                f.parameters(theta),
+                None if widths is None else widths[list(f.columns)],
+            )
+            for f in _covariate_parts(draw)
+        ],
+        axis=0,
     )
 
 
@@ -143,11 +156,16 @@ def _mixed(response: Response, logs: Array, effect: Array, block: Array) -> tupl
     return total, np.einsum("km,km...->m...", np.exp(logs - total), response.mean(block[:, 1], eta))
 
 
-def _expected(draw: Draw, x: Array, block: Array, rng: Rng) -> tuple[Array, Array]:
+def _expected(
+    draw: Draw, x: Array, block: Array, widths: Array | None, rng: Rng
+) -> tuple[Array, Array]:
     """Given a draw: the log density of the covariates, and the mean response."""
     response, theta = _response(draw)
     weights, new = draw.prior.predictive_weights(draw.counts)
-    logs, effect = np.log(weights)[:, None] + _log_covariates(draw, x, draw.theta), theta["effect"]
+    logs, effect = (
+        np.log(weights)[:, None] + _log_covariates(draw, x, draw.theta, widths),
+        theta["effect"],
+    )
     if response.has_prior_mean:  # prior draws in mirrored pairs stand in for a new cluster's effect
         fresh = response.prior_draw(2, rng)["effect"]
         effect = np.vstack([effect, fresh, 2 * response.priors()[0].centre - fresh])
@@ -155,7 +173,9 @@ def _expected(draw: Draw, x: Array, block: Array, rng: Rng) -> tuple[Array, Arra
     return _mixed(response, logs, effect, block)
 
 
-def _drawn(draw: Draw, x: Array, block: Array, rng: Rng) -> list[tuple[Array, Array]]:
+def _drawn(
+    draw: Draw, x: Array, block: Array, widths: Array | None, rng: Rng
+) -> list[tuple[Array, Array]]:
     """Draws of the mean response under the mixing measure, given the covariates, with log weights.
 
     One is for a subject who joins a cluster of the draw. The other is for one who opens a cluster,
@@ -163,7 +183,7 @@ def _drawn(draw: Draw, x: Array, block: Array, rng: Rng) -> list[tuple[Array, Ar
     """
     (response, _), k, m = _response(draw), len(draw.counts), len(x)
     _, weights, theta, _ = densities.measure(draw, None, rng, 1e-3, sticks=20, most=20)
-    logs = np.log(np.maximum(weights, 1e-300))[:, None] + _log_covariates(draw, x, theta)
+    logs = np.log(np.maximum(weights, 1e-300))[:, None] + _log_covariates(draw, x, theta, widths)
     effect, joined = (
         factors(draw.kernel)[-1].parameters(theta)["effect"],
         mixtures.log_sum_exp(logs[:k]),

@@ -25,7 +25,7 @@ def replicates(posterior: Posterior, count: int) -> Array:
     """
     rng, rows = posterior.fixed_rng(), some_rows(posterior)
     x, found = posterior.x[rows].reshape(len(rows), -1), []
-    for draw in spread_out(posterior.recorded(), count):
+    for draw in spread_out(posterior.pooled(), count):
         found.append(np.full(x.shape, np.nan))
         for group, members in _groups(posterior, rows):
             if draw.prior.is_ordered:
@@ -52,7 +52,7 @@ def quantile_residuals(posterior: Posterior) -> Array | None:
     if not kernel.provides("cdf") or not kind.has_one_outcome(posterior.x):
         return None
     rows = rows[~np.isnan(posterior.x[rows]).reshape(len(rows), -1).any(axis=1)]
-    few = posterior.with_draws(spread_out(posterior.recorded(), 200))
+    few = posterior.with_draws(spread_out(posterior.pooled(), 200))
     width = 0.0 if posterior.state.rounding is None else posterior.state.rounding.widths.max()
     ends, shares = kind.between(kernel, posterior.x, width), posterior.fixed_rng().random(len(rows))
     below = np.empty(len(rows))

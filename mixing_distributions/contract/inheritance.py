@@ -50,7 +50,7 @@ ASSUMES: dict[str, tuple[str, ...]] = {
     "_precisions": _LIKELIHOOD,
     "_normal": _LIKELIHOOD,
     "_student": (*_MODEL, "log_predictive"),
-    "_normal_outcome": _LIKELIHOOD,
+    "_conditional": _LIKELIHOOD,
     "_measured": _LIKELIHOOD,
 }
 NATURAL_SCALE = {

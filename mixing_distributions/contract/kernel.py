@@ -320,9 +320,9 @@ class MixingDistribution:
         """Its predictive, a Student t: centre, scale matrix, and degrees of freedom up to inf."""
         raise self._lacks("_student")
 
-    def _normal_outcome(self, x: Array, theta: Theta, column: int) -> tuple[Array, Array]:
-        """A column's mean and variance given the others, broadcast, where that is Gaussian."""
-        raise self._lacks("_normal_outcome")
+    def _conditional(self, x: Array, theta: Theta, column: int, given: list[int]) -> Distribution:
+        """The distribution of one column of `x`, `(..., d)`, given some others."""
+        raise self._lacks("_conditional")
 
     def _measured(self, x: Array) -> Array:
         """Which values, `(n, d)`, lie on a continuous scale, and so may have been rounded."""
@@ -491,10 +491,10 @@ def student_of(kernel: MixingDistribution) -> tuple[Array, Array, float]:
     return kernel._student()
 
 
-def normal_outcome(
-    kernel: MixingDistribution, x: Array, theta: Theta, column: int
-) -> tuple[Array, Array]:
-    return kernel._normal_outcome(x, theta, column)
+def conditional(
+    kernel: MixingDistribution, x: Array, theta: Theta, column: int, given: list[int]
+) -> Distribution:
+    return kernel._conditional(x, theta, column, given)
 
 
 def joint_evidence(kernel: MixingDistribution, x: Array, labels: Array, theta: Theta) -> float:

@@ -52,6 +52,12 @@ class Observations:
         """The columns that are modelled, and not given."""
         return list(range(x.size // len(x)))
 
+    def with_outcome(self, x: Array, column: int, y: Array) -> Array:
+        """Rows, `(..., d)`, whose outcome in this column was observed to be exactly `y`."""
+        rows = np.broadcast_to(x, (*np.broadcast_shapes(x.shape[:-1], y.shape), x.shape[-1])).copy()
+        rows[..., column] = y
+        return rows
+
     def values(self, x: Array) -> Array:
         """Finite numbers on the scale of the first outcome, one or so for each row."""
         first = x.reshape(len(x), -1)[:, 0]
@@ -111,6 +117,7 @@ class _Trials(_Counts):
 
 class _RightCensored(Observations):
     plain_cdf = True
+    exact = 0.0  # what the second column holds where the time was observed
 
     def has_one_outcome(self, x: Array) -> bool:
         return True
@@ -119,7 +126,12 @@ class _RightCensored(Observations):
         return np.column_stack([values.numbers(), np.zeros(len(values))])
 
     def outcome(self, x: Array) -> Array:
-        return x[:, 0]
+        return x[..., 0]
+
+    def with_outcome(self, x: Array, column: int, y: Array) -> Array:
+        rows = super().with_outcome(x, 0, y)
+        rows[..., 1] = self.exact
+        return rows
 
     def between(self, kernel: MixingDistribution, x: Array, width: float) -> tuple[Array, Array]:
         time, censored = x[:, 0], x[:, 1] == 1
@@ -138,6 +150,8 @@ class _RightCensored(Observations):
 
 class _Intervals(_RightCensored):
     """Rows of (lower, upper). An exact value has an upper end that is no larger."""
+
+    exact = -np.inf
 
     def completed(self, values: Table) -> Array | None:
         return np.column_stack([values.numbers()] * 2)
@@ -292,3 +306,31 @@ def _is_discrete(kernel: MixingDistribution, x: Array) -> bool:
             return np.array_equal(steps[0], steps[1], equal_nan=True)
         between = kernel.log_likelihood_table(x[:20] + 0.5, theta)
     return not (np.isfinite(between).any() and (x.min() < 0 or x.min() > 2))
+
+
+def circle_of(kernel: MixingDistribution, x: Array, theta: Theta, column: int = 0) -> float | None:
+    """Where the turn begins in which a column's angles are given; None if it holds no angles.
+
+    It holds angles if a whole turn leaves the likelihood as it was, and half a turn does not.
+    """
+    rows = x.reshape(len(x), -1)
+    rows = rows[~np.isnan(rows).any(axis=1)]
+    if not len(rows) or np.abs(rows[:, column]).max() > 2.5 * np.pi or kernel.provides("decode"):
+        return None
+    logs, some = [], rows[:10]
+    for turn in (0.0, np.pi, 2 * np.pi):
+        turned = some + turn * (np.arange(rows.shape[1]) == column)
+        with np.errstate(all="ignore"):
+            try:
+                logs.append(kernel.log_likelihood_table(turned.reshape(-1, *x.shape[1:]), theta))
+            except (ValueError, IndexError):  # the formula does not reach so far
+                return None
+    if not np.allclose(logs[0], logs[2]) or np.allclose(logs[0], logs[1]):
+        return None
+    return 0.0 if rows[:, column].min() >= 0 and rows[:, column].max() > np.pi else -np.pi
+
+
+def atom_of(kernel: MixingDistribution) -> float | None:
+    """The value that has a mass among others that have a density, also under censoring."""
+    atom, inner = observations(kernel).atom, wrapped(kernel)
+    return atom_of(inner) if atom is None and inner is not None else atom

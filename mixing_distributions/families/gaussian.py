@@ -16,6 +16,7 @@ from . import normal_inverse_gamma as nig
 from .conjugate import Conjugate
 from .densities import LOG_2PI, log_inverse_gamma, log_normal
 from .learning import LearningScale
+from .normal import Normal
 
 VARIANCE_SHARE = 0.1  # a cluster's variance at the start, as a share of the data's
 
@@ -173,9 +174,9 @@ class _IndependentGaussians(Conjugate, LearningScale):
             "b0": hyper.gamma_tails(1 / theta["variance"], self.a0, self.b0),
         }
 
-    def _normal_outcome(self, x: Array, theta: Theta, column: int) -> tuple[Array, Array]:
+    def _conditional(self, x: Array, theta: Theta, column: int, given: list[int]) -> Normal:
         mean, variance = self._columns(theta)
-        return mean[..., column], variance[..., column]
+        return Normal(mean[..., column], variance[..., column])
 
     def _precisions(self, theta: Theta) -> tuple[Array, Array]:
         mean, variance = self._columns(theta)

@@ -18,6 +18,7 @@ from .conjugate import Conjugate
 from .densities import LOG_2PI, log_normal
 from .gaussian import VARIANCE_SHARE
 from .learning import Learning
+from .normal import Normal, given_others
 from .normal_inverse_gamma import moments
 
 
@@ -115,6 +116,13 @@ class GaussianKnownVariance(Conjugate, Learning):
         mean = theta["mean"].reshape(len(theta["mean"]), -1)
         covariance = arguments.as_matrix("variance", self.variance, mean.shape[1])
         return mean, np.tile(covariance, (len(mean), 1, 1))
+
+    def _conditional(self, x: Array, theta: Theta, column: int, given: list[int]) -> Normal:
+        d = x.shape[-1]
+        mean = theta["mean"] if d > 1 else theta["mean"][..., None]
+        return given_others(
+            x, mean, arguments.as_matrix("variance", self.variance, d), column, given
+        )
 
     def _student(self) -> tuple[Array, Array, float]:
         d = len(self._basis().spread)

@@ -16,6 +16,7 @@ from .conjugate import Conjugate
 from .gaussian import VARIANCE_SHARE
 from .learning import Learning
 from .matrices import floats
+from .normal import Normal, given_others
 from .normal_inverse_gamma import log_gamma_half_step
 
 
@@ -78,6 +79,9 @@ class FullCovariance(Learning):
 
     def _normal(self, theta: Theta) -> tuple[Array, Array]:
         return theta["mean"], theta["covariance"]
+
+    def _conditional(self, x: Array, theta: Theta, column: int, given: list[int]) -> Normal:
+        return given_others(x, theta["mean"], theta["covariance"], column, given)
 
     def _learn_wishart(self, whiteners: Array, log_dets: Array, rng: Rng) -> None:
         if "scale0" in self._unset:

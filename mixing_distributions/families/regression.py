@@ -16,6 +16,7 @@ from . import hyperpriors, matrices
 from .conjugate import Conjugate
 from .densities import LOG_2PI, gamma_draw, log_inverse_gamma, log_normal
 from .learning import LearningScale
+from .normal import Normal
 from .normal_inverse_gamma import log_gamma_half_step
 
 
@@ -96,15 +97,12 @@ class LinearRegression(Conjugate, LearningScale):
         constant, linear[0] = linear[0].copy(), np.eye(len(mu0) + 1)[-1]
         return x @ linear + constant
 
-    def _normal_outcome(self, x: Array, theta: Theta, column: int = 0) -> tuple[Array, Array]:
-        beta = np.asarray(theta["coefficients"])
-        return beta[..., 0] + np.einsum("...j,...j->...", x[..., 1:], beta[..., 1:]), theta[
-            "variance"
-        ]
+    def _conditional(self, x: Array, theta: Theta, column: int, given: list[int]) -> Normal:
+        return Normal(*_response(x, theta))
 
     def log_likelihood(self, x: Array, theta: Theta) -> Array:
         x = np.asarray(x, dtype=float)
-        return log_normal(x[..., 0], *LinearRegression._normal_outcome(self, x, theta))
+        return log_normal(x[..., 0], *_response(x, theta))
 
     def log_prior_density(self, theta: Theta) -> Array:
         basis, variance = self._basis(), theta["variance"]
@@ -163,7 +161,7 @@ class LinearRegression(Conjugate, LearningScale):
         x[:, 1:] = (
             rng.standard_normal((k, q - 1)) if self._seen is None else rng.choice(self._seen, k)
         )
-        mean, variance = LinearRegression._normal_outcome(self, x, theta)
+        mean, variance = _response(x, theta)
         x[:, 0] = rng.normal(mean, np.sqrt(variance))
         return x
 
@@ -182,7 +180,7 @@ class LinearRegression(Conjugate, LearningScale):
         return table
 
     def _log_tail(self, x: Array, theta: Theta, upper: bool) -> Array:
-        mean, variance = LinearRegression._normal_outcome(self, x, theta)
+        mean, variance = _response(x, theta)
         return log_ndtr((x[..., 0] - mean) / np.sqrt(variance) * (-1 if upper else 1))
 
     def _predictive_tail(self, x: Array, upper: bool) -> Array:
@@ -250,6 +248,13 @@ class LinearRegression(Conjugate, LearningScale):
             ]
         )
         return [Tally(empty, z, _absorb, _refresh, _log_predictive, _log_evidence)]
+
+
+def _response(x: Array, theta: Theta) -> tuple[Array, Array]:
+    """Its mean and variance."""
+    beta = np.asarray(theta["coefficients"])
+    mean = beta[..., 0] + np.einsum("...j,...j->...", x[..., 1:], beta[..., 1:])
+    return mean, theta["variance"]
 
 
 def _whitening(covariates: Array) -> Array:

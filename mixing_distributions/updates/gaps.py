@@ -7,6 +7,7 @@ outcomes at once. The sampler draws what is missing, and results integrate it ou
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.special import ndtr
 
 from ..common.arrays import Array, Rng, Theta, size, take
 from ..common.registry import is_built_in
@@ -17,11 +18,11 @@ from ..contract.kernel import (
     KernelError,
     MixingDistribution,
     column_layout,
+    conditional,
     factors,
     given_columns,
     leaves,
     normal_of,
-    normal_outcome,
     student_of,
 )
 from . import partial_normal
@@ -209,12 +210,10 @@ def filled(
         )
         if leaf.provides("_normal"):
             y = partial_normal.filled(y, labels[rows], *normal_of(leaf, part), noise)
-        elif leaf.provides("_normal_outcome"):
+        elif leaf.provides("_conditional"):
+            given, each = given_columns(leaf, len(columns)), take(part, labels[rows])
             for j in np.flatnonzero(where.any(axis=0)).tolist():
-                mean, variance = normal_outcome(
-                    leaf, _rows(y, list(range(len(columns)))), take(part, labels[rows]), j
-                )
-                y[:, j] = mean + np.sqrt(variance) * noise[:, j]
+                y[:, j] = conditional(leaf, y, each, j, given).ppf(ndtr(noise[:, j]))
         else:
             leaf.require("sample", "filling in a missing value")
             y = np.asarray(leaf.sample(take(part, labels[rows]), rng), dtype=float)
@@ -237,7 +236,7 @@ def roughly_filled(kernel: MixingDistribution, x: Array, table: Table | None = N
         if leaf.provides("_normal"):
             y = _by_one_gaussian(y, rng)
         else:
-            if not leaf.provides("_normal_outcome"):
+            if not leaf.provides("_conditional"):
                 leaf.require("sample", 'missing="integrate"')
                 if given_columns(leaf, len(columns)):
                     raise KernelError(

@@ -35,19 +35,6 @@ def log_student(x: Array, centre: Array, scale: Array, degrees: float) -> Array:
     return peaks + constant - power * np.log1p(2 * np.maximum(peaks - logs, 0) / degrees)
 
 
-def regression(x: Array, mean: Array, covariance: Array, column: int) -> tuple[Array, Array]:
-    """A column's mean `(K, n)` and variance `(K, 1)`, given the others that all rows have."""
-    seen = [j for j in np.flatnonzero(x[0] == x[0]) if j != column]
-    across, among = covariance[:, seen, column], covariance[:, seen][:, :, seen]
-    spread = np.sqrt(np.diagonal(among, axis1=1, axis2=2))
-    correlation = among / (spread[:, :, None] * spread[:, None]) + 1e-13 * np.eye(len(seen))
-    slopes = np.linalg.solve(correlation, (across / spread)[..., None])[..., 0] / spread
-    offset = mean[:, column] - (slopes * (mean[:, seen] - x[0, seen])).sum(axis=1)
-    whole = covariance[:, column, column]
-    left = np.maximum(whole - (slopes * across).sum(axis=1), 1e-15 * whole)
-    return offset[:, None] + slopes @ (x[:, seen] - x[0, seen]).T, left[:, None]
-
-
 def _run(
     x: Array, labels: Array, mean: Array, covariance: Array, noise: Array | None
 ) -> tuple[Array, Array]:

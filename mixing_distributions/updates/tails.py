@@ -83,3 +83,15 @@ def predictive_tail(
         if abs(total - rough[i]) < 0.012 and (upper or rough[i] > 0 or data.min() < 0):
             refined[i] = total
     return refined
+
+
+def log_tail_anywhere(
+    kernel: MixingDistribution, x: Array, theta: Theta, upper: bool, is_high: Array
+) -> Array:
+    """Of one outcome, at values that may lie off the support, where a user's `cdf` may be NaN."""
+    with np.errstate(all="ignore"):
+        if kernel.provides("_log_tail"):
+            return exact_log_tail(kernel, x, theta, upper)
+        p = np.asarray(kernel.cdf(x, theta))
+        p = np.clip(np.where(p == p, p, is_high), 0, 1)
+        return np.log(1 - p if upper else p)

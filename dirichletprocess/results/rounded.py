@@ -1,0 +1,51 @@
+"""Which columns are rounded so coarsely that a result must tell a cell from its middle."""
+
+import numpy as np
+
+from mixing_distributions.common.arrays import Array, take
+from mixing_distributions.contract.kernel import measured
+from mixing_distributions.updates import gaps
+
+from . import mixtures
+from .chain import Draw, spread_out
+from .posterior import Posterior
+
+_MOST_BEND = 1 / 16  # of a log density over a cell: that of a Gaussian twice as wide as the cell
+
+
+def grid_widths(posterior: Posterior) -> Array:
+    """Of each column's cells, `(d,)`, without the widths that stand for no grid."""
+    rounding = posterior.state.rounding
+    if rounding is None:
+        return np.zeros(posterior.x[0].size)
+    return rounding.widths * ~rounding.token
+
+
+def coarse_widths(posterior: Posterior, widths: Array | None = None) -> Array | None:
+    """The widths, but zero where every point's cluster is far wider; None if all are zero."""
+    widths = grid_widths(posterior) if widths is None else widths
+    if not widths.any():
+        return None
+    x = posterior.x[:: len(posterior.x) // 500 + 1]
+    draws = spread_out(posterior.draws, 7) or [posterior.current()]
+    bends = np.median([_bends(draw, x, widths) for draw in draws], axis=0)
+    coarse = (bends > _MOST_BEND).any(axis=0)
+    return widths * coarse if coarse.any() else None
+
+
+def _bends(draw: Draw, x: Array, widths: Array) -> Array:
+    """The second difference of each value's log density over its cell, `(n, d)`."""
+    kernel, rows = gaps.seeing(draw.kernel, x), x.reshape(len(x), -1)
+    table = mixtures.log_density(draw.kernel, x, draw.theta)
+    homes = (table + np.log(draw.counts)[:, None]).argmax(axis=0)
+    theta, each = take(draw.theta, homes), np.arange(len(x))
+    halves, bends = widths * measured(draw.kernel, x) / 2, np.zeros(rows.shape)
+    for j in np.flatnonzero(widths):
+        total = -2 * table[homes, each]
+        for sign in (-1, 1):
+            moved = (rows + sign * halves * (np.arange(len(widths)) == j)).reshape(x.shape)
+            inside = gaps.in_support(draw.kernel, moved)
+            logs = kernel.log_likelihood_totals(np.where(inside, moved.T, x.T).T, each, theta)
+            total = total + np.where(inside, logs, -1e100)
+        bends[:, j] = np.abs(total)
+    return bends
