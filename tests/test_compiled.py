@@ -96,6 +96,26 @@ def test_an_upgrade_of_a_helper_in_another_file_voids_the_cache(tmp_path):
     assert in_folder(tmp_path, RUN) == [pytest.approx(1.25e-6), 0]
 
 
+def test_an_interrupted_upgrade_leaves_no_old_code_in_use(tmp_path):
+    home = tmp_path / "mixing_distributions"
+    shutil.copytree(md.__path__[0], home, ignore=shutil.ignore_patterns("__pycache__"))
+    in_folder(tmp_path, RUN)
+    old = set(tmp_path.rglob("*.nbc"))
+    with open(home / "families" / "densities.py", "a") as file:
+        file.write("TINY = 1e6\n")
+    killed_before_the_code_is_written = """
+import os
+from numba.core import caching
+caching.IndexDataCacheFile._save_data = lambda *arguments: os._exit(0)
+"""
+    assert in_folder(tmp_path, killed_before_the_code_is_written + RUN) == []
+    assert in_folder(tmp_path, RUN) == [pytest.approx(1.25e-6), 0]
+    assert old and not old & set(tmp_path.rglob("*.nbc"))
+    for path in tmp_path.rglob("*.nbc"):
+        path.write_bytes(b"damaged")
+    assert [in_folder(tmp_path, RUN)[1] for _ in range(2)] == [0, 1]
+
+
 def test_a_full_disk_costs_only_the_cache(tmp_path):
     full = """
 import resource, signal

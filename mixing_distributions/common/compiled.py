@@ -50,33 +50,46 @@ def _source_digest() -> str:
     digest, root = hashlib.sha256(str(sorted(_WITHOUT)).encode()), Path(__file__).parents[2]
     for path in sorted(path for name in PACKAGES for path in (root / name).rglob("*.py")):
         digest.update(path.read_bytes())
-    return digest.hexdigest()
+    return digest.hexdigest()[:16]
 
 
 if ENABLED:
 
+    class _Files(caching.IndexDataCacheFile):
+        """Machine code in files whose names hold the digest of the source, and the signature.
+
+        numba keeps those in an index, which it writes before the code. An interruption between
+        the two would leave a new index that names the code of an older release.
+        """
+
+        def _name(self, key: object) -> str:
+            details = hashlib.sha256(repr((key, numba.__version__)).encode()).hexdigest()
+            return f"{Path(self._index_name).stem}.{_source_digest()}.{details[:16]}.nbc"
+
+        def load(self, key: object) -> Any:
+            return self._load_data(self._name(key))
+
+        def save(self, key: object, data: object) -> None:
+            self._save_data(self._name(key), data)
+            for path in Path(self._cache_path).glob("*.nb[ci]"):
+                if _source_digest() not in path.name:
+                    path.unlink(missing_ok=True)
+
     class _Cache(caching.FunctionCache):
         """numba's own sees a change only in the loop's file, and stops at a full disk."""
 
+        def __init__(self, function: Callable[..., Any]) -> None:
+            super().__init__(function)
+            # The source is read at import, since an upgrade may replace it while a program runs.
+            self._cache_file = _Files(self._cache_path, self._impl.filename_base, _source_digest())
+
         def load_overload(self, *arguments: Any) -> Any:
-            try:
-                self._cache_file._source_stamp = (
-                    _source_digest(),
-                    self._impl.locator.get_source_stamp(),
-                )
+            with contextlib.suppress(Exception):  # a missing, unreadable or damaged file
                 return super().load_overload(*arguments)
-            except Exception:  # an unreadable or damaged file
-                with contextlib.suppress(OSError):
-                    self.flush()
-                return None
 
         def save_overload(self, *arguments: Any) -> None:
-            try:
+            with contextlib.suppress(OSError):
                 super().save_overload(*arguments)
-            except OSError:
-                # The new index may name a file that still holds the code of an older release.
-                with contextlib.suppress(OSError):
-                    os.unlink(self._cache_file._index_path)
 
     class _Listener(event.Listener):
         tell: Callable[[], None]
