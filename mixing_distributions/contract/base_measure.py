@@ -13,6 +13,10 @@ from .coordinates import Support
 # SciPy is not imported here: a user who holds a distribution has done that already.
 Distribution: TypeAlias = Any
 
+# A kernel can square a parameter of either size, or divide by its square.
+_SMALLEST, _LARGEST = 1e-130, 1e130
+_ROUNDING = 4 * math.ulp(1.0)
+
 
 def is_base_measure(value: object) -> bool:
     return isinstance(value, Mapping) and bool(value) and all(map(is_distribution, value.values()))
@@ -26,17 +30,61 @@ def is_distribution(value: object) -> bool:
 
 
 def draw(law: Distribution, n: int, rng: Rng) -> Array:
-    """Shape `(n, ...)`, even where SciPy would drop an axis of length one."""
-    if not hasattr(law, "rvs"):
-        values = np.asarray(law.sample(n, rng=rng))
-        return values.astype(np.int64) if _is_discrete(law) else values
-    if hasattr(law, "dist"):
-        shape = np.broadcast_shapes(*map(np.shape, [*law.args, *law.kwds.values()]))
-        return np.asarray(law.rvs(size=(n, *shape), random_state=rng))
-    values = np.asarray(law.rvs(size=max(n, 2), random_state=rng))[:n]
+    """Shape `(n, ...)`, even where SciPy would drop an axis of length one.
+
+    A vague prior's draws underflow or overflow: half of those of `stats.gamma(0.001)` are 0.0. They
+    are moved just inside the support, where a kernel is defined.
+    """
+    family = _family(law)
+    low, high = law.support() if hasattr(law, "support") else (-math.inf, math.inf)
+    with np.errstate(over="ignore", divide="ignore"):
+        if not hasattr(law, "rvs"):
+            values = np.asarray(law.sample(n, rng=rng))
+        elif hasattr(law, "dist"):  # the ends of the support have the shape of one draw
+            values = np.asarray(law.rvs(size=(n, *np.shape(low)), random_state=rng))
+        else:
+            values = np.asarray(law.rvs(size=max(n, 2), random_state=rng))[:n]
     if values.ndim == 1 and hasattr(law, "dim"):
-        return values.reshape((n, 1, 1) if "wishart" in _family(law) else (n, 1))
-    return values
+        values = values.reshape((n, 1, 1) if "wishart" in family else (n, 1))
+    if _is_discrete(law):
+        return values if hasattr(law, "rvs") else values.astype(np.int64)
+    if values.dtype.kind != "f":
+        return values
+    if "wishart" in family:
+        return _invertible(values)
+    return _inside(values, 0.0, 1.0) if family == "dirichlet" else _inside(values, low, high)
+
+
+def _inside(values: Array, low: Any, high: Any) -> Array:
+    limits = np.vectorize(_limits) if isinstance(low, np.ndarray) else _limits
+    least, most = limits(low, high)
+    return np.minimum(np.maximum(values, least), most)
+
+
+def _limits(low: float, high: float) -> tuple[float, float]:
+    """Far enough from the ends that SciPy's (x - loc) / scale does not round to one of them."""
+    at_low = _ROUNDING * abs(low) if math.isfinite(low) else 0.0
+    at_high = _ROUNDING * abs(high) if math.isfinite(high) else 0.0
+    least = low + (at_low + _SMALLEST)
+    most = high - (at_low + at_high + _SMALLEST)
+    return max(float(least), -_LARGEST), min(float(most), _LARGEST)
+
+
+def _invertible(matrices: Array) -> Array:
+    """Covariances with each variance in range, and correlations that stop short of singular."""
+    identity = np.eye(matrices.shape[-1])
+    variances = np.diagonal(matrices, axis1=1, axis2=2)
+    allowed = np.fmin(np.fmax(variances, _SMALLEST), _LARGEST)
+    with np.errstate(all="ignore"):
+        correlations = matrices / _outer(np.sqrt(variances))
+    correlations[~np.isfinite(correlations).all(axis=(1, 2))] = identity
+    sound = (variances == allowed).all(axis=1) & (np.linalg.eigvalsh(correlations)[:, 0] > 1e-12)
+    shrunk = (correlations + 1e-12 * identity) * _outer(np.sqrt(allowed))
+    return np.where(sound[:, None, None], matrices, shrunk)
+
+
+def _outer(rows: Array) -> Array:
+    return rows[:, :, None] * rows[:, None, :]
 
 
 def log_density(law: Distribution, values: Array) -> Array:
@@ -51,6 +99,17 @@ def log_density(law: Distribution, values: Array) -> Array:
         if usable.any():
             logs[usable] = law.logpdf(np.moveaxis(values[usable], 0, -1))
         return logs
+    if family == "vonmises_fisher":  # SciPy's raises an error off the sphere
+        lengths = np.linalg.norm(values, axis=-1)
+        on_sphere = np.abs(lengths - 1) < 1e-9
+        logs = law.logpdf(np.where(on_sphere[:, None], values, law.mu))
+        return np.where(on_sphere, logs, -np.inf)
+    if family == "multivariate_t" and _is_singular(law):  # SciPy's is not zero off the plane
+        axes, deviations = _plane(law)
+        offsets = values - law.loc
+        distances = np.linalg.norm(offsets - offsets @ axes @ axes.T, axis=-1)
+        on_plane = distances < 1e-6 * (deviations.max() + np.linalg.norm(offsets, axis=-1))
+        return np.where(on_plane, law.logpdf(values), -np.inf)
     logs = law.logpmf(values) if _is_discrete(law) else law.logpdf(values)
     return np.reshape(logs, (k, -1)).sum(axis=1)
 
@@ -72,6 +131,45 @@ _SUPPORTS = {
     "invwishart": "positive_definite",
     "vonmises": "circular",
 }
+
+
+def constrained(laws: object) -> dict[str, Distribution]:
+    """The distributions of a base measure that lie on a sphere or a plane, or have a set total."""
+    if not isinstance(laws, Mapping):
+        return {}
+    kinds = ("vonmises_fisher", "multinomial", "multivariate_hypergeom")
+    return {name: law for name, law in laws.items() if _family(law) in kinds or _is_singular(law)}
+
+
+def walk(law: Distribution, values: Array, step: Array, rng: Rng) -> Array:
+    """A symmetric proposal from `values`, `(K, d)`, which keeps the constraint of their law."""
+    k, d = values.shape
+    step = np.reshape(step, (-1, 1))
+    if _is_discrete(law):  # one cell gives to another
+        transfers = np.zeros((k, d), dtype=np.int64)
+        transfers[:, :2] = 1, -1
+        amounts = np.round(np.minimum(step, 1e9) * rng.standard_normal((k, 1)))
+        return values + amounts.astype(np.int64) * rng.permuted(transfers, axis=1)
+    if _is_singular(law):
+        axes, deviations = _plane(law)
+        return values + (step * deviations * rng.standard_normal((k, len(deviations)))) @ axes.T
+    moved = values + step * rng.standard_normal((k, d))
+    return moved / np.linalg.norm(moved, axis=1, keepdims=True)
+
+
+def _rank(law: Distribution) -> int:
+    return (law.shape_info if _family(law) == "multivariate_t" else law.cov_object).rank
+
+
+def _is_singular(law: Distribution) -> bool:
+    return _family(law) in ("multivariate_normal", "multivariate_t") and _rank(law) < law.dim
+
+
+def _plane(law: Distribution) -> tuple[Array, Array]:
+    """The principal axes of a singular normal or t, as columns, and its scale along each."""
+    variances, axes = np.linalg.eigh(law.shape if _family(law) == "multivariate_t" else law.cov)
+    first = law.dim - _rank(law)
+    return axes[:, first:], np.sqrt(variances[first:])
 
 
 def _family(law: Distribution) -> str:

@@ -149,6 +149,8 @@ class MixingDistribution:
         z = coordinates.flatten(theta)
         moved = z + np.reshape(step, (-1, 1)) * rng.standard_normal(z.shape)
         proposal, log_jacobian = coordinates.unflatten(moved)
+        for name, law in laws.constrained(self.base_measure).items():
+            proposal[name] = laws.walk(law, theta[name], step, rng)
         return proposal, log_jacobian - coordinates.unflatten(z)[1]
 
     def gibbs_update(self, x: Array, labels: Array, theta: Theta, rng: Rng) -> Theta:
@@ -236,6 +238,8 @@ class MixingDistribution:
         """Whether the kernel has its own version of a method of the contract."""
         if getattr(type(self), name) is not getattr(MixingDistribution, name):
             return True
+        if name == "mh_proposal":  # a walk on the coordinates would leave such a support
+            return bool(laws.constrained(self.base_measure))
         return name in ("prior_draw", "log_prior_density") and is_base_measure(self.base_measure)
 
     @property
