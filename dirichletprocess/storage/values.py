@@ -48,12 +48,17 @@ def encode(value: Any, arrays: list[Array], path: str = "model") -> Json:
         return {"series": [len(value.items), encode(pack(value.items), arrays, path)]}
     if isinstance(value, np.random.Generator):
         return {"generator": encode(dict(value.bit_generator.state), arrays, path)}
-    if (law := distributions.describe(value)) is not None:
+    if distributions.is_from_scipy(value):
+        if (law := distributions.describe(value)) is None:
+            raise TypeError(
+                f"Cannot save {path}, which is a {type(value).__name__}: this object of SciPy's "
+                "would not come back the same. Make it in the class body or in a property, since "
+                "a file holds neither."
+            )
         return {"scipy": encode(law, arrays, path)}
     raise TypeError(
         f"Cannot save {path}, which is a {type(value).__name__}. A file holds numbers, text, "
-        "dates, "
-        "arrays, lists, dicts, SciPy distributions, kernels and subclasses of dp.Move. "
+        "dates, arrays, lists, dicts, SciPy distributions, kernels and subclasses of dp.Move. "
         "Make a function into a method, or use pickle."
     )
 

@@ -14,6 +14,7 @@ from . import base_measure as laws
 from .base_measure import Distribution, SuppliedSupports, is_base_measure
 from .coordinates import Coordinates, Support
 from .inheritance import NATURAL_SCALE, apply_subclass_rule, as_spelled, was_dropped
+from .scipy_copies import mend_copies
 from .tally import Tally
 
 KERNELS: Registry["MixingDistribution"] = Registry()
@@ -83,6 +84,11 @@ class MixingDistribution:
         super().__init_subclass__(**kwargs)
         apply_subclass_rule(cls, MixingDistribution)
         KERNELS.add(cls)
+        mend_copies()
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        mend_copies()  # SciPy may have been imported since the class was defined
+        return super().__reduce_ex__(protocol)
 
     # The model
 
