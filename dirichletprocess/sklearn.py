@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from mixing_distributions.common.arrays import Array
+from mixing_distributions.common.misreads import require_no_trailing_separator
 from mixing_distributions.common.reading import read_table
 from mixing_distributions.common.table import Data
 from mixing_distributions.contract.kernel import KernelLike
@@ -112,8 +113,10 @@ class DirichletProcessMixture(_base.DensityMixin, _base.BaseEstimator):
         is_table = hasattr(X, "columns")
         if is_table and not plain:
             return _validation.validate_data(self, X, reset=reset, skip_check_array=True)
-        if is_table:
-            read_table(X, "X").numbers()  # whose errors name the column and the likely cause
+        if is_table:  # our errors name the column and the likely cause
+            table = read_table(X, "X")
+            require_no_trailing_separator(table)
+            table.numbers()
         rows = np.array(X, dtype=object) if isinstance(X, list) and not plain else X
         array = _validation.validate_data(self, rows, reset=reset, **options)
         return X if is_table else array

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from mixing_distributions.common.arrays import Array
+from mixing_distributions.common.misreads import require_no_trailing_separator
 from mixing_distributions.common.reading import read_table, require_aligned, row_labels
 from mixing_distributions.common.table import Column, Data, Table
 from mixing_distributions.families.categorical import codes, levels_of
@@ -21,6 +22,7 @@ _MOST_RESPONSE_LEVELS = 200
 
 def categorical_columns(table: Table, stated: Any) -> list[bool]:
     """Which covariates are categorical: as `stated`, or else by what they hold."""
+    require_no_trailing_separator(table)
     d = len(table.columns)
     if isinstance(stated, Mapping):
         kinds = {table.position(key): kind for key, kind in stated.items()}
@@ -80,6 +82,8 @@ class Design:
                 f"{_MOST_RESPONSE_LEVELS}. Merge rare levels, or use response_model='normal'."
             )
         fixed = None if fixed_effects is None else read_table(fixed_effects, "fixed_effects")
+        if fixed:
+            require_no_trailing_separator(fixed)
         names, width = fixed.heading if fixed else (None, 0)
         require_narrow(width * max(len(levels) - 1, 1), "fixed effects", "Use fewer.")
         return cls(model, column.name or "response", levels, names, width)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, TypeAlias, cast
 
 import numpy as np
 
+from mixing_distributions.common import misreads
 from mixing_distributions.common.arrays import Array
 from mixing_distributions.common.reading import read_table, require_aligned, row_labels
 from mixing_distributions.common.table import Column, Columns, Data, Table
@@ -31,7 +32,7 @@ def read_groups(groups: Any, by: By = None, like: Columns | None = None) -> Grou
     The columns are matched to `like`, a model's names and width, or else to the first group's.
     """
     if by is not None:
-        found = _labelled_rows(read_table(groups), by)
+        found = _labelled_rows(read_table(groups), by, is_first=like is None)
         return found._replace(table=found.table.like(*like)) if like else found
     if isinstance(groups, list | tuple) or (isinstance(groups, np.ndarray) and groups.ndim == 3):
         groups = dict(enumerate(groups))
@@ -85,7 +86,10 @@ def _column_keys(by: By, table: Table) -> tuple[str | int, ...]:
     return ()
 
 
-def _labelled_rows(table: Table, by: Any) -> Grouped:
+def _labelled_rows(table: Table, by: Any, is_first: bool) -> Grouped:
+    """`is_first` says that these are the data with which a model is made."""
+    if is_first:
+        misreads.require_no_trailing_separator(table)
     if named := _column_keys(by, table):
         positions = list(map(table.position, named))
         keys = [table.columns[j] for j in positions]
@@ -100,6 +104,8 @@ def _labelled_rows(table: Table, by: Any) -> Grouped:
     for key, labels in zip(keys, each):
         if None in labels:
             raise ValueError(f"{key.at(labels.index(None))} is missing, so that row has no group.")
+        if is_first:
+            misreads.warn_of_spellings(key, dict.fromkeys(labels), "groups")
     labels = each[0] if len(each) == 1 else list(zip(*each))
     places = {name: j for j, name in enumerate(dict.fromkeys(labels))}
     return Grouped(list(places), table, np.array([places[name] for name in labels]))

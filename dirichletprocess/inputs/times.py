@@ -1,31 +1,42 @@
 """When each row of a series was observed."""
 
+import contextlib
 import datetime
+import re
 from typing import Any
 
 import numpy as np
 
 from mixing_distributions.common.arrays import Array
+from mixing_distributions.common.misreads import require_no_trailing_separator
 from mixing_distributions.common.reading import read_table, require_aligned, row_labels
 from mixing_distributions.common.table import Column, Table
+from mixing_distributions.common.warning import warn
+
+# NumPy takes any leading digits for the year, so it must be given nothing but ISO 8601.
+_ISO_DATE = r"\d{4}(-\d\d(-\d\d([T ]\d.*)?)?)?"
+_YEAR = r"(1[5-9]|20)\d\d"
+_PACKED_DATE = rf"{_YEAR}(0[1-9]|1[0-2])([0-3]\d)?"
+_DATE_WITHOUT_CENTURY = r"\d\d?-\d\d-\d\d([T ].*)?"
+_MONTH = (
+    r"(jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?"
+    r"|oct(ober)?|nov(ember)?|dec(ember)?)"
+)
+_OTHER_DATE = rf"\d+([-/.])\d+\1\d+.*|\d\d?[-/.]{_YEAR}|{_YEAR}([-/.]|\W?[qmw])\d\d?|q\d\W*\d+"
+_FIELD_ORDERS = [(0, 1, 2), (2, 1, 0), (2, 0, 1)]  # where the year, the month and the day may be
+_ROW_NUMBER_NAME = r"unnamed: .*|index|level_0|rows?([_. ]?(names?|nr|num.*))?|(row|.*[_. ])?id"
+_CONVERT = "Convert them with pandas.to_datetime, and state their format=."
 
 
 def read_series(data: Any, time: Any) -> tuple[Table, Array | None]:
     """The table without its column of times, and those: numbers or dates, in order."""
     table = read_table(data)
+    require_no_trailing_separator(table)
     if time is None:
-        index = getattr(data, "index", None)
-        if not hasattr(index, "dtype"):
-            return table, None
-        try:
-            times = _as_times(Column(np.asarray(index), "the index"))
-        except ValueError:  # labels, and no times
-            return table, None
-        if (
-            times.dtype.kind != "M" and (np.diff(times) < 0).any()
-        ):  # the row numbers of another order
-            return table, None
-        return table, _in_order(times, "the index")
+        index = _pandas_index(data)
+        times = None if index is None else _times_of_index(index)
+        # The index of a dict's columns or of an Arrow table is checked, but labels no result.
+        return table, times if index is getattr(data, "index", None) else None
     if isinstance(time, str | int | np.integer):
         position = table.position(time)
         column, table = (
@@ -42,26 +53,101 @@ def read_series(data: Any, time: Any) -> tuple[Table, Array | None]:
     return table, _in_order(_as_times(column), column.title)
 
 
+def _pandas_index(data: Any) -> Any:
+    if getattr(getattr(data, "schema", None), "pandas_metadata", None):
+        with contextlib.suppress(ImportError):
+            return data.to_pandas().index
+    return row_labels(data)
+
+
+def _times_of_index(index: Any) -> Array | None:
+    """None if it holds labels or shuffled row numbers. Times that go back are refused."""
+    if index.nlevels > 1:  # the first level that varies sets the order
+        levels = map(index.get_level_values, range(index.nlevels))
+        if varying := [level for level in levels if level.nunique() > 1]:
+            _times_of_index(varying[0])
+        return None
+    column = Column(np.asarray(index), "the index")
+    otherwise = " If the index holds no times, drop it with .reset_index(drop=True)."
+    if column.values.dtype.kind == "m":
+        _in_order(column.values, column.title, otherwise)
+        return None
+    try:
+        times = _as_times(column)
+    except ValueError:
+        times = None
+    if times is None:
+        _doubt_labels(column)
+        return None
+    if times.dtype.kind != "M" and (times[1:] < times[:-1]).any() and _numbers_rows(index, times):
+        return None
+    return _in_order(times, column.title, otherwise)
+
+
+def _numbers_rows(index: Any, values: Array) -> bool:
+    """Whether a numeric index may be what is left of the row numbers after sorting or sampling."""
+    if index.name is not None and not isinstance(index.name, int):
+        return bool(re.fullmatch(_ROW_NUMBER_NAME, str(index.name).lower()))
+    if (values % 1).any():
+        return False
+    # Ten digits and more count seconds since 1970.
+    as_time = re.compile(rf"{_YEAR}|{_PACKED_DATE}|\d{{10,}}")
+    return not all(as_time.fullmatch(f"{value:.0f}") for value in values)
+
+
+def _doubt_labels(column: Column) -> None:
+    """Dates that cannot be read must not pass for labels, whose order nobody checks."""
+    if not all(isinstance(value, str) for value in column.values):
+        return
+    labels = [value.strip().lower() for value in column.values]
+    found = f"{column.at(0)} is {str(column.values[0])!r}"
+    if all(re.fullmatch(f"{_PACKED_DATE}|{_DATE_WITHOUT_CENTURY}", label) for label in labels):
+        raise ValueError(f"{found}, and dates in that form are ambiguous. {_CONVERT}")
+    dated = rf"{_OTHER_DATE}|(?=.*\d)[\d\W]*{_MONTH}[\d\W]*"
+    if not all(re.fullmatch(dated, label) for label in labels):
+        return
+    fields = [[int(number) for number in re.findall(r"\d+", label)] for label in labels]
+    if all(len(numbers) == 3 for numbers in fields) and not re.search(_MONTH, labels[0]):
+        readings = [[(f[y], f[m], f[d]) for f in fields] for y, m, d in _FIELD_ORDERS]
+        if all(reading != sorted(reading) for reading in readings):
+            raise ValueError(
+                f"{found}, and its dates go back however they are read. {_CONVERT} Then sort the "
+                "rows by time."
+            )
+    warn(
+        f"{found}, and dates in that form are not read. The rows are taken to be in order of time, "
+        f"and changes come as row numbers. {_CONVERT}"
+    )
+
+
 def _as_times(column: Column) -> Array:
     values = column.values
-    if values.dtype.kind in "fiu":
-        return values.copy() if values.dtype.kind != "f" else column.numbers()
-    if (
-        values.dtype.kind != "M"
-        and not isinstance(values[0], str | datetime.date)
-        and not hasattr(values[0], "to_timestamp")
-    ):
+    if values.dtype.kind in "iu":
+        return values.copy()
+    if values.dtype.kind == "M":
+        times = values.copy()
+    elif any(isinstance(v, str | datetime.date) or hasattr(v, "to_timestamp") for v in values):
+        times = np.array([_date(column, row) for row in range(len(values))], dtype="datetime64")
+    else:
         return column.numbers()
-    try:
-        plain = values if values.dtype.kind == "M" else [_naive(value) for value in values]
-        times = np.array(plain, dtype="datetime64")
-    except (ValueError, TypeError) as error:
-        raise ValueError(
-            f"{column.title} must hold numbers, dates, or text such as 1999-12-31. {error}"
-        ) from None
     if np.isnat(times).any():
         raise ValueError(f"{column.at(int(np.isnat(times).argmax()))} is missing.")
     return times
+
+
+def _date(column: Column, row: int) -> np.datetime64:
+    value = column.values[row]
+    with contextlib.suppress(ValueError, TypeError):
+        if not isinstance(value, str):
+            return np.datetime64(_naive(value))
+        if re.fullmatch(_ISO_DATE, value.strip()):
+            return np.datetime64(value.strip())
+    if column._replace(values=column.values[row : row + 1]).is_empty():
+        return np.datetime64("NaT", "Y")
+    raise ValueError(
+        f"{column.at(row)} is {str(value)!r}, but times must be numbers, dates, or text such as "
+        f"1999-12-31. {_CONVERT} For numbers held as text, use pandas.to_numeric."
+    )
 
 
 def _naive(value: Any) -> Any:
@@ -73,10 +159,10 @@ def _naive(value: Any) -> Any:
     )
 
 
-def _in_order(times: Array, title: str) -> Array:
+def _in_order(times: Array, title: str, otherwise: str = "") -> Array:
     if len(back := np.flatnonzero(times[1:] < times[:-1])):
         raise ValueError(
             f"{title} goes back from {times[back[0]]} to {times[back[0] + 1]} at row "
-            f"{back[0] + 1}. Sort the rows by time."
+            f"{back[0] + 1}. Sort the rows by time.{otherwise}"
         )
     return times

@@ -1,17 +1,19 @@
 """What is checked when a kernel first meets its data."""
 
 import functools
+import re
 import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from ..common import arguments
+from ..common import arguments, misreads
 from ..common.arrays import Array, Rng, Theta, size, take
 from ..common.reading import warn_of_row_numbers
 from ..common.registry import is_built_in
 from ..common.table import Table
+from ..common.warning import warn
 from ..contract.base_measure import is_base_measure
 from ..contract.evaluation import broken, prior_draws
 from ..contract.inheritance import as_spelled
@@ -25,19 +27,33 @@ from ..contract.kernel import (
     members,
     shaped,
 )
+from ..contract.scipy_copies import mend_copies
 from ..updates import gaps
 from .verdicts import drift
+
+# Words in the name of a flag that is 1 for an event, and words that turn such a name round.
+_EVENT = (
+    r"e|d|delta|.*events?|.*status|(fu)?stat|obs|observed|occurred|happened|outcome|dead|deaths?"
+    r"|died|deceased|fail(ed|ure)?|relapsed?|recur.*|progress.*|churn(ed)?|arrest(ed)?|uncens.*"
+)
+_NEGATION = r"no|not|non|free|without"
 
 
 def prepare(kernel: MixingDistribution, table: Table) -> Array:
     """Fit a model's own copy of a kernel to its first data, check both, and return `x`."""
     if not kernel.provides("set_defaults"):  # which may make a `base_measure`
         _check_declarations(kernel)
+    misreads.require_no_trailing_separator(table)
     x = encode_supported(kernel, table)
     _place_covariates(kernel, table)
     warn_of_row_numbers(table)
+    misreads.warn_of_lost_digits(table)
+    misreads.warn_of_lost_row(table)
+    misreads.warn_of_totals(table)
+    _warn_of_event_flags(kernel, table)
     whole = gaps.roughly_filled(kernel, x, table) if table.has_gaps else x
     kernel.set_defaults(whole)
+    mend_copies()
     for member in members(kernel):
         if not factors(member):
             _check_declarations(member)
@@ -63,6 +79,28 @@ def _place_covariates(kernel: MixingDistribution, table: Table) -> None:
             ) from None
         if any(isinstance(key, str) for key in stated):
             vars(kernel)["_given"] = positions
+
+
+def _warn_of_event_flags(kernel: MixingDistribution, table: Table) -> None:
+    """Most survival data flag the events, where a censored kernel takes the opposite flag."""
+    parts = column_layout(kernel)
+    for part, columns in parts:
+        _warn_of_event_flags(part, table.select(columns))
+    if parts or kernel.data_kind != "censored" or len(table.columns) != 2:
+        return
+    flag = table.columns[1]
+    words = [word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", flag.name or "")]
+    negated = any(re.fullmatch(_NEGATION, word) for word in words)
+    if any(word.startswith("cens") for word in words):
+        marks_events = negated
+    else:
+        marks_events = not negated and any(re.fullmatch(_EVENT, word) for word in words)
+    if marks_events:
+        warn(
+            f"{flag.title} is named as if 1 meant an event, but for {type(kernel).__name__} 1 "
+            f"means censored. If it marks events, pass 1 - {flag.name} in its place. Name the "
+            "column 'censored' to silence this warning."
+        )
 
 
 def encode_supported(kernel: MixingDistribution, table: Table) -> Array:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from . import misreads
 from .arrays import Array
 from .table import Column, Data, Table
 from .warning import warn
@@ -28,7 +29,10 @@ def read_table(data: Data, what: str = "data", names: Sequence[str] | None = Non
         raise ValueError(f"{what} is empty: it needs at least one row and one column.")
     if isinstance(data, Mapping):
         require_aligned((column.title, column.row_labels) for column in columns)
-    return Table(columns)
+    table = Table(columns)
+    misreads.require_right_separator(table, what, is_frame=hasattr(data, "columns"))
+    misreads.require_header_on_top(table, what)
+    return table
 
 
 def row_labels(data: Any) -> Any:

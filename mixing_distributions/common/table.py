@@ -73,6 +73,10 @@ class Column(NamedTuple):
             out.append(value.decode() if isinstance(value, bytes) else value)
         return out
 
+    def is_empty(self) -> bool:
+        """Whether every value is missing."""
+        return all(map(_is_missing, self.values))
+
     def misread(self) -> tuple[str, bool] | None:
         """If this is a column of numbers held as text: a message, and whether it names a cause."""
         held = [value for value in self.values if not _is_missing(value)]

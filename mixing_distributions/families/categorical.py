@@ -12,6 +12,7 @@ from scipy.special import gammaln
 from ..common import arguments
 from ..common.arrays import Array, Rng, Theta, read_only
 from ..common.compiled import Stream, jit_allocating, pointer, standard_gamma, stream
+from ..common.misreads import warn_of_spellings
 from ..common.table import Column, Table, stack
 from ..common.texts import marks_a_gap
 from ..common.warning import warn
@@ -209,17 +210,13 @@ def _require_few(levels: int, title: str) -> None:
 def _warn_if_misread(column: Column, levels: tuple[Any, ...]) -> None:
     words = [level for level in levels if isinstance(level, str)]
     taken = f"It is fitted as {len(levels)} categories; if that is right, declare them."
-    spaced = [word for word in words if word != word.strip() and word.strip() in words]
     suspect = len(levels) > 10 or any(map(marks_a_gap, words))
     if words and suspect and (found := column.misread()):
         warn(f"{found[0]} {taken}")
-    elif spaced:
-        warn(
-            f"{column.title} has both {spaced[0].strip()!r} and {spaced[0]!r}, with a stray space. "
-            f"{taken}"
-        )
     elif len(words) > max(len(column.values) / 2, 20):
         warn(f"{column.title} has a level for almost every row, like an identifier. {taken}")
+    else:
+        warn_of_spellings(column, levels, "levels")
 
 
 def codes(column: Column, levels: Sequence[Any]) -> Array:
