@@ -83,3 +83,62 @@ def test_kaplan_meier_agrees_with_scipy():
     expected = stats.ecdf(stats.CensoredData.right_censored(data["weeks"], data["censored"])).sf
     times, surviving = kaplan_meier(data["weeks"], data["censored"] == 1)
     np.testing.assert_allclose(surviving, expected.evaluate(times))
+
+
+def legends(axes):
+    drawn(axes)
+    found = [ax.get_legend() for ax in np.ravel(axes)]
+    return {text.get_text() for legend in found if legend for text in legend.get_texts()}
+
+
+def test_names_that_begin_with_an_underscore_are_in_legends(rng):
+    x = rng.gamma(5, size=(2, 15, 2))
+    related = run(dp.RelatedMixtures({"_control": x[0], "_child1": x[1]}, rng=rng), 3)
+    assert legends(related.plot_calibration()) == {"_control", "_child1"}
+    profile = run(dp.ProfileRegression({"site": ["_a", "b", "_c"] * 5}, rng=rng), 3)
+    assert legends(profile.plot()) == {"_a", "_c", "b"}
+    times = run(dp.DirichletProcess(x[0, :, 0], md.Weibull(), rng=rng), 3)
+    assert legends(times.plot_survival(label="_arm")) == {"_arm", "_arm, Kaplan-Meier"}
+
+
+def test_a_name_with_a_line_break_keeps_its_row_whole(rng):
+    data = {"weight\n(kg)": rng.normal(size=20), "site": ["a\r\nb", "c\td"] * 10}
+    table = run(dp.ProfileRegression(data, rng=rng), 3).profiles()
+    lines = repr(table).splitlines()
+    assert len(lines) == 1 + len(table["variable"]) and len(set(map(len, lines))) == 1
+    assert r"weight\n(kg)" in repr(table) and "weight\n(kg)" in table["variable"]
+
+
+@pytest.mark.parametrize("levels", [["_low", "mid", "top"], [10, 20, 50], list("abcdefghij" * 3)])
+def test_categories_are_named_on_their_axis(levels, rng):
+    levels = levels if len(levels) == 3 else [f"{a}{i:02}" for i, a in enumerate(levels)]
+    column, kernel = levels * 2, md.Categorical(levels=levels)
+    product = md.Product([md.Gaussian(), kernel])
+    both = {"x": rng.normal(size=len(column)), "level": column}
+    for axis in [
+        run(dp.DirichletProcess(column, kernel, rng=rng), 3).plot().xaxis,
+        run(dp.DirichletProcess(column, kernel, rng=rng), 3).plot_check()[0].xaxis,
+        run(dp.DirichletProcess(both, product, rng=rng), 3).plot_check()[1].xaxis,
+        run(dp.ChangePoints(column, kernel, rng=rng), 3).plot()[0].yaxis,
+    ]:
+        assert [tick.get_text() for tick in axis.get_ticklabels()] == list(map(str, levels))
+
+
+@pytest.mark.parametrize(
+    "part, first, second, steps, shares",
+    [
+        (md.CensoredWeibull(), [1, 2, 3, 4], [0, 1, 0, 0], [1, 2, 3, 4], [2, 2, 5, 8]),
+        (md.Censored(md.Gaussian()), [1, 2, 3, 4], [1, np.inf, 3, 4], [1, 2, 3, 4], [2, 2, 5, 8]),
+        (md.Censored(md.Gaussian()), [-np.inf, 2, 3, 4], [1, 3, 3, np.inf], [1, 3], [2, 6]),
+    ],
+)
+def test_a_censored_part_is_checked_against_its_own_estimate(
+    part, first, second, steps, shares, rng
+):
+    data = {"age": [30.5, 41.2, 52.8, 47.1], "first": first, "second": second}
+    model = run(dp.DirichletProcess(data, md.Product([md.Gaussian(), part]), rng=rng), 5)
+    axes = model.plot_check()
+    assert drawn(axes) and [ax.get_xlabel() for ax in axes] == ["age", "first"]
+    x, y = axes[1].lines[-1].get_data()
+    np.testing.assert_allclose([x[1:], y[1:]], [steps, np.divide(shares, 8)], atol=1e-3)
+    assert drawn(model.plot()).has_data()

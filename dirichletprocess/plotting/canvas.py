@@ -18,6 +18,7 @@ from ..results.estimates import PosteriorFrame
 Panels: TypeAlias = Axes | Sequence[Axes] | Array | None  # where to draw; None makes a new figure
 
 DATA, FIT = "0.82", "C0"
+_NO_WIDTH = "\N{ZERO WIDTH SPACE}"
 
 
 def one(ax: Panels) -> Axes:
@@ -59,9 +60,14 @@ def label(ax: Axes, x: str | None = None, y: str | None = None, title: str | Non
     ax.spines[["top", "right"]].set_visible(False)
 
 
+def entry(name: str) -> str:
+    """A user's name as an artist's label. Matplotlib leaves out those that begin with "_"."""
+    return _NO_WIDTH + name if name.startswith("_") and not name.startswith("_nolegend_") else name
+
+
 def legend(ax: Axes, **options: Any) -> None:
-    for entry in ax.legend(frameon=False, fontsize="small", **options).get_texts():
-        entry.set_parse_math(False)
+    for text in ax.legend(frameon=False, fontsize="small", **options).get_texts():
+        text.set(text=text.get_text().removeprefix(_NO_WIDTH), parse_math=False)
 
 
 def whole_numbers(axis: Axis) -> None:
@@ -86,6 +92,6 @@ def dot_size(n: int) -> float:
 def band(
     ax: Axes, frame: PosteriorFrame, level: float, colour: ColorType, label: str | None = None
 ) -> None:
-    ax.plot(frame.x, frame.mean, color=colour, label=label or "posterior mean")
+    ax.plot(frame.x, frame.mean, color=colour, label=entry(label or "posterior mean"))
     name = None if label else f"{level:.0%} credible band"
     ax.fill_between(frame.x, frame.lower, frame.upper, color=colour, alpha=0.25, lw=0, label=name)

@@ -5,55 +5,78 @@ from matplotlib.axes import Axes
 from scipy import stats
 from scipy.special import ndtri
 
-from mixing_distributions.common.arrays import Array
+from mixing_distributions.common.arrays import Array, Theta
+from mixing_distributions.contract.kernel import MixingDistribution, factors
 from mixing_distributions.contract.observations import observations
 
 from ..results import replicates
 from ..results.posterior import Posterior
 from . import canvas
 from .canvas import Panels
-from .survival import distribution_of_times
+from .levels import name_levels
+from .survival import empirical_survival
 
 _MOST_COLUMNS, _REPLICATES = 4, 30
 
 
 def plot_check(posterior: Posterior, ax: Panels) -> Array:
-    kernel, kind = posterior.kernel, observations(posterior.kernel)
+    kernel = posterior.kernel
     x = posterior.x[replicates.some_rows(posterior)]
-    others, residuals = (
-        replicates.replicates(posterior, _REPLICATES),
-        replicates.quantile_residuals(posterior),
-    )
-    columns = np.flatnonzero(~np.isnan(others).all(axis=(0, 1)))
-    columns = columns[np.isin(columns, kind.outcomes(x))]
-    columns = columns[: 1 if kind.has_one_outcome(x) else _MOST_COLUMNS]
-    if not len(columns) and residuals is None:
+    others = replicates.replicates(posterior, _REPLICATES)
+    residuals = replicates.quantile_residuals(posterior)
+    curves = _observed_curves(kernel, x, posterior.state.theta)
+    columns = [j for j in sorted(curves) if not np.isnan(others[..., j]).all()][:_MOST_COLUMNS]
+    if not columns and residuals is None:
         kernel.require("sample", "plot_check()")
     axes = canvas.several(ax, len(columns) + (residuals is not None), 2 if len(columns) != 3 else 3)
     for panel, j in zip(axes, columns):
-        observed = x.reshape(len(x), -1)[:, j]
-        steps, below = _distribution(observed[observed == observed])
-        if kind.chart(kernel, x) == "survival":
-            steps, below = distribution_of_times(posterior, x)
         for s, other in enumerate(others):
-            name = "replicated" if s == 0 else None
             panel.step(
                 *_distribution(other[:, j]),
                 where="post",
                 color=canvas.FIT,
                 alpha=0.25,
                 lw=0.8,
-                label=name,
+                label="replicated" if s == 0 else None,
             )
+        steps, below = curves[j]
         panel.step(steps, below, where="post", color="0.1", lw=1.4, label="observed")
         pad = 0.15 * (np.ptp(steps) or 1.0)
         panel.set_xlim(steps[0] - pad, steps[-1] + pad)
+        # A replicate may hold a declared level that the data lack.
+        rows = np.tile(x.reshape(len(x), -1), (len(others) + 1, 1))
+        rows[len(x) :, j] = others[..., j].ravel()
+        name_levels(kernel, rows.reshape(-1, *x.shape[1:]), panel.xaxis, j, coded_only=True)
         canvas.label(panel, posterior.layout.column_names()[j], "share at or below")
-    if len(columns):
+    if columns:
         canvas.legend(axes[0], loc="lower right")
     if residuals is not None:
         _against_normal(axes[-1], residuals)
     return axes
+
+
+def _observed_curves(
+    kernel: MixingDistribution, x: Array, theta: Theta
+) -> dict[int, tuple[Array, Array]]:
+    """By column, the steps of each outcome's empirical distribution function.
+
+    Replicates are not censored, so censored values get Kaplan and Meier's or Turnbull's estimate.
+    """
+    if parts := factors(kernel):
+        return {
+            part.columns[j]: curve
+            for part in parts
+            for j, curve in _observed_curves(
+                part.kernel, part.rows(x), part.parameters(theta)
+            ).items()
+        }
+    kind = observations(kernel)
+    if kind.chart(kernel, x) == "survival" and (ends := kind.times(kernel, x, theta)):
+        _, steps, surviving = empirical_survival(*ends)
+        return {0: (np.append(steps[0] if len(steps) else 0.0, steps), np.append(0, 1 - surviving))}
+    outcomes = kind.outcomes(x)[: 1 if kind.has_one_outcome(x) else None]
+    columns = {j: x.reshape(len(x), -1)[:, j] for j in outcomes}
+    return {j: _distribution(v[np.isfinite(v)]) for j, v in columns.items() if np.isfinite(v).any()}
 
 
 def _distribution(values: Array) -> tuple[Array, Array]:

@@ -55,7 +55,7 @@ def plot_calibration(
         return axes
     for j, name in enumerate(posterior.group_names().names[:10]):
         name = name if isinstance(name, str) else f"sample {name}"
-        axes[0].scatter([], [], 20, canvas.colours(np.array([j])), label=name)
+        axes[0].scatter([], [], 20, canvas.colours(np.array([j])), label=canvas.entry(name))
     canvas.legend(axes[0])
     return axes
 

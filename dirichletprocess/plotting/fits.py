@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
 
 from mixing_distributions.common.arrays import Array
 from mixing_distributions.contract.kernel import given_columns
@@ -17,6 +16,7 @@ from ..results.functionals import Parameter
 from ..results.posterior import Posterior
 from . import canvas
 from .canvas import Panels
+from .levels import name_levels
 from .risks import plot_profiles
 from .series import plot_changes
 from .survival import plot_survival
@@ -102,7 +102,8 @@ def _margin(posterior: Posterior) -> float:
 
 
 def _span(values: Array, margin: float, points: int) -> Array:
-    low, high = np.nanmin(values), np.nanmax(values)
+    finite = values[np.isfinite(values)]
+    low, high = finite.min(), finite.max()
     pad = margin * ((high - low) or abs(high) or 1.0)
     return np.linspace(low - pad, high + pad, points)
 
@@ -158,7 +159,7 @@ def _bars(posterior: Posterior, ax: Axes, level: float, group: int | None, padde
         ax.vlines(values, frame.lower, frame.upper, canvas.FIT, alpha=0.5, label=name)
         ax.plot(values, mean, "o", color=canvas.FIT, markersize=4, label="posterior mean")
     canvas.whole_numbers(ax.xaxis)
-    _name_levels(posterior, ax.xaxis, 0)
+    name_levels(posterior.kernel, posterior.x, ax.xaxis, 0)
     canvas.label(ax, posterior.layout.column_names()[0], "probability")
     canvas.legend(ax)
 
@@ -216,21 +217,6 @@ def _regression(
     return axes if len(axes) > 1 else axes[0]
 
 
-def _name_levels(posterior: Posterior, axis: Axis, column: int) -> bool:
-    """If a column holds codes for levels, name them on its axis."""
-    x = posterior.x
-    if not posterior.kernel.provides("decode"):
-        return False
-    codes = x.reshape(len(x), -1)[:, column]
-    values, first = np.unique(codes, return_index=True)
-    values, first = values[values == values], first[values == values]
-    if len(values) > 20 or (values % 1).any():
-        return False
-    shown = posterior.kernel.decode(x[first]).reshape(len(first), -1)[:, column]
-    axis.set_ticks(values, [v if isinstance(v, str) else f"{v:g}" for v in shown], parse_math=False)
-    return True
-
-
 def _clusters(posterior: Posterior) -> Array:
     if any(map(posterior.has_labels, posterior.draws)):
         return clusters.partition(posterior)
@@ -243,7 +229,7 @@ def _scatter(posterior: Posterior, ax: Axes, rows: Array, columns: tuple[int, in
     rows = rows[canvas.thinned(len(rows))]
     points = posterior.x[rows][:, columns]
     for j, axis in enumerate((ax.xaxis, ax.yaxis)):
-        if _name_levels(posterior, axis, columns[j]):
+        if name_levels(posterior.kernel, posterior.x, axis, columns[j]):
             points[:, j] += np.random.default_rng(j).uniform(-0.25, 0.25, len(points))
     size = canvas.dot_size(len(rows)) / (1 if posterior.layout.columns.width == 2 else 2)
     colours = canvas.colours(_clusters(posterior)[rows])
@@ -269,11 +255,15 @@ def _contours(posterior: Posterior, ax: Axes, group: int | None) -> None:
 
 
 def _pairs(posterior: Posterior, ax: Panels, rows: Array) -> Array:
-    d, x = min(posterior.layout.columns.width, _MOST_PAIRS), posterior.x
+    x = posterior.x
+    # The upper ends of right-censored values are all infinite.
+    columns = np.flatnonzero(np.isfinite(x).any(axis=0))[:_MOST_PAIRS].tolist()
+    d = len(columns)
     axes = canvas.several(ax, d * d, d, (1.9, 1.8)).reshape(d, d)
     labels, names = _clusters(posterior)[rows], posterior.layout.column_names()
-    for i, j in np.ndindex(d, d):
-        panel: Any = axes[i, j]
+    for row, across in np.ndindex(d, d):
+        panel: Any = axes[row, across]
+        i, j = columns[row], columns[across]
         if i == j:
             shown = np.unique(labels)[:20]
             parts = [x[rows[(labels == c) & np.isfinite(x[rows, j])], j] for c in shown]
@@ -282,11 +272,16 @@ def _pairs(posterior: Posterior, ax: Panels, rows: Array) -> Array:
                 parts, edges, stacked=True, color=canvas.colours(shown), histtype="stepfilled"
             )
             panel.set_yticks([])
-            _name_levels(posterior, panel.xaxis, j)
+            name_levels(posterior.kernel, posterior.x, panel.xaxis, j)
         else:
             _scatter(posterior, panel, rows, (j, i))
-        canvas.label(panel, names[j] if i == d - 1 else "", names[i] if j == 0 else "")
-        panel.tick_params(labelbottom=i == d - 1, labelleft=j == (i == 0), labelsize="small")
+        canvas.label(panel, names[j] if row == d - 1 else "", names[i] if across == 0 else "")
+        panel.tick_params(
+            labelbottom=row == d - 1, labelleft=across == (row == 0), labelsize="small"
+        )
+        for axis in (panel.xaxis, panel.yaxis):
+            if len(axis.get_ticklocs()) > 12:  # a small panel has no room to name every level
+                axis.get_major_locator().set_params(nbins=10)
     if not posterior.draws:
         axes[0, 0].figure.suptitle(_UNFITTED)
     return axes

@@ -24,7 +24,8 @@ def plot_profiles(table: dict[str, Array], ax: Panels) -> Array:
             rows = of_variable & (table["level"] == level)
             place = table["cluster"][rows] + 0.7 * ((j + 0.5) / len(levels) - 0.5)
             panel.vlines(place, table["lower"][rows], table["upper"][rows], f"C{j}")
-            panel.plot(place, table["mean"][rows], "o", color=f"C{j}", markersize=4, label=level)
+            name = canvas.entry(str(level))
+            panel.plot(place, table["mean"][rows], "o", color=f"C{j}", markersize=4, label=name)
         clusters, sizes = table["cluster"][rows], table["size"][rows]
         panel.set_xticks(clusters, [f"{c}\n({n})" for c, n in zip(clusters, sizes)], size="x-small")
         panel.set_xlim(-0.5, clusters.max() + 0.5)

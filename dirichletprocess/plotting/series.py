@@ -11,6 +11,7 @@ from ..results import changes, functionals
 from ..results.posterior import Posterior
 from . import canvas
 from .canvas import Panels
+from .levels import name_levels
 
 
 def plot_changes(posterior: Posterior, ax: Panels, level: float) -> Array:
@@ -31,6 +32,7 @@ def plot_changes(posterior: Posterior, ax: Panels, level: float) -> Array:
     for panel, j in zip(axes, columns):
         rows = canvas.thinned(len(x))
         panel.scatter(time[rows], x[rows, j], canvas.dot_size(len(rows)) / 2, "0.6", linewidths=0)
+        name_levels(posterior.kernel, posterior.x, panel.yaxis, j, coded_only=True)
         canvas.label(panel, y=names[j], title=None if fitted else "Not fitted yet")
         if fitted and centre is not None:
             path = changes.parameter_path(posterior, functools.partial(_column, centre, j), level)

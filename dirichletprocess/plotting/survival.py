@@ -1,6 +1,6 @@
 """Survival curves."""
 
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -32,7 +32,7 @@ def plot_survival(
     ax = canvas.one(ax)
     if observed is not None:
         name, steps, surviving = empirical_survival(*observed)
-        name = name if label is None else f"{label}, {name}"
+        name = name if label is None else canvas.entry(f"{label}, {name}")
         style: dict[str, Any] = {"where": "post", "linewidth": 1, "linestyle": ":", "label": name}
         color = ax.step([grid[0], *steps], [1, *surviving], color=color, **style)[0].get_color()
     if frame is not None:
@@ -73,10 +73,3 @@ def kaplan_meier(times: Array, censored: Array) -> tuple[Array, Array]:
     steps, which, leaving = np.unique(times, return_inverse=True, return_counts=True)
     at_risk = len(times) - leaving.cumsum() + leaving
     return steps, np.cumprod(1 - np.bincount(which, ~censored) / at_risk)
-
-
-def distribution_of_times(posterior: Posterior, x: Array) -> tuple[Array, Array]:
-    """The steps of the empirical distribution function of censored rows."""
-    observed = observations(posterior.kernel).times(posterior.kernel, x, posterior.state.theta)
-    _, steps, surviving = empirical_survival(*cast(tuple[Array, Array], observed))
-    return np.append(steps[0] if len(steps) else 0.0, steps), np.append(0, 1 - surviving)

@@ -1,5 +1,6 @@
 """Results that are meant to be read."""
 
+import re
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -30,12 +31,18 @@ class ResultTable(dict[str, Array]):
                 name,
                 *(map(_number, values.tolist(), digits) if floats else map(str, values.tolist())),
             ]
+            cells = list(map(one_line, cells))
             align, width = (
                 str.rjust if values.dtype.kind in "fiu" else str.ljust,
                 max(map(len, cells)),
             )
             columns.append([align(cell, width) for cell in cells])
         return [indent + "  ".join(row).rstrip() for row in zip(*columns)]
+
+
+def one_line(name: str) -> str:
+    """With line breaks, tabs and the like as Python writes them, so that a row stays whole."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]", lambda found: repr(found[0])[1:-1], name)
 
 
 def table(names: Sequence[str], rows: Iterable[Sequence[object]]) -> ResultTable:
