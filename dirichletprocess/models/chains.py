@@ -131,7 +131,9 @@ class Chains(
         starts = f", from {', '.join(map(str, self.starts))} clusters" if self.starts else ""
         lines += [f"{len(self.models)} chains{starts}"]
         lines += table.lines()
-        return text.Text("\n".join([*lines, self._disagreement() or "The chains agree."]))
+        return text.Text(
+            "\n".join(map(text.one_line, [*lines, self._disagreement() or "The chains agree."]))
+        )
 
     def plot_trace(self, ax: "Panels" = None, *, names: Sequence[str] | None = None) -> Array:
         """The label-free quantities along each chain, or those in `names`, in an array of axes."""

@@ -39,7 +39,7 @@ from ..results.diagnostics import poor_mixing, with_values
 from ..results.estimates import ConvergenceWarning
 from ..results.export import to_arviz
 from ..results.posterior import Posterior
-from ..results.text import Text
+from ..results.text import Text, one_line
 from ..results.values import NO_VALUES, as_values
 from . import own_sampler, saving
 from .own_sampler import Step
@@ -558,7 +558,7 @@ class Model(Results):
         """The model, its posterior over the chain, and its current state, as text to print."""
         known = self._known
         lines = [*summaries.heading(known), *summaries.posterior_lines(known), ""]
-        return Text("\n".join(lines + summaries.state_lines(known)))
+        return Text("\n".join(map(one_line, lines + summaries.state_lines(known))))
 
     def to_arviz(self) -> Any:
         """The label-free quantities of the chain, as ArviZ takes them. Needs the `arviz` extra."""
