@@ -52,7 +52,6 @@ if TYPE_CHECKING:
 
 WARM_UP = 500  # the same for any number of draws, so that two short runs equal one long one
 
-_SCALE_STEPS = 1 / 3
 _LEAST_JUDGED = 200  # draws; a shorter fit is a trial, or part of a user's loop
 
 MODELS: Registry["Model"] = Registry()
@@ -210,7 +209,6 @@ class Model(Results):
         try:
             for move in self._known.moves:
                 move(state, state.rng)
-            state.just_drawn = None  # only a draw made after the last move spares the next update
             state.complete()
         except BaseException:
             state.current = before
@@ -224,34 +222,24 @@ class Model(Results):
         values.
         """
         state = self._state
-        kernel, x, (labels, counts, theta, _) = state.kernel, state.data, state.current
-        # In `fit`, an exact draw that the moves have just made need not be made again.
-        if theta is None or not (self._known.fitting and theta is state.just_drawn):
-            distinct = None if kernel.provides("posterior_draw") else state.distinct_rows()
-            theta = update_parameters(
-                kernel, x, labels, counts, state.theta, state.tuning, state.rng, distinct
-            )
-            state.set_theta(theta)
+        kernel, x, labels = state.kernel, state.data, state.labels
+        distinct = None if kernel.provides("posterior_draw") else state.distinct_rows()
+        theta = update_parameters(
+            kernel, x, labels, state.counts, state.theta, state.tuning, state.rng, distinct
+        )
+        state.set_theta(theta)
         if kernel.provides("shared_parameters_update"):
             state.forget()
             moved = kernel.shared_parameters_update(x, labels, copies(theta), state.rng)
             if moved is not None:
                 state.set_theta(drawn(kernel, "shared_parameters_update", moved))
-        state.just_drawn = None
         self._update_scale()
         return self
 
     def _update_scale(self) -> None:
         """The steps on unset hyperparameters, and on rounded and missing values."""
-        known = self._known
-        state, learns = known.state, learning(known.state.kernel)
+        state, learns = self._state, learning(self.kernel)
         if not learns and state.rounding is None:
-            return
-        # They mix faster than the partition, and they void its caches. So `fit` takes them less
-        # often, unless it is warming up, or the data are on the move.
-        settled = known.fitting and not state.tuning.adapting and not known.changes
-        settled = settled and (state.gaps is None or len(state.data) > 2000)
-        if settled and state.rng.random() > _SCALE_STEPS:
             return
         state.forget()
         if learns:
@@ -475,7 +463,6 @@ class Model(Results):
         with Run(left + draws * thin, progress, save) as run:
             try:
                 self._warm_up, tuning.adapting = WarmUp(length, left), True
-                self._known.fitting = True
                 while self._warm_up.left:
                     if step is not None:
                         own_sampler.take_step(self, self._known, step, first)
@@ -498,7 +485,6 @@ class Model(Results):
                     run.tick()
             finally:
                 tuning.adapting = False
-                self._known.fitting = False
         if draws:
             self._review(self._known.draws[-draws:])
         if draws >= _LEAST_JUDGED and (step is not None or not self._known.changes):

@@ -50,7 +50,6 @@ class State:
     ) -> None:
         self.kernel, self.data, self.current = kernel, data, current
         self.tuning, self.rng, self.rounding = tuning, rng, rounding
-        self.just_drawn: Theta | None = None  # the last theta that was drawn on demand
         self._frozen: MixingDistribution | None = None
         self._cache: dict[str, Any] = {}
         self._of_data: dict[object, tuple[Array, Any]] = {}
@@ -94,7 +93,7 @@ class State:
         labels, counts, theta, prior = self.current
         if theta is None:
             theta = self.kernel.posterior_draw_all(self.data, labels, len(counts), self.rng)
-            self.current, self.just_drawn = Configuration(labels, counts, theta, prior), theta
+            self.current = Configuration(labels, counts, theta, prior)
         return theta
 
     def assign(self, labels: ArrayLike, theta: Theta | None = None) -> None:

@@ -59,8 +59,7 @@ class Posterior:
 
     def __post_init__(self) -> None:
         self.chain = Chain(self.draws)
-        self.fitting = False  # whether `fit` is at work on it
-        self.stepping = False  # and whether the user's step is
+        self.stepping = False  # whether the user's step is at work on it
         self.mixing_reported = False  # whether `fit` has warned that it has not mixed
         self.forks = 0  # the copies that `rstyle` has made of it
         self._remembered: dict[str, tuple[Draw, Draw, Any]] = {}
