@@ -12,7 +12,7 @@ from mixing_distributions.common.table import Data
 from mixing_distributions.contract.kernel import KernelLike
 
 from .extras import import_extra
-from .models.results import posterior_of
+from .models.results import inference_of
 from .models.single import DirichletProcess
 from .partitions.concentration import Concentration
 from .results import densities
@@ -97,7 +97,7 @@ class DirichletProcessMixture(_base.DensityMixin, _base.BaseEstimator):
         """Predictive draws, `(n_samples, d)`, and the likeliest cluster of each, `(n_samples,)`."""
         _validation.check_is_fitted(self)
         seeded = dataclasses.replace(
-            posterior_of(self.model_), rng=np.random.default_rng(self._seed())
+            inference_of(self.model_), rng=np.random.default_rng(self._seed())
         )
         X = densities.sample(seeded, n_samples, None).reshape(n_samples, -1)
         return X, self.model_.predict(X)

@@ -14,7 +14,7 @@ from mixing_distributions.common.table import Data
 
 from .limits import require_memory
 from .models.model import Model
-from .models.results import posterior_of
+from .models.results import inference_of
 from .partitions.base import stick_tail
 from .partitions.pitman_yor import PitmanYorPrior, checked_discount
 from .results.losses import overlap
@@ -194,7 +194,7 @@ def animate(model: Model, frames: int = 50, ax: "Panels" = None) -> "FuncAnimati
     states = [np.array(model.labels)]
     for _ in range(frames - 1):
         states.append(_keep_colours(model.fit(1, burn_in=0).labels, states[-1]))
-    return lessons.animate(posterior_of(model), states, ax)
+    return lessons.animate(inference_of(model), states, ax)
 
 
 def _keep_colours(labels: Array, previous: Array) -> Array:

@@ -58,4 +58,4 @@ class Layout:
         return self.matched(table)
 
     def matched(self, table: Table) -> Table:
-        return table.like(*self.columns).with_gaps(self.missing)
+        return table.like(*self.columns).allowing_missing(self.missing)

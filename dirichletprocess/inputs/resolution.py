@@ -63,29 +63,29 @@ def rounding_of_new_values(
             return fresh
         is_new = changed.mean(axis=0) > 0.5
         return _unless_idle(
-            dataclasses.replace(fresh, widths=fresh.widths * is_new, token=fresh.token & is_new)
+            dataclasses.replace(fresh, widths=fresh.widths * is_new, jitter=fresh.jitter & is_new)
         )
     fresh = fresh or Rounding(x, np.zeros(rows.shape[1]), np.zeros(rows.shape[1], dtype=bool))
-    widths, token, exact = old.widths.copy(), old.token.copy(), np.zeros(rows.shape, dtype=bool)
+    widths, jitter, exact = old.widths.copy(), old.jitter.copy(), np.zeros(rows.shape, dtype=bool)
     for j, column in enumerate(rows.T):
         new, on_grid = column[changed[:, j]], old.centres[np.isfinite(old.centres[:, j]), j]
         if (
             len(new) > len(x) / 2
             and (len(new) == len(x) and layout.resolution is not None or grids.has_ties(new))
             and fresh.widths[j]
-            and not (fresh.token[j] and old.widths[j])
+            and not (fresh.jitter[j] and old.widths[j])
         ):
-            widths[j], token[j] = fresh.widths[j], fresh.token[j]
+            widths[j], jitter[j] = fresh.widths[j], fresh.jitter[j]
         elif widths[j]:
             kept = ~changed[:, j] & (old.centres[:, j] == column) | np.isin(column, on_grid)
-            if len(on_grid) and not token[j]:
+            if len(on_grid) and not jitter[j]:
                 steps = np.nan_to_num(column - on_grid[0], posinf=0, neginf=0) / widths[j]
                 kept |= np.abs(steps - steps.round()) < 1e-9
             kept &= np.isfinite(column)
             exact[:, j] = ~kept & np.isfinite(column) & kept.any()
             widths[j] *= kept.any()
     return _unless_idle(
-        Rounding(x, widths, token & (widths > 0), fresh.gaps, exact if exact.any() else None)
+        Rounding(x, widths, jitter & (widths > 0), fresh.gaps, exact if exact.any() else None)
     )
 
 
@@ -98,8 +98,8 @@ def _rounding(kernel: MixingDistribution, x: Array, layout: Layout) -> Rounding 
     if stated is None:
         if not (always or learning(kernel)):
             return None
-        grid, token = detected_widths(kernel, x, always)
-        widths, is_token = grid + token, token > 0
+        grid, jitter = detected_widths(kernel, x, always)
+        widths, is_jitter = grid + jitter, jitter > 0
     elif not np.any(stated):
         return None
     else:
@@ -111,8 +111,8 @@ def _rounding(kernel: MixingDistribution, x: Array, layout: Layout) -> Rounding 
                 f"resolution is for continuous columns, and must be 0 for the others. Under "
                 f"{type(kernel).__name__}, those are columns {np.flatnonzero(continuous).tolist()}."
             )
-        widths, is_token = widths * continuous, np.zeros(len(widths), dtype=bool)
-    return Rounding(x, widths, is_token) if widths.any() else None
+        widths, is_jitter = widths * continuous, np.zeros(len(widths), dtype=bool)
+    return Rounding(x, widths, is_jitter) if widths.any() else None
 
 
 def warn_of_spikes(kernel: MixingDistribution, x: Array, layout: Layout) -> None:

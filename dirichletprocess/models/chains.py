@@ -21,11 +21,11 @@ from ..results import diagnostics, summaries, text
 from ..results.chain import Chain, Draw
 from ..results.estimates import ConvergenceWarning
 from ..results.export import stacked_traces, to_arviz
-from ..results.posterior import Posterior
+from ..results.inference import Inference
 from . import saving
 from .model import Model, put_together, restarted, take_apart
 from .own_sampler import Step, first_values
-from .results import posterior_of
+from .results import inference_of
 from .running import require_room
 from .saving import PathLike
 from .single import SingleSample
@@ -81,7 +81,7 @@ class Chains(
 
     def _hold(self, models: list[Model], starts: list[int] | None) -> None:
         self.models, self.starts = models, starts
-        self._pooled: tuple[list[tuple[Chain, int]], Posterior] | None = None
+        self._pooled: tuple[list[tuple[Chain, int]], Inference] | None = None
         for name in _overridden_results(type(models[0])):
             setattr(self, name, functools.partial(self._as_the_model, name))
 
@@ -95,11 +95,11 @@ class Chains(
             warn(message, ConvergenceWarning)
 
     @property
-    def _posterior(self) -> Posterior:
+    def _inference(self) -> Inference:  # type: ignore[override]
         """The first model's, with everyone's draws. It is made anew if a chain has changed."""
         extent = [(model.chain, len(model.chain)) for model in self.models]
         if self._pooled is None or self._pooled[0] != extent:
-            each = list(map(posterior_of, self.models))
+            each = list(map(inference_of, self.models))
             self._pooled = extent, each[0].pooled_with(each[1:])
         return self._pooled[1]
 
@@ -115,7 +115,7 @@ class Chains(
 
     def summary(self) -> text.Text:
         """The pooled posterior, and the diagnostics, as text to print."""
-        known, sizes = self._posterior, self.effective_size
+        inference, sizes = self._inference, self.effective_size
         r_hat, rows = self.r_hat, []
         for whole, parts in itertools.groupby(r_hat, key=lambda name: name.partition("[")[0]):
             names = list(parts)
@@ -127,7 +127,7 @@ class Chains(
                 worst = np.max([r_hat[n] for n in some]), np.min([sizes[n] for n in some])
                 rows.append([name, f"{worst[0]:.3f}", f"{worst[1]:.0f}"])
         table = text.table(["quantity", "R-hat", "effective size"], rows)
-        lines = [*summaries.heading(known), *summaries.posterior_lines(known), ""]
+        lines = [*summaries.heading(inference), *summaries.posterior_lines(inference), ""]
         starts = f", from {', '.join(map(str, self.starts))} clusters" if self.starts else ""
         lines += [f"{len(self.models)} chains{starts}"]
         lines += table.lines()
@@ -148,7 +148,7 @@ class Chains(
         from ..plotting import chains
 
         return chains.plot_partition_posterior(
-            list(map(posterior_of, self.models)), self.starts, alpha, ax
+            list(map(inference_of, self.models)), self.starts, alpha, ax
         )
 
     def to_arviz(self) -> Any:
@@ -183,13 +183,13 @@ class Chains(
     def _pooled_model(self) -> Model:
         """It shares its state with the first chain, so it must not be run."""
         _, warm_up, attributes = take_apart(self.models[0])
-        return put_together(type(self.models[0]), self._posterior, warm_up, attributes)
+        return put_together(type(self.models[0]), self._inference, warm_up, attributes)
 
     def _as_the_model(self, name: str, *args: object, **options: object) -> object:
         return getattr(self._pooled_model(), name)(*args, **options)
 
     def _each_chain(self) -> list[list[Draw]]:
-        return [posterior_of(model).recorded() for model in self.models]
+        return [inference_of(model).recorded() for model in self.models]
 
     def _traces(self) -> dict[str, Array]:
         traces = stacked_traces(self._each_chain())
@@ -225,7 +225,7 @@ def _check_poolable(models: Sequence[Model]) -> None:
         isinstance(models, list | tuple) and models and all(isinstance(m, Model) for m in models)
     ):
         raise TypeError(f"models must be a list of models, not {models!r:.60}.")
-    first, *others = each = list(map(posterior_of, models))
+    first, *others = each = list(map(inference_of, models))
     if len({id(one) for one in each}) < len(each):
         raise ValueError("models holds the same model twice.")
     for j, other in enumerate(others, 1):
@@ -309,20 +309,22 @@ def fit_chains(
             f"chains must be at most {_MOST_CHAINS:,}, not {chains:,}. Run fewer, for longer."
         )
     starts = _starts(model, chains, initial_clusters)
-    known, total = posterior_of(model), arguments.count("draws", draws) * chains
+    inference, total = inference_of(model), arguments.count("draws", draws) * chains
     initials = list(initial) if isinstance(initial, list | tuple) else [initial] * chains
     if len(initials) != chains:
         raise ValueError(f"initial has {len(initials)} starts, but chains is {chains}.")
-    firsts = [first_values(known, step, known.stepped if one is None else one) for one in initials]
-    if step is None and len({draw.changes for draw in known.draws[-20:]}) >= 10:
+    firsts = [
+        first_values(inference, step, inference.stepped if one is None else one) for one in initials
+    ]
+    if step is None and len({draw.changes for draw in inference.draws[-20:]}) >= 10:
         warn(
             "This model's observations changed from draw to draw, but these chains will hold them "
             "fixed. To run your whole sampler, pass its update as step=."
         )
-    require_room(known.state, total, options.get("keep_labels", True), firsts[0])
+    require_room(inference.state, total, options.get("keep_labels", True), firsts[0])
     each = [options if step is None else options | {"step": step, "initial": f} for f in firsts]
-    entropy = known.seed if rng is None else int(np.random.default_rng(rng).integers(1 << 62))
-    blank = put_together(type(model), known.with_draws([]), *take_apart(model)[1:])
+    entropy = inference.seed if rng is None else int(np.random.default_rng(rng).integers(1 << 62))
+    blank = put_together(type(model), inference.with_draws([]), *take_apart(model)[1:])
     jobs = min(effective_n_jobs(n_jobs), chains)
     seeds = np.random.SeedSequence(entropy).spawn(chains)
     with gathered() as raised:
@@ -338,7 +340,7 @@ def fit_chains(
 
 def _starts(model: Model, chains: int, given: int | Sequence[Start] | None) -> list[Start]:
     if given is None:
-        most = min(len(model.labels), 50, posterior_of(model).state.prior.most_clusters)
+        most = min(len(model.labels), 50, inference_of(model).state.prior.most_clusters)
         return np.round(np.linspace(1, most**0.5, chains) ** 2).astype(int).tolist()
     starts: list[Start] = [given] * chains if isinstance(given, int | np.integer) else list(given)
     if len(starts) != chains:
@@ -358,6 +360,6 @@ def _fit_one(
 ) -> tuple[Model, int, list[Raised]]:
     with held_back(origin) as raised, threads.shared_by(jobs):
         model = restarted(blank, start, seed)
-        clusters, posterior_of(model).mixing_reported = model.n_clusters, True  # R-hat says more
+        clusters, inference_of(model).mixing_reported = model.n_clusters, True  # R-hat says more
         model.fit(draws, **options if shown else options | {"progress": False})
     return model, clusters, raised

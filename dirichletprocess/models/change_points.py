@@ -66,11 +66,11 @@ class ChangePoints(Model, ChangePointResults):
         rng: Seed = None,
     ) -> None:
         table, times = read_series(data, time)
-        table, prior = table.with_gaps(integrates(missing)), SegmentPrior(alpha, beta)
+        table, prior = table.allowing_missing(integrates(missing)), SegmentPrior(alpha, beta)
         layout = Layout(
             table.heading,
             resolution=stated_widths(resolution, table),
-            missing=table.has_gaps,
+            missing=table.allows_missing,
             time=times,
         )
         kernel = series_kernel(table) if kernel is None else choose_kernel(kernel, table)
@@ -101,17 +101,17 @@ class ChangePoints(Model, ChangePointResults):
 
         With another number, the segments start afresh.
         """
-        known, state = self._known, self._state
+        inference, state = self._inference, self._state
         table, times = read_series(data, time)
-        x = encode_supported(self.kernel, known.layout.matched(table))
+        x = encode_supported(self.kernel, inference.layout.matched(table))
         if len(x) == len(state.data):
             self._new_values(x)
-            times = known.layout.time if time is None else times
+            times = inference.layout.time if time is None else times
         else:
-            self._new_units(
+            self._replace_rows(
                 x, lambda x: self._first_state(self.kernel, x, state.prior, None, state.rng).current
             )
-        known.layout = dataclasses.replace(known.layout, time=times)
+        inference.layout = dataclasses.replace(inference.layout, time=times)
         return self
 
     def _first_state(

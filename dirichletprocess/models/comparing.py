@@ -6,11 +6,11 @@ from typing import Any, cast
 from ..results import comparison, ranking
 from ..results.chain import Draw
 from ..results.comparison import present_draws
-from ..results.posterior import Posterior
+from ..results.inference import Inference
 from ..results.text import ResultTable
 from .chains import Chains
 from .model import Model, restarted
-from .results import Results, posterior_of
+from .results import Results, inference_of
 
 
 def bayes_factor(model: Results, other: Results) -> float:
@@ -32,20 +32,20 @@ def bayes_factor(model: Results, other: Results) -> float:
             raise TypeError(
                 f"bayes_factor compares models of one sample, not a {type(each).__name__}."
             )
-    comparison.check_comparable(posterior_of(model), posterior_of(other))
-    draws = [draw for each in (model, other) for draw in present_draws(posterior_of(each))]
+    comparison.check_comparable(inference_of(model), inference_of(other))
+    draws = [draw for each in (model, other) for draw in present_draws(inference_of(each))]
     if not draws:
         raise ValueError("Neither model has draws. Call fit() on both.")
     return comparison.bayes_factor(*(_fitted(each, draws) for each in (model, other)))
 
 
-def _fitted(model: Results, rivals: list[Draw]) -> Posterior:
-    known = posterior_of(model)
-    if present_draws(known):
-        return known
+def _fitted(model: Results, rivals: list[Draw]) -> Inference:
+    inference = inference_of(model)
+    if present_draws(inference):
+        return inference
     single = model.models[0] if isinstance(model, Chains) else cast(Model, model)
-    seed = [known.seed, hash(rivals[-1].log_likelihood) % 2**32]
-    return posterior_of(
+    seed = [inference.seed, hash(rivals[-1].log_likelihood) % 2**32]
+    return inference_of(
         restarted(single, None, seed).fit(min(max(len(rivals), 500), 20_000), keep_labels=False)
     )
 
@@ -73,5 +73,5 @@ def compare(models: Mapping[Any, Results]) -> ResultTable:
         raise TypeError(
             'models must be a dict of fitted models, such as {"Gamma": a, "Weibull": b}.'
         )
-    posteriors = {name: posterior_of(model) for name, model in models.items()}
-    return ranking.ranking(ranking.comparable_scores(posteriors))
+    inferences = {name: inference_of(model) for name, model in models.items()}
+    return ranking.ranking(ranking.comparable_scores(inferences))

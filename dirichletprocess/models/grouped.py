@@ -27,27 +27,27 @@ class GroupedModel(Model, GroupResults):
         If every row stays in its group, this is exact, as for `DirichletProcess`. One array in
         the shape of `data` means just that.
         """
-        known = self._known
+        inference = self._inference
         plain = isinstance(groups, np.ndarray) and groups.dtype.kind in "fiu"
-        if by is None and plain and np.shape(cast(Array, groups)) == known.x.shape:
-            return self._new_values(encode_supported(self.kernel, self._units_table(groups)))
-        _, table, members = known.group_names().read_again(groups, by, known.layout.columns)
-        x = encode_supported(self.kernel, table.with_gaps(known.layout.missing))
+        if by is None and plain and np.shape(cast(Array, groups)) == inference.x.shape:
+            return self._new_values(encode_supported(self.kernel, self._table_of_values(groups)))
+        _, table, members = inference.group_names().read_again(groups, by, inference.layout.columns)
+        x = encode_supported(self.kernel, table.allowing_missing(inference.layout.missing))
         if np.array_equal(members, self.groups):
             return self._new_values(x)
-        return self._new_units(x, lambda x: self._regrouped(x, members))
+        return self._replace_rows(x, lambda x: self._regrouped(x, members))
 
-    def _units_table(self, data: Any) -> Table:
+    def _table_of_values(self, data: Any) -> Table:
         """The points in their order, or as a list or dict of groups."""
-        known = self._known
-        names = known.group_names().names
-        listed = isinstance(data, list | tuple) and len(data) == len(names) != len(known.x)
+        inference = self._inference
+        names = inference.group_names().names
+        listed = isinstance(data, list | tuple) and len(data) == len(names) != len(inference.x)
         if not (listed or (isinstance(data, Mapping) and data.keys() == {*names})):
-            return super()._units_table(data)
-        _, table, members = known.group_names().read_again(data, None, known.layout.columns)
+            return super()._table_of_values(data)
+        _, table, members = inference.group_names().read_again(data, None, inference.layout.columns)
         if not np.array_equal(members, self.groups):
             raise ValueError("x must have the same rows in each group, in the order of `data`.")
-        return table.with_gaps(known.layout.missing)
+        return table.allowing_missing(inference.layout.missing)
 
     def _regrouped(self, x: Array, groups: Array) -> Configuration:
         """Clusters for other rows, each with its group."""

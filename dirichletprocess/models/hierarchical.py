@@ -66,7 +66,7 @@ class HierarchicalDirichletProcess(GroupedModel):
         prior = FranchisePrior(alpha, gamma, len(names)).replace(groups=members)
         layout, x = (
             grouped_layout(found, by, resolution, missing),
-            prepare(kernel, table.with_gaps(integrates(missing))),
+            prepare(kernel, table.allowing_missing(integrates(missing))),
         )
         self._begin(layout, kernel, x, prior, sweeps(kernel), initial_clusters, rng)
         warn_of_spikes(kernel, x, layout)

@@ -30,7 +30,7 @@ from ..inputs.resolution import rounding_of, rounding_of_new_values
 from ..moves.base import MoveLike
 from ..moves.gibbs import seat_newcomers
 from ..moves.pooled import reseat_incomplete
-from ..moves.start import Start, first_count, first_state, settle
+from ..moves.start import Start, first_count, first_state, initialise_hyperparameters
 from ..moves.state import Configuration, State
 from ..partitions.base import PartitionPrior, Seating
 from ..results import summaries
@@ -38,7 +38,7 @@ from ..results.chain import Draw, spread_out
 from ..results.diagnostics import poor_mixing, with_values
 from ..results.estimates import ConvergenceWarning
 from ..results.export import to_arviz
-from ..results.posterior import Posterior
+from ..results.inference import Inference
 from ..results.text import Text, one_line
 from ..results.values import NO_VALUES, as_values
 from . import own_sampler, saving
@@ -65,7 +65,6 @@ class WarmUp(NamedTuple):
 class Model(Results):
     """Updates work in place and return the model."""
 
-    _known: Posterior
     _warm_up: WarmUp
 
     def __init_subclass__(cls, **kwargs: object) -> None:
@@ -95,7 +94,7 @@ class Model(Results):
             state = self._first_state(kernel, x, prior, initial_clusters, stream)
         state.rounding = rounding
         of_results = np.random.default_rng([seed, 1])
-        self._known = Posterior(type(self).__name__, state, moves, layout, seed, of_results)
+        self._inference = Inference(type(self).__name__, state, moves, layout, seed, of_results)
         self._warm_up = WarmUp(WARM_UP, WARM_UP)
 
     def _first_state(
@@ -104,12 +103,8 @@ class Model(Results):
         return first_state(kernel, x, prior, start, rng)
 
     @property
-    def _posterior(self) -> Posterior:
-        return self._known
-
-    @property
     def _state(self) -> State:
-        return self._known.state
+        return self._inference.state
 
     # The current state
 
@@ -169,24 +164,24 @@ class Model(Results):
         That is the prior term of a Metropolis step on latent values. It is -inf outside the
         kernel's support. By default `x` is the present data.
         """
-        return self._own_log_likelihood(self._known.x if x is None else self._same_units(x))
+        return self._own_log_likelihood(self._inference.x if x is None else self._encoded_values(x))
 
-    def _same_units(self, data: Any) -> Array:
+    def _encoded_values(self, data: Any) -> Array:
         """New values of the present units, as the kernel takes them."""
-        old, kernel = self._known.x, self.kernel
+        old, kernel = self._inference.x, self.kernel
         plain = isinstance(data, np.ndarray) and data.dtype == float and data.shape == old.shape
         if plain and not kernel.provides("encode") and np.abs(data).max() <= LARGEST:
             return data
-        x = kernel.encode(self._units_table(data))
+        x = kernel.encode(self._table_of_values(data))
         if len(x) != len(old):
             raise ValueError(f"x needs a row for each of the {len(old)} units, but has {len(x)}.")
         return x
 
-    def _units_table(self, data: Any) -> Table:
-        return self._known.layout.matched(read_table(data, "x"))
+    def _table_of_values(self, data: Any) -> Table:
+        return self._inference.layout.matched(read_table(data, "x"))
 
     def _own_log_likelihood(self, x: Array) -> Array:
-        return own_sampler.log_likelihood(self._state, x, *self._cells(self._state))
+        return own_sampler.log_likelihood(self._state, x, *self._assignments(self._state))
 
     def log_likelihood(self) -> float:
         """The log likelihood of each point under its own cluster, summed, in the current state."""
@@ -203,11 +198,11 @@ class Model(Results):
     def cluster_component_update(self) -> Self:
         """Resample the labels, by each of `moves` in turn."""
         state = self._state
-        if not state.tuning.settled:
-            settle(state)
+        if not state.tuning.is_initialised:
+            initialise_hyperparameters(state)
         before = state.current
         try:
-            for move in self._known.moves:
+            for move in self._inference.moves:
                 move(state, state.rng)
             state.complete()
         except BaseException:
@@ -250,7 +245,7 @@ class Model(Results):
                 if state.gaps is not None:
                     self._reseat_incomplete()
                 state.data = state.rounding.redrawn(
-                    state.kernel, state.data, *self._cells(state), state.rng
+                    state.kernel, state.data, *self._assignments(state), state.rng
                 )
             except BaseException:
                 state.current = before
@@ -259,7 +254,7 @@ class Model(Results):
     def _reseat_incomplete(self) -> None:
         reseat_incomplete(self._state, self._state.rng)
 
-    def _cells(self, state: State) -> tuple[Array, Theta]:
+    def _assignments(self, state: State) -> tuple[Array, Theta]:
         """Each point's position among some parameters, which are those of its distribution."""
         return state.labels, state.theta
 
@@ -290,7 +285,7 @@ class Model(Results):
             each unit's own observations, shape `(n,)`.
         """
         return self._new_values(
-            own_sampler.latent_values(self._known, self._own_log_likelihood, log_likelihood),
+            own_sampler.latent_values(self._inference, self._own_log_likelihood, log_likelihood),
             exact=True,
         )
 
@@ -309,19 +304,19 @@ class Model(Results):
         log_density : callable
             Takes a value, and returns its log posterior up to a constant.
         """
-        return own_sampler.parameter(self._known, name, value, log_density)
+        return own_sampler.parameter(self._inference, name, value, log_density)
 
     def record(self, /, *, keep_labels: bool = True, **values: ArrayLike) -> Self:
         """Append the current state to the chain, with any `values` of your own sampler."""
-        known = self._known
-        like = known.draws[-1].values or None if known.draws else None
+        inference = self._inference
+        like = inference.draws[-1].values or None if inference.draws else None
         recorded = as_values(values, "record()", like) if values or like else NO_VALUES
-        state = known.state
+        state = inference.state
         labels, counts, _, prior = state.current
         small = np.uint8 if len(counts) <= 256 else np.min_scalar_type(len(counts))
         kept = labels.astype(small) if keep_labels else None
         kernel, log_likelihood = state.frozen_kernel(), self.log_likelihood()
-        known.draws.append(
+        inference.draws.append(
             Draw(
                 kept,
                 counts,
@@ -329,8 +324,8 @@ class Model(Results):
                 prior,
                 kernel,
                 log_likelihood,
-                known.units,
-                known.changes,
+                inference.replacements,
+                inference.changes,
                 recorded,
             )
         )
@@ -343,24 +338,24 @@ class Model(Results):
 
         Labels from `n_clusters` on are new clusters. The model is not changed.
         """
-        points = self._known.supported_points(x)
+        points = self._inference.supported_points(x)
         seating = self._seating_for(len(points), self._position(group))
-        return seat_newcomers(self._state, points, seating, self._known.rng).labels
+        return seat_newcomers(self._state, points, seating, self._inference.rng).labels
 
     def _seating_for(self, newcomers: int, group: int | None) -> Seating:
-        return self._state.prior.seating_newcomers(self._state.counts, self._known.rng)
+        return self._state.prior.seating_newcomers(self._state.counts, self._inference.rng)
 
     def _reseating(self) -> MoveLike:
         """The move that follows a change of values."""
-        return self._known.moves[0]
+        return self._inference.moves[0]
 
     def _new_values(self, x: Array, exact: bool = False) -> Self:
         """Take `x` as new values of the same units, and reseat them."""
-        known, old = self._known, self._state
+        inference, old = self._inference, self._state
         rounding = None
         if not exact:
             rounding = rounding_of_new_values(
-                old.kernel, x, known.layout, old.recorded, old.rounding
+                old.kernel, x, inference.layout, old.recorded, old.rounding
             )
         new = old.with_data(x, old.current, rounding)
         if rounding is not None:
@@ -376,21 +371,24 @@ class Model(Results):
             for _ in range(
                 10 if is_new.any() or rounding.gaps is not None else 0
             ):  # which forgets that start
-                new.data = rounding.redrawn(new.kernel, new.data, *self._cells(new), new.rng)
-        if not new.tuning.settled:
-            settle(new)
+                new.data = rounding.redrawn(new.kernel, new.data, *self._assignments(new), new.rng)
+        if not new.tuning.is_initialised:
+            initialise_hyperparameters(new)
         self._reseating()(new, new.rng)
         new.complete()
         changed = not np.array_equal(x, old.recorded, equal_nan=True)
-        known.state, known.changes = new, known.changes + changed
+        inference.state, inference.changes = new, inference.changes + changed
         return self
 
-    def _new_units(self, x: Array, seat: Callable[[Array], Configuration]) -> Self:
-        known, old = self._known, self._state
-        rounding = rounding_of(old.kernel, x, known.layout)
+    def _replace_rows(self, x: Array, seat: Callable[[Array], Configuration]) -> Self:
+        inference, old = self._inference, self._state
+        rounding = rounding_of(old.kernel, x, inference.layout)
         x = x if rounding is None else rounding.scattered(old.kernel, old.rng)
-        known.state = old.with_data(x, seat(x), rounding)
-        known.units, known.changes = known.units + 1, known.changes + 1
+        inference.state = old.with_data(x, seat(x), rounding)
+        inference.replacements, inference.changes = (
+            inference.replacements + 1,
+            inference.changes + 1,
+        )
         return self
 
     def _iterate(self, update_prior: bool) -> None:
@@ -443,19 +441,19 @@ class Model(Results):
             The `values` of the very first step. A later `fit` goes on from the last ones.
         """
         draws, thin = arguments.count("draws", draws, least=0), arguments.count("thin", thin)
-        first = own_sampler.first_values(self._known, step, initial)
+        first = own_sampler.first_values(self._inference, step, initial)
         length, left = self._warm_up
-        if step is not None and self._known.stepped is None:
+        if step is not None and self._inference.stepped is None:
             length = left = WARM_UP  # a warm-up without the step was of another sampler
         if burn_in is not None:
             length = left = arguments.count("burn_in", burn_in, 0)
         if update_prior and type(self).update_prior is Model.update_prior:
             self.kernel.require("prior_parameters_update", "update_prior=True")
         if draws > 1:
-            require_room(self._state, draws, keep_labels, self._known.stepped or first)
+            require_room(self._state, draws, keep_labels, self._inference.stepped or first)
         if checkpoint is not None:
             saving.store().check(
-                put_together(type(self), self._known.with_draws([]), *take_apart(self)[1:]),
+                put_together(type(self), self._inference.with_draws([]), *take_apart(self)[1:]),
                 checkpoint,
             )
         save = None if checkpoint is None else lambda: self.save(checkpoint)
@@ -465,7 +463,7 @@ class Model(Results):
                 self._warm_up, tuning.adapting = WarmUp(length, left), True
                 while self._warm_up.left:
                     if step is not None:
-                        own_sampler.take_step(self, self._known, step, first)
+                        own_sampler.take_step(self, self._inference, step, first)
                     self._iterate(update_prior)
                     self._warm_up = WarmUp(length, max(self._warm_up.left - 1, 0))
                     if not self._warm_up.left:
@@ -477,7 +475,7 @@ class Model(Results):
                     values = (
                         NO_VALUES
                         if step is None
-                        else own_sampler.take_step(self, self._known, step, first)
+                        else own_sampler.take_step(self, self._inference, step, first)
                     )
                     self._iterate(update_prior)
                     if iteration % thin == 0:
@@ -486,8 +484,8 @@ class Model(Results):
             finally:
                 tuning.adapting = False
         if draws:
-            self._review(self._known.draws[-draws:])
-        if draws >= _LEAST_JUDGED and (step is not None or not self._known.changes):
+            self._review(self._inference.draws[-draws:])
+        if draws >= _LEAST_JUDGED and (step is not None or not self._inference.changes):
             self._review_mixing()
         return self
 
@@ -496,7 +494,7 @@ class Model(Results):
         if len(draws) < 20:
             return
         some = [(d.kernel, d.theta, d.counts) for d in spread_out(draws, 5)]
-        if names := conflicts(some, self._known.fixed_rng()):
+        if names := conflicts(some, self._inference.fixed_rng()):
             warn(
                 "The prior fights the data: some clusters press on its bound or lie far out in "
                 f"its tail, which distorts them. Change {', and '.join(names)}. A built-in kernel "
@@ -504,9 +502,9 @@ class Model(Results):
             )
 
     def _review_mixing(self) -> None:
-        known = self._known
-        if not known.mixing_reported and (found := poor_mixing(with_values(known.draws))):
-            known.mixing_reported = True
+        inference = self._inference
+        if not inference.mixing_reported and (found := poor_mixing(with_values(inference.draws))):
+            inference.mixing_reported = True
             warn(
                 f"The chain has not mixed: {found}. Its summaries may be far off. Run longer, as "
                 "with fit(1000, thin=10); burn() any drift that plot_trace() shows; and compare "
@@ -518,7 +516,7 @@ class Model(Results):
         """Drop the first `n` draws of the chain."""
         if arguments.count("n", n, least=0) > len(self.chain):
             raise ValueError(f"Cannot burn {n} draws: the chain has {len(self.chain)}.")
-        self._known = self._known.with_draws(self._known.draws[n:])
+        self._inference = self._inference.with_draws(self._inference.draws[n:])
         return self
 
     def copy(self) -> Self:
@@ -537,24 +535,24 @@ class Model(Results):
 
     def __repr__(self) -> str:
         now = f"{self.n_clusters} clusters in the current state"
-        kernel, extent = type(self.kernel).__name__.lstrip("_"), summaries.extent(self._known)
+        kernel, extent = type(self.kernel).__name__.lstrip("_"), summaries.extent(self._inference)
         return f"<{type(self).__name__}: {extent}, {kernel}, {len(self.chain)} draws, {now}>"
 
     def summary(self) -> Text:
         """The model, its posterior over the chain, and its current state, as text to print."""
-        known = self._known
-        lines = [*summaries.heading(known), *summaries.posterior_lines(known), ""]
-        return Text("\n".join(map(one_line, lines + summaries.state_lines(known))))
+        inference = self._inference
+        lines = [*summaries.heading(inference), *summaries.posterior_lines(inference), ""]
+        return Text("\n".join(map(one_line, lines + summaries.state_lines(inference))))
 
     def to_arviz(self) -> Any:
         """The label-free quantities of the chain, as ArviZ takes them. Needs the `arviz` extra."""
-        return to_arviz([self._known.recorded()])
+        return to_arviz([self._inference.recorded()])
 
     def plot_trace(self, ax: "Panels" = None, *, names: Sequence[str] | None = None) -> Array:
         """The label-free quantities along the chain, or those in `names`, in an array of axes."""
         from ..plotting import chains
 
-        return chains.plot_traces([self._known.recorded()], ax, names)
+        return chains.plot_traces([self._inference.recorded()], ax, names)
 
 
 M = TypeVar("M", bound=Model)
@@ -563,28 +561,36 @@ M = TypeVar("M", bound=Model)
 def restarted(model: M, initial_clusters: Start, rng: Seed) -> M:
     """A copy of a model that has never run, from another start."""
     new = model.copy()
-    known, state = new._known, new._state
+    inference, state = new._inference, new._state
     rng = state.rng if rng is None else rng
-    new._begin(known.layout, state.kernel, known.x, state.prior, known.moves, initial_clusters, rng)
+    new._begin(
+        inference.layout,
+        state.kernel,
+        inference.x,
+        state.prior,
+        inference.moves,
+        initial_clusters,
+        rng,
+    )
     return new
 
 
-def take_apart(model: Model) -> tuple[Posterior, WarmUp, dict[str, object]]:
+def take_apart(model: Model) -> tuple[Inference, WarmUp, dict[str, object]]:
     """All that a model is. The last are the attributes that a user has added."""
-    ours = put_together(Model, model._known, model._warm_up, {})
+    ours = put_together(Model, model._inference, model._warm_up, {})
     attributes = cast(dict[str, object], model.__getstate__())
     return (
-        model._known,
+        model._inference,
         model._warm_up,
         {k: v for k, v in attributes.items() if k not in vars(ours)},
     )
 
 
 def put_together(
-    cls: type[M], known: Posterior, warm_up: WarmUp, attributes: dict[str, object]
+    cls: type[M], inference: Inference, warm_up: WarmUp, attributes: dict[str, object]
 ) -> M:
     """Undo `take_apart`."""
     model = object.__new__(cls)
-    model._known, model._warm_up = known, warm_up
+    model._inference, model._warm_up = inference, warm_up
     set_attributes(model, vars(model) | attributes)
     return model

@@ -113,20 +113,20 @@ class ProfileRegression(DirichletProcess, ProfileResults):
         offset: Data | None = None,
     ) -> Self:
         """As for `DirichletProcess`, where `data` are the covariates."""
-        table = read_table(data, "covariates").like(*profiles.covariates(self._known))
-        design, kernel = self._known.layout.design, leaves(self.kernel)[-1]
+        table = read_table(data, "covariates").like(*profiles.covariates(self._inference))
+        design, kernel = self._inference.layout.design, leaves(self.kernel)[-1]
         joined = _joined(design, table, kernel, response, fixed_effects, trials, offset)
         # The columns are matched already, so they go on without names.
         return super().change_observations(Table([c._replace(name=None) for c in joined.columns]))
 
-    def _units_table(self, data: Any) -> Table:
+    def _table_of_values(self, data: Any) -> Table:
         """Whole rows, or covariates beside the present response."""
-        table, (names, width) = read_table(data, "x"), profiles.covariates(self._known)
-        if len(table.columns) == self._known.layout.columns.width != width:
+        table, (names, width) = read_table(data, "x"), profiles.covariates(self._inference)
+        if len(table.columns) == self._inference.layout.columns.width != width:
             return table
-        rest = read_table(self._known.x).columns[width:]
-        if len(table) != len(self._known.x):
-            raise ValueError(f"x needs a row for each of the {len(self._known.x)} subjects.")
+        rest = read_table(self._inference.x).columns[width:]
+        if len(table) != len(self._inference.x):
+            raise ValueError(f"x needs a row for each of the {len(self._inference.x)} subjects.")
         return Table([c._replace(name=None) for c in [*table.like(names, width).columns, *rest]])
 
 

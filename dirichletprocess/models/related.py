@@ -98,7 +98,7 @@ class RelatedMixtures(GroupedModel, RelatedResults):
             epsilon_range=epsilon_range,
             phi_prior=phi_prior if kernel_perturbation else None,
         )
-        x = encode_supported(kernel, table.with_gaps(integrates(missing)))
+        x = encode_supported(kernel, table.allowing_missing(integrates(missing)))
         warn_of_row_numbers(table)
         kernel.set_defaults(gaps.roughly_filled(kernel, x, table))
         shapes = arguments.pair("rho_prior", rho_prior) if psi_stick_breaking else None
@@ -148,16 +148,16 @@ class RelatedMixtures(GroupedModel, RelatedResults):
     def log_likelihood(self) -> float:
         """The log likelihood of each point under its own cluster, summed, in the current state."""
         state = self._state
-        kernel = gaps.seeing(self.kernel, state.recorded)
-        return float(kernel.log_likelihood_totals(state.recorded, *self._cells(state)).sum())
+        kernel = gaps.of_observed(self.kernel, state.recorded)
+        return float(kernel.log_likelihood_totals(state.recorded, *self._assignments(state)).sum())
 
     def cluster_label_predict(self, x: Data, *, group: GroupName = None) -> Array:
         """One draw of labels for new points, shape `(m,)`. Those from `n_clusters` on are new."""
-        measure = densities.posterior_measure(self._known, None, self._position(group))
-        points = self._known.points(x)
+        measure = densities.posterior_measure(self._inference, None, self._position(group))
+        points = self._inference.points(x)
         logs = mixtures.log_density(measure.kernel, points, measure.theta)
         logs += np.log(np.maximum(measure.weights, 1e-300))[:, None]
-        return draw_rows(measure.kernel, logs, self._known.rng)
+        return draw_rows(measure.kernel, logs, self._inference.rng)
 
     def _first_state(
         self, kernel: MixingDistribution, x: Array, prior: PartitionPrior, start: Start, rng: Rng
@@ -199,7 +199,7 @@ class RelatedMixtures(GroupedModel, RelatedResults):
                 f"clusters. Raise truncation above {self._prior.slots}.",
             )
 
-    def _cells(self, state: State) -> tuple[Array, Theta]:
+    def _assignments(self, state: State) -> tuple[Array, Theta]:
         """Each cluster as each sample sees it."""
         theta = state.theta
         return state.labels * self._samples + state.prior.groups, {

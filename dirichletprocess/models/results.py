@@ -19,7 +19,7 @@ from ..results.conditional import Keys
 from ..results.criticism import LeaveOneOut
 from ..results.estimates import Estimate, PosteriorFrame
 from ..results.functionals import Parameter
-from ..results.posterior import Posterior
+from ..results.inference import Inference
 from ..results.text import ResultTable
 
 if TYPE_CHECKING:
@@ -34,42 +34,40 @@ class Results:
     Every plot takes Matplotlib axes, or makes its own, and returns them.
     """
 
-    @property
-    def _posterior(self) -> Posterior:
-        raise NotImplementedError
+    _inference: Inference
 
     # What was fitted
 
     @property
     def data(self) -> Array:
         """The observations, `(n,)` or `(n, d)`, read-only. Rows are in the order given."""
-        return read_only(self.kernel.decode(self._posterior.x))
+        return read_only(self.kernel.decode(self._inference.x))
 
     @property
     def kernel(self) -> MixingDistribution:
         """The model's own copy of the kernel, with every hyperparameter filled in."""
-        return self._posterior.kernel
+        return self._inference.kernel
 
     @property
     def resolution(self) -> Array:
         """The width of the cell that a value of each column stands for, `(d,)`. 0 means exact."""
-        rounding, width = self._posterior.state.rounding, self._posterior.layout.columns.width
+        rounding, width = self._inference.state.rounding, self._inference.layout.columns.width
         return np.zeros(width) if rounding is None else rounding.widths.copy()
 
     @property
     def chain(self) -> Chain:
         """The recorded draws."""
-        return self._posterior.chain
+        return self._inference.chain
 
     @property
     def moves(self) -> list[MoveLike]:
         """The moves that `cluster_component_update` makes."""
-        return list(self._posterior.moves)
+        return list(self._inference.moves)
 
     @property
     def acceptance_rates(self) -> dict[str, float]:
         """The share of proposals accepted since the warm-up, for each kind of step."""
-        return self._posterior.state.tuning.rates()
+        return self._inference.state.tuning.rates()
 
     # The distribution of the data
 
@@ -96,9 +94,9 @@ class Results:
     ) -> Array:
         """The log of `density`, shape `(m,)`. On held-out points, it scores the model."""
         if not self._is_conditional(given, columns):
-            return densities.log_density(self._posterior, x, self._position(group))
-        question = conditional.ask(self._posterior, x, columns, given)
-        return conditional.log_density(self._posterior, question, self._position(group))
+            return densities.log_density(self._inference, x, self._position(group))
+        question = conditional.ask(self._inference, x, columns, given)
+        return conditional.log_density(self._inference, question, self._position(group))
 
     def survival(self, x: Data, *, group: GroupName = None) -> Array:
         """The posterior mean of P(X > x), in all columns at once, shape `(m,)`.
@@ -107,8 +105,8 @@ class Results:
         """
         if self._is_conditional(None, None):
             return self.posterior_frame(x, kind="survival", group=group).mean
-        points = densities.cdf_points(self._posterior, x)
-        return densities.probability(self._posterior, points, True, self._position(group))
+        points = densities.cdf_points(self._inference, x)
+        return densities.probability(self._inference, points, True, self._position(group))
 
     def posterior_frame(
         self,
@@ -136,14 +134,14 @@ class Results:
             With `x`, `mean`, `median`, `lower` and `upper`. The band comes from one draw of the
             mixing measure for each of up to 2,000 states along the chain.
         """
-        known, position = self._posterior, self._position(group)
+        inference, position = self._inference, self._position(group)
         if self._is_conditional(given, columns):
             return conditional.frame(
-                known, conditional.ask(known, x, columns, given), level, kind, position
+                inference, conditional.ask(inference, x, columns, given), level, kind, position
             )
         if kind == "hazard":
-            return conditional.hazard(known, x, level, position)
-        return densities.frame(known, x, level, kind, position)
+            return conditional.hazard(inference, x, level, position)
+        return densities.frame(inference, x, level, kind, position)
 
     def regress(
         self,
@@ -167,7 +165,7 @@ class Results:
             The column to predict, where that is another. Any that remain are integrated out.
         """
         return conditional.regress(
-            self._posterior, covariates, level, quantile, response, self._position(group)
+            self._inference, covariates, level, quantile, response, self._position(group)
         )
 
     def impute(self, draws: int | None = None) -> Array:
@@ -176,11 +174,11 @@ class Results:
         With `draws`, that many data sets, shape `(draws, n, d)`, each filled from another draw of
         the chain: multiple imputation.
         """
-        return imputation.impute(self._posterior, draws)
+        return imputation.impute(self._inference, draws)
 
     def sample(self, n: int = 1, *, group: GroupName = None) -> Array:
         """`n` independent draws from the posterior predictive, shape `(n,)` or `(n, d)`."""
-        return densities.sample(self._posterior, n, self._position(group))
+        return densities.sample(self._inference, n, self._position(group))
 
     def posterior_clusters(
         self, index: int | None = None, *, group: GroupName = None
@@ -194,23 +192,23 @@ class Results:
             times, after which equal atoms share the rest, with the right variance.
         theta : dict of ndarray, each of shape (M, ...)
         """
-        return densities.posterior_measure(self._posterior, index, self._position(group))[1:3]
+        return densities.posterior_measure(self._inference, index, self._position(group))[1:3]
 
     def posterior_function(
         self, index: int | None = None, *, group: GroupName = None
     ) -> Callable[[Data], Array]:
         """The density of one `posterior_clusters` draw, as a function of `x`."""
-        measure = densities.posterior_measure(self._posterior, index, self._position(group))
-        return densities.density_function(self._posterior, measure)
+        measure = densities.posterior_measure(self._inference, index, self._position(group))
+        return densities.density_function(self._inference, measure)
 
     def prior_clusters(self, *, group: GroupName = None) -> tuple[Array, Theta]:
         """As `posterior_clusters`, but from the prior, at the current hyperparameters."""
-        return densities.prior_measure(self._posterior, self._position(group))[1:3]
+        return densities.prior_measure(self._inference, self._position(group))[1:3]
 
     def prior_function(self, *, group: GroupName = None) -> Callable[[Data], Array]:
         """The density of one `prior_clusters` draw, as a function of `x`."""
-        measure = densities.prior_measure(self._posterior, self._position(group))
-        return densities.density_function(self._posterior, measure)
+        measure = densities.prior_measure(self._inference, self._position(group))
+        return densities.density_function(self._inference, measure)
 
     def quantile(
         self, q: ArrayLike, level: float = 0.9, *, group: GroupName = None
@@ -222,7 +220,7 @@ class Results:
         PosteriorFrame
             With `q` as its `x`, and each quantile's `median`, `mean`, `lower` and `upper`.
         """
-        return conditional.quantile(self._posterior, q, level, self._position(group))
+        return conditional.quantile(self._inference, q, level, self._position(group))
 
     def posterior_functional(
         self,
@@ -249,7 +247,7 @@ class Results:
         Estimate
             With `median`, `mean`, `lower`, `upper` and `draws`.
         """
-        return functionals.functional(self._posterior, f, level, self._position(group), new)
+        return functionals.functional(self._inference, f, level, self._position(group), new)
 
     def measure_cdf(
         self,
@@ -269,7 +267,7 @@ class Results:
         x : array of shape (m,), default: a grid over the clusters' values
         level : float
         """
-        return functionals.measure_cdf(self._posterior, parameter, x, level, self._position(group))
+        return functionals.measure_cdf(self._inference, parameter, x, level, self._position(group))
 
     # Criticism
 
@@ -283,13 +281,13 @@ class Results:
         LeaveOneOut
             With `pointwise` `(n,)`, their `total`, its `standard_error`, and the `unreliable` rows.
         """
-        return criticism.leave_one_out(self._posterior)
+        return criticism.leave_one_out(self._inference)
 
     # The partition
 
     def n_clusters_posterior(self) -> Array:
         """The posterior of the number of clusters: `p[k]` is the probability of k."""
-        return clusters.n_clusters(self._posterior)
+        return clusters.n_clusters(self._inference)
 
     def similarity_matrix(self, *, rows: ArrayLike | None = None) -> Array:
         """The posterior probability that each two points share a cluster, shape `(n, n)`.
@@ -299,7 +297,7 @@ class Results:
         rows : array of int, optional
             Only these points, for data too large for the whole matrix.
         """
-        return clusters.similarity(self._posterior, rows)
+        return clusters.similarity(self._inference, rows)
 
     def partition(self, loss: str = "vi") -> Array:
         """One label for each point, shape `(n,)`, that stands for the whole chain.
@@ -312,7 +310,7 @@ class Results:
             Search for the least expected variation of information, or Binder's loss; or take the
             draw with the highest `log_partition_posterior`.
         """
-        return clusters.partition(self._posterior, loss)
+        return clusters.partition(self._inference, loss)
 
     def log_partition_posterior(self, alpha: float | None = None) -> Array:
         """log p(partition) + log p(data | partition) for each draw, shape `(draws,)`.
@@ -326,7 +324,7 @@ class Results:
         alpha : float, optional
             The concentration to assume. By default the model's; a learned one is integrated out.
         """
-        return clusters.log_partition_posterior(self._posterior, alpha)
+        return clusters.log_partition_posterior(self._inference, alpha)
 
     def cluster_summary(self, level: float = 0.9) -> ResultTable:
         """The parameters of each cluster of `partition()`, with credible intervals.
@@ -338,7 +336,7 @@ class Results:
         ResultTable
             Columns `cluster`, `size`, `parameter`, `mean`, `lower` and `upper`.
         """
-        return clusters.cluster_summary(self._posterior, level)
+        return clusters.cluster_summary(self._inference, level)
 
     def credible_ball(self, level: float = 0.95) -> CredibleBall:
         """How sure `partition()` is, as a whole and for each point (Wade and Ghahramani, 2018).
@@ -348,7 +346,7 @@ class Results:
         CredibleBall
             With `radius`, the bounds `coarsest`, `finest` and `farthest`, and `certainty` `(n,)`.
         """
-        return balls.credible_ball(self._posterior, level)
+        return balls.credible_ball(self._inference, level)
 
     def predict_proba(self, x: Data, *, group: GroupName = None, new: bool = False) -> Array:
         """The probability that each new point belongs to each cluster of `partition()`, `(m, C)`.
@@ -356,7 +354,7 @@ class Results:
         Rows sum to 1. With `new`, a last column is for a new cluster; without, it is given that
         the point opens none.
         """
-        return clusters.predict_proba(self._posterior, x, self._position(group), bool(new))
+        return clusters.predict_proba(self._inference, x, self._position(group), bool(new))
 
     def predict(self, x: Data, *, group: GroupName = None) -> Array:
         """The likeliest cluster of `partition()` for each new point, shape `(m,)`."""
@@ -374,7 +372,7 @@ class Results:
         """
         from ..plotting import fits
 
-        return fits.plot(self._posterior, ax, level, None)
+        return fits.plot(self._inference, ax, level, None)
 
     def plot_survival(
         self, ax: "Axes | None" = None, *, level: float = 0.9, **style: Any
@@ -386,7 +384,7 @@ class Results:
         from ..plotting import survival
 
         group = self._position(style.pop("group", None))
-        return survival.plot_survival(self._posterior, ax, level, group, **style)
+        return survival.plot_survival(self._inference, ax, level, group, **style)
 
     def plot_check(self, ax: "Panels" = None) -> Array:
         """The data beside replicates from the fit, and quantile residuals, in an array of axes.
@@ -395,7 +393,7 @@ class Results:
         """
         from ..plotting import checks
 
-        return checks.plot_check(self._posterior, ax)
+        return checks.plot_check(self._inference, ax)
 
     def plot_measure(
         self,
@@ -408,13 +406,13 @@ class Results:
         """`measure_cdf`, with its band."""
         from ..plotting import fits
 
-        return fits.plot_measure(self._posterior, parameter, ax, level, self._position(group))
+        return fits.plot_measure(self._inference, parameter, ax, level, self._position(group))
 
     def plot_alpha(self, ax: "Axes | None" = None) -> "Axes":
         """The posterior of a learned concentration, against its prior; of at most six groups."""
         from ..plotting import chains
 
-        return chains.plot_alpha(self._posterior, ax)
+        return chains.plot_alpha(self._inference, ax)
 
     def plot_n_clusters(self, ax: "Axes | None" = None) -> "Axes":
         """The posterior of the number of clusters."""
@@ -426,18 +424,20 @@ class Results:
         """The similarity matrix, ordered by `partition()`. It shows at most 1,000 points."""
         from ..plotting import chains
 
-        return chains.plot_similarity(self._posterior, ax)
+        return chains.plot_similarity(self._inference, ax)
 
     def _is_conditional(self, given: Keys, columns: Keys) -> bool:
         """In a series, a kernel's own covariates may tell the time."""
-        known = self._posterior
-        timed = known.state.prior.is_ordered and given_columns(known.kernel, known.x[0].size)
+        inference = self._inference
+        timed = inference.state.prior.is_ordered and given_columns(
+            inference.kernel, inference.x[0].size
+        )
         return given is not None or columns is not None or bool(timed)
 
     def _position(self, group: GroupName) -> int | None:
-        return self._posterior.position(group)
+        return self._inference.position(group)
 
 
-def posterior_of(fitted: Results) -> Posterior:
+def inference_of(fitted: Results) -> Inference:
     """What a model or `Chains` holds."""
-    return fitted._posterior
+    return fitted._inference

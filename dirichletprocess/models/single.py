@@ -44,9 +44,9 @@ class SingleSample(Model, SingleSampleResults):
         missing: str,
         rng: Seed,
     ) -> None:
-        table = read_table(data).with_gaps(integrates(missing))
+        table = read_table(data).allowing_missing(integrates(missing))
         layout = Layout(
-            table.heading, resolution=stated_widths(resolution, table), missing=table.has_gaps
+            table.heading, resolution=stated_widths(resolution, table), missing=table.allows_missing
         )
         self._set_up(
             layout, table, choose_kernel(kernel, table), prior, moves, initial_clusters, rng
@@ -72,14 +72,14 @@ class SingleSample(Model, SingleSampleResults):
     def _iterate(self, update_prior: bool) -> None:
         left = self._warm_up.left
         # The exact iterations that remain forget the search's bias.
-        if left >= 100 and left % 20 == 0 and self._state.tuning.settled:
-            merges = any(isinstance(move, SplitMerge) for move in self._known.moves)
+        if left >= 100 and left % 20 == 0 and self._state.tuning.is_initialised:
+            merges = any(isinstance(move, SplitMerge) for move in self._inference.moves)
             if merges and is_integrable(self.kernel):
-                try_without_a_cluster(self._state, self._known.moves, self._state.rng)
+                try_without_a_cluster(self._state, self._inference.moves, self._state.rng)
         super()._iterate(update_prior)
 
     def _reseating(self) -> MoveLike:
-        first = self._known.moves[0]
+        first = self._inference.moves[0]
         return first if isinstance(first, CollapsedGibbs | PooledGibbs) else Gibbs()
 
     def change_observations(self, data: Data) -> Self:
@@ -93,12 +93,14 @@ class SingleSample(Model, SingleSampleResults):
         ----------
         data : array of shape (m,) or (m, d)
         """
-        x = encode_supported(self.kernel, self._known.layout.matched(read_table(data)))
+        x = encode_supported(self.kernel, self._inference.layout.matched(read_table(data)))
         state = self._state
         if len(x) == len(state.data):
             return self._new_values(x)
         seating = state.prior.seating_newcomers(state.counts, state.rng)
-        return self._new_units(x, lambda x: seat_newcomers(state, x, seating, state.rng).result())
+        return self._replace_rows(
+            x, lambda x: seat_newcomers(state, x, seating, state.rng).result()
+        )
 
     def explain(self, i: int) -> ResultTable:
         """Where observation `i` would sit, and why, given all the others in the current state.
@@ -114,8 +116,8 @@ class SingleSample(Model, SingleSampleResults):
         n = len(self._state.data)
         if arguments.count("i", i, least=-n) >= n:
             raise ValueError(f"i must be below the number of points, {n}, not {i}.")
-        x = self._known.x if self._state.gaps is None else self._state.data
-        return explain(self._known.current(), x, i % n, self._known.fixed_rng())
+        x = self._inference.x if self._state.gaps is None else self._state.data
+        return explain(self._inference.current(), x, i % n, self._inference.fixed_rng())
 
 
 class DirichletProcess(SingleSample):

@@ -26,8 +26,8 @@ class SingleSampleResults(Results):
 
         By default `n` is the size of the data. A learned concentration is integrated out.
         """
-        n = len(self._posterior.x) if n is None else arguments.count("n", n)
-        prior = self._posterior.prior_as(ExchangeablePrior, "n_clusters_prior")
+        n = len(self._inference.x) if n is None else arguments.count("n", n)
+        prior = self._inference.prior_as(ExchangeablePrior, "n_clusters_prior")
         return prior.n_clusters_distribution(n)
 
 
@@ -35,61 +35,61 @@ class PitmanYorResults(Results):
     @property
     def discount(self) -> float:
         """The discount, which is fixed."""
-        return self._posterior.prior_as(PitmanYorPrior, "discount").discount
+        return self._inference.prior_as(PitmanYorPrior, "discount").discount
 
 
 class FiniteResults(Results):
     def components_posterior(self) -> Array:
         """The posterior of K, which counts empty components too: `p[k]` is the probability of k."""
-        return clusters.n_components(self._posterior)
+        return clusters.n_components(self._inference)
 
 
 class GroupResults(Results):
     @property
     def group_names(self) -> list[GroupName]:
         """The groups' names, in order. Those of a list are 0, 1, ..."""
-        return list(self._posterior.group_names().names)
+        return list(self._inference.group_names().names)
 
     @property
     def groups(self) -> Array:
         """The position of each point's group, shape `(n,)`."""
-        self._posterior.group_names()
-        return read_only(self._posterior.state.prior.groups)
+        self._inference.group_names()
+        return read_only(self._inference.state.prior.groups)
 
     def group_weights(self) -> Array:
         """Each group's posterior mean weight on each cluster of `partition()`, shape `(J, C)`.
 
         The weights are conditional on not opening a new cluster, so rows sum to 1.
         """
-        return clusters.group_weights(self._posterior)
+        return clusters.group_weights(self._inference)
 
     def plot(self, ax: "Panels" = None, *, level: float = 0.9, group: GroupName = None) -> Any:
         """The data and the fit: a panel for each of the first 12 groups, or for `group` alone."""
         from ..plotting import fits
 
-        return fits.plot(self._posterior, ax, level, self._position(group))
+        return fits.plot(self._inference, ax, level, self._position(group))
 
 
 class RelatedResults(Results):
     def agreement(self) -> float:
         """E[rho (1 - phi)]. It nears 1 when the samples have one distribution."""
-        return related.agreement(self._posterior)
+        return related.agreement(self._inference)
 
     def calibrate(self) -> list[Array]:
         """The samples with their clusters' posterior mean shifts removed, each in its own shape."""
-        return self._posterior.by_group(related.calibrated(self._posterior))
+        return self._inference.by_group(related.calibrated(self._inference))
 
     def weight_differs(self) -> list[Array]:
         """For each sample, `(n_j,)`: the probability that each point's cluster varies in weight."""
-        return self._posterior.by_group(related.weight_differs(self._posterior))
+        return self._inference.by_group(related.weight_differs(self._inference))
 
     def location_differs(self) -> list[Array]:
         """For each sample, `(n_j,)`: the probability that each point's cluster shifts."""
-        return self._posterior.by_group(related.location_differs(self._posterior))
+        return self._inference.by_group(related.location_differs(self._inference))
 
     def score(self, samples: Groups, *, by: By = None) -> Array:
         """The mean log density of held-out points of each sample, shape `(J,)`."""
-        return related.score(self._posterior, samples, by)
+        return related.score(self._inference, samples, by)
 
     def plot_differences(
         self, ax: "Panels" = None, *, columns: tuple[int | str, int | str] = (0, 1)
@@ -97,7 +97,7 @@ class RelatedResults(Results):
         """The points in two panels, coloured by `weight_differs` and by `location_differs`."""
         from ..plotting import differences
 
-        return differences.plot_differences(self._posterior, ax, columns)
+        return differences.plot_differences(self._inference, ax, columns)
 
     def plot_calibration(
         self, ax: "Panels" = None, *, columns: tuple[int | str, int | str] = (0, 1)
@@ -105,28 +105,28 @@ class RelatedResults(Results):
         """The samples in two panels, before and after `calibrate`."""
         from ..plotting import differences
 
-        return differences.plot_calibration(self._posterior, ax, columns)
+        return differences.plot_calibration(self._inference, ax, columns)
 
 
 class ChangePointResults(Results):
     def change_probability(self) -> Array:
         """The probability of a change after each point but the last, shape `(n - 1,)`."""
-        return changes.probability(self._posterior)
+        return changes.probability(self._inference)
 
     def change_times(self) -> Array:
         """When each segment of `partition()` begins, but for the first; without times, its row."""
-        return changes.times(self._posterior)[changes.segmentation(self._posterior, "vi")[1:-1]]
+        return changes.times(self._inference)[changes.segmentation(self._inference, "vi")[1:-1]]
 
     def parameter_path(self, parameter: Parameter = None, level: float = 0.9) -> PosteriorFrame:
         """A parameter along time, with a band. `parameter` is as for `measure_cdf`."""
-        return changes.parameter_path(self._posterior, parameter, level)
+        return changes.parameter_path(self._inference, parameter, level)
 
 
 class ProfileResults(Results):
     @property
     def response_levels(self) -> list[str | float]:
         """The levels of a categorical response. The first is the baseline."""
-        return list(profiles.design_of(self._posterior).levels)
+        return list(profiles.design_of(self._inference).levels)
 
     def predict_response(
         self,
@@ -157,12 +157,12 @@ class ProfileResults(Results):
         ndarray, or with `level` a PosteriorFrame
             Of shape `(m,)`; for a categorical response `(m, R)`, in the order of `response_levels`.
         """
-        design, x = profiles.design_of(self._posterior), self._posterior.points(covariates)
+        design, x = profiles.design_of(self._inference), self._inference.points(covariates)
         require_same_subjects(
             len(x), covariates=covariates, fixed_effects=fixed_effects, trials=trials, offset=offset
         )
         block = design.unobserved(len(x), fixed_effects, trials, offset)
-        return profiles.predict_response(self._posterior, x, block, level)
+        return profiles.predict_response(self._inference, x, block, level)
 
     def fixed_effect_summary(self, level: float = 0.9, *, marginal: bool = False) -> ResultTable:
         """Columns `name`, `mean`, `lower` and `upper`, with a row for each fixed effect.
@@ -177,7 +177,7 @@ class ProfileResults(Results):
             covariates. This gives the second, which plain logistic regression estimates. For a
             normal or Poisson response the two are the same.
         """
-        return profiles.fixed_effects(self._posterior, level, marginal)
+        return profiles.fixed_effects(self._inference, level, marginal)
 
     def covariate_relevance(self, level: float = 0.9) -> ResultTable:
         """How much each covariate drives the clustering, from 0 to 1, with `variable_selection`.
@@ -185,7 +185,7 @@ class ProfileResults(Results):
         Columns `name`, `mean`, `lower` and `upper`, with a row for each covariate in order. It is
         the probability that a cluster has its own distribution for that covariate.
         """
-        return profiles.relevance(self._posterior, level)
+        return profiles.relevance(self._inference, level)
 
     def profiles(self, level: float = 0.9) -> ResultTable:
         """The risk and the covariate profile of each cluster of `partition()`.
@@ -194,4 +194,4 @@ class ProfileResults(Results):
         mean response, for one trial or no offset, with fixed effects at their means. A categorical
         covariate has each level's probability, and a continuous one its mean.
         """
-        return profiles.cluster_profiles(self._posterior, level)
+        return profiles.cluster_profiles(self._inference, level)

@@ -88,8 +88,10 @@ class _Histogram:
 
     def _sums(self, z: Array) -> Array:
         bins = np.maximum(np.searchsorted(self.edges, z, "right") - 1, 0)
-        gaps = z - self.edges[bins]
-        return np.array([np.bincount(bins, w, len(self.edges)) for w in (None, gaps, gaps**2)])
+        offsets = z - self.edges[bins]
+        return np.array(
+            [np.bincount(bins, w, len(self.edges)) for w in (None, offsets, offsets**2)]
+        )
 
     def nodes(self, left_out: Array) -> tuple[Array, Array]:
         """Two values for each bin, with its mean and variance, and half its count."""

@@ -49,11 +49,11 @@ def first_state(
     theta = first_parameters(kernel, x, labels, counts, tuning.frozen(), rng, steps=3)
     state = State(kernel, x, Configuration(labels, counts, theta, prior), tuning, rng)
     _check_possible(state)
-    tuning.settled = not learning(kernel)
+    tuning.is_initialised = not learning(kernel)
     return state
 
 
-def settle(state: State) -> None:
+def initialise_hyperparameters(state: State) -> None:
     """Before the first move, let unset hyperparameters adapt to the first labels.
 
     Clusters that are far too narrow for those labels would shatter.
@@ -66,7 +66,7 @@ def settle(state: State) -> None:
                 kernel, x, state.labels, state.counts, state.theta, tuning.frozen(), state.rng
             )
         )
-    tuning.settled = True
+    tuning.is_initialised = True
 
 
 def first_count(n: int, prior: PartitionPrior) -> int:
@@ -110,7 +110,7 @@ def _from_pilot(kernel: MixingDistribution, x: Array, prior: PartitionPrior, rng
     try:
         pilot = first_state(kernel, x[rows], prior, None, rng)
         moves = default_moves(kernel, pilot.data)
-        settle(pilot)
+        initialise_hyperparameters(pilot)
         pilot.tuning.adapting = True
         for _ in range(_PILOT_ITERATIONS):
             for move in moves:

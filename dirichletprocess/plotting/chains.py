@@ -11,7 +11,7 @@ from mixing_distributions.common.arrays import Array
 from ..results import clusters, diagnostics
 from ..results.chain import Draw, spread_out
 from ..results.export import stacked_traces
-from ..results.posterior import Posterior
+from ..results.inference import Inference
 from . import canvas
 from .canvas import Panels
 
@@ -43,9 +43,9 @@ def plot_traces(chains: list[list[Draw]], ax: Panels, names: Sequence[str] | Non
 
 
 def plot_alpha(
-    posterior: Posterior, ax: Panels, of_prior: str = "0.2", of_posterior: str | None = None
+    inference: Inference, ax: Panels, of_prior: str = "0.2", of_posterior: str | None = None
 ) -> Axes:
-    draws = posterior.recorded()
+    draws = inference.recorded()
     prior = draws[0].prior.alpha_prior
     if prior is None:
         raise ValueError("This model has no alpha that is learned under a dp.GammaPrior.")
@@ -62,7 +62,7 @@ def plot_alpha(
             label="posterior",
         )
     else:
-        for name, values in zip(posterior.group_names().names[:6], alpha.T):
+        for name, values in zip(inference.group_names().names[:6], alpha.T):
             ax.hist(
                 values, grid[::6].tolist(), density=True, histtype="step", label=f"group {name}"
             )
@@ -80,10 +80,10 @@ def plot_n_clusters(p: Array, ax: Panels) -> Axes:
     return ax
 
 
-def plot_similarity(posterior: Posterior, ax: Panels) -> Axes:
-    labels = clusters.partition(posterior)
+def plot_similarity(inference: Inference, ax: Panels) -> Axes:
+    labels = clusters.partition(inference)
     rows = canvas.thinned(len(labels), 1000)
-    matrix, labels = clusters.similarity(posterior, rows), labels[rows]
+    matrix, labels = clusters.similarity(inference, rows), labels[rows]
     typicality = (matrix * (labels[:, None] == labels)).sum(axis=1)
     order, ax = np.lexsort((-typicality, labels)), canvas.one(ax)
     image = ax.imshow(
@@ -95,7 +95,7 @@ def plot_similarity(posterior: Posterior, ax: Panels) -> Axes:
 
 
 def plot_partition_posterior(
-    chains: list[Posterior], starts: list[int] | None, alpha: float | None, ax: Panels
+    chains: list[Inference], starts: list[int] | None, alpha: float | None, ax: Panels
 ) -> Axes:
     thinned = [one.with_draws(spread_out(one.labelled(), 300)) for one in chains]
     values = [clusters.log_partition_posterior(one, alpha) for one in thinned]

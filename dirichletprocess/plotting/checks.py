@@ -10,7 +10,7 @@ from mixing_distributions.contract.kernel import MixingDistribution, factors
 from mixing_distributions.contract.observations import observations
 
 from ..results import replicates
-from ..results.posterior import Posterior
+from ..results.inference import Inference
 from . import canvas
 from .canvas import Panels
 from .levels import name_levels
@@ -19,12 +19,12 @@ from .survival import empirical_survival
 _MOST_COLUMNS, _REPLICATES = 4, 30
 
 
-def plot_check(posterior: Posterior, ax: Panels) -> Array:
-    kernel = posterior.kernel
-    x = posterior.x[replicates.some_rows(posterior)]
-    others = replicates.replicates(posterior, _REPLICATES)
-    residuals = replicates.quantile_residuals(posterior)
-    curves = _observed_curves(kernel, x, posterior.state.theta)
+def plot_check(inference: Inference, ax: Panels) -> Array:
+    kernel = inference.kernel
+    x = inference.x[replicates.some_rows(inference)]
+    others = replicates.replicates(inference, _REPLICATES)
+    residuals = replicates.quantile_residuals(inference)
+    curves = _observed_curves(kernel, x, inference.state.theta)
     columns = [j for j in sorted(curves) if not np.isnan(others[..., j]).all()][:_MOST_COLUMNS]
     if not columns and residuals is None:
         kernel.require("sample", "plot_check()")
@@ -47,7 +47,7 @@ def plot_check(posterior: Posterior, ax: Panels) -> Array:
         rows = np.tile(x.reshape(len(x), -1), (len(others) + 1, 1))
         rows[len(x) :, j] = others[..., j].ravel()
         name_levels(kernel, rows.reshape(-1, *x.shape[1:]), panel.xaxis, j, coded_only=True)
-        canvas.label(panel, posterior.layout.column_names()[j], "share at or below")
+        canvas.label(panel, inference.layout.column_names()[j], "share at or below")
     if columns:
         canvas.legend(axes[0], loc="lower right")
     if residuals is not None:

@@ -13,7 +13,7 @@ from mixing_distributions.contract.observations import observations
 from ..results import clusters, conditional, densities, functionals, mixtures, profiles
 from ..results.chain import spread_out
 from ..results.functionals import Parameter
-from ..results.posterior import Posterior
+from ..results.inference import Inference
 from . import canvas
 from .canvas import Panels
 from .levels import name_levels
@@ -25,68 +25,68 @@ _MOST_PAIRS, _MOST_GROUPS = 6, 12
 _UNFITTED = "Not fitted yet"
 
 
-def plot(posterior: Posterior, ax: Panels, level: float, group: int | None) -> Axes | Array:
-    if posterior.state.prior.is_ordered:
-        return plot_changes(posterior, ax, level)
-    if posterior.layout.covariates:
-        return plot_profiles(profiles.cluster_profiles(posterior, level), ax)
-    if posterior.layout.groups and group is None:
-        return _plot_groups(posterior, ax, level)
-    return _plot_sample(posterior, ax, level, group)
+def plot(inference: Inference, ax: Panels, level: float, group: int | None) -> Axes | Array:
+    if inference.state.prior.is_ordered:
+        return plot_changes(inference, ax, level)
+    if inference.layout.covariates:
+        return plot_profiles(profiles.cluster_profiles(inference, level), ax)
+    if inference.layout.groups and group is None:
+        return _plot_groups(inference, ax, level)
+    return _plot_sample(inference, ax, level, group)
 
 
 def plot_measure(
-    posterior: Posterior, parameter: Parameter, ax: Panels, level: float, group: int | None
+    inference: Inference, parameter: Parameter, ax: Panels, level: float, group: int | None
 ) -> Axes:
-    frame, ax = functionals.measure_cdf(posterior, parameter, None, level, group), canvas.one(ax)
+    frame, ax = functionals.measure_cdf(inference, parameter, None, level, group), canvas.one(ax)
     canvas.band(ax, frame, level, canvas.FIT)
     canvas.label(
-        ax, functionals.parameter_reader(posterior, parameter)[0], "share of G at or below"
+        ax, functionals.parameter_reader(inference, parameter)[0], "share of G at or below"
     )
     ax.set_ylim(0, 1.02)
     canvas.legend(ax, loc="upper left")
     return ax
 
 
-def _plot_sample(posterior: Posterior, ax: Panels, level: float, group: int | None) -> Axes | Array:
-    chart = observations(posterior.kernel).chart(posterior.kernel, posterior.x)
+def _plot_sample(inference: Inference, ax: Panels, level: float, group: int | None) -> Axes | Array:
+    chart = observations(inference.kernel).chart(inference.kernel, inference.x)
     if chart == "survival":
-        return plot_survival(posterior, ax, level, group)
+        return plot_survival(inference, ax, level, group)
     if chart == "regression":
-        return _regression(posterior, ax, level, group)
+        return _regression(inference, ax, level, group)
     if chart == "pairs":
-        return _pairs(posterior, ax, posterior.rows(group))
+        return _pairs(inference, ax, inference.rows(group))
     panel = canvas.one(ax)
     if chart == "proportions":
-        _proportions(posterior, panel, group)
+        _proportions(inference, panel, group)
     elif chart in ("counts", "levels"):
-        _bars(posterior, panel, level, group, padded=chart == "counts")
+        _bars(inference, panel, level, group, padded=chart == "counts")
     elif chart == "curve":
-        _curve(posterior, panel, level, group)
+        _curve(inference, panel, level, group)
     else:
-        _scatter(posterior, panel, posterior.rows(group), (0, 1))
-        if chart == "contours" and posterior.draws:
-            _contours(posterior, panel, group)
-    if not posterior.draws:
+        _scatter(inference, panel, inference.rows(group), (0, 1))
+        if chart == "contours" and inference.draws:
+            _contours(inference, panel, group)
+    if not inference.draws:
         canvas.label(panel, title=_UNFITTED)
     return panel
 
 
-def _plot_groups(posterior: Posterior, ax: Panels, level: float) -> Array:
-    every, width = posterior.group_names().names, posterior.layout.columns.width
+def _plot_groups(inference: Inference, ax: Panels, level: float) -> Array:
+    every, width = inference.group_names().names, inference.layout.columns.width
     names = every[:_MOST_GROUPS]
     axes = canvas.several(ax, len(names), 3 if len(names) != 4 else 2, sharex=True, sharey=True)
     for group, (panel, name) in enumerate(zip(axes, names)):
-        if observations(posterior.kernel).chart(posterior.kernel, posterior.x) == "regression":
-            _regression(posterior, panel, level, group, most=1)
+        if observations(inference.kernel).chart(inference.kernel, inference.x) == "regression":
+            _regression(inference, panel, level, group, most=1)
         elif width > 2:
-            _scatter(posterior, panel, posterior.rows(group), (0, 1))
+            _scatter(inference, panel, inference.rows(group), (0, 1))
         else:
-            _plot_sample(posterior, panel, level, group)
+            _plot_sample(inference, panel, level, group)
         canvas.label(panel, title=name if isinstance(name, str) else f"group {name}")
         if panel is not axes[0] and panel.get_legend():
             panel.get_legend().remove()
-    notes = [] if posterior.draws else [_UNFITTED]
+    notes = [] if inference.draws else [_UNFITTED]
     if len(names) < len(every):
         notes.append(f"The first {len(names)} of {len(every)} groups")
     if width > 2:
@@ -96,9 +96,9 @@ def _plot_groups(posterior: Posterior, ax: Panels, level: float) -> Array:
     return axes
 
 
-def _margin(posterior: Posterior) -> float:
+def _margin(inference: Inference) -> float:
     """A kernel that does not say what it models may not be defined beyond its data."""
-    return 0.1 if observations(posterior.kernel).declared else 0.0
+    return 0.1 if observations(inference.kernel).declared else 0.0
 
 
 def _span(values: Array, margin: float, points: int) -> Array:
@@ -108,9 +108,9 @@ def _span(values: Array, margin: float, points: int) -> Array:
     return np.linspace(low - pad, high + pad, points)
 
 
-def _curve(posterior: Posterior, ax: Axes, level: float, group: int | None) -> None:
-    everyone, x = posterior.x, posterior.x[posterior.rows(group)]
-    atom, total = observations(posterior.kernel).atom, max(int(np.count_nonzero(x == x)), 1)
+def _curve(inference: Inference, ax: Axes, level: float, group: int | None) -> None:
+    everyone, x = inference.x, inference.x[inference.rows(group)]
+    atom, total = observations(inference.kernel).atom, max(int(np.count_nonzero(x == x)), 1)
     at_atom, only_atom = np.count_nonzero(x == atom), (everyone == atom).all()
     everyone, x = (
         everyone[(everyone == everyone) & ((everyone != atom) | only_atom)],
@@ -118,7 +118,7 @@ def _curve(posterior: Posterior, ax: Axes, level: float, group: int | None) -> N
     )
     low, high = np.quantile(everyone, [0.05, 0.95])  # a few far points must not flatten the rest
     everyone = everyone[(np.abs(everyone - (low + high) / 2) <= 3 * (high - low)) | (low == high)]
-    grid, bins = _span(everyone, _margin(posterior), 300), int(np.clip(2 * len(x) ** 0.5, 8, 100))
+    grid, bins = _span(everyone, _margin(inference), 300), int(np.clip(2 * len(x) ** 0.5, 8, 100))
     edges = _span(everyone, 0.0 if np.ptp(everyone) else 0.1, bins + 1)
     step = np.diff(np.unique(everyone)).min(initial=np.inf)
     if step < np.inf and np.ptp(everyone) / step < 10 * bins:  # rounded data: whole steps to a bar
@@ -128,45 +128,45 @@ def _curve(posterior: Posterior, ax: Axes, level: float, group: int | None) -> N
     beyond = np.count_nonzero((x < edges[0]) | (x > edges[-1]))
     name = f"data ({beyond} more beyond the axis)" if beyond else "data"
     heights, _, _ = ax.hist(x, edges.tolist(), weights=each, color=canvas.DATA, label=name)
-    if posterior.draws:
-        frame = densities.frame(posterior, grid[grid != atom], level, "density", group)
+    if inference.draws:
+        frame = densities.frame(inference, grid[grid != atom], level, "density", group)
         frame = frame.at(frame.mean > 0)
         canvas.band(ax, frame, level, canvas.FIT)
         # A density may be unbounded at the end of its support.
         top = 1.15 * max(np.max(heights), np.quantile(frame.upper, 0.98))
         ax.set_ylim(0, max(top, ax.get_ylim()[1] if group else 0))
     note = None if atom is None else f"exactly {atom:g}: {at_atom / total:.0%} of the data"
-    if note and posterior.draws:
-        note += f", {np.exp(densities.log_density(posterior, [atom], group))[0]:.0%} fitted"
-    canvas.label(ax, posterior.layout.column_names()[0], "density")
+    if note and inference.draws:
+        note += f", {np.exp(densities.log_density(inference, [atom], group))[0]:.0%} fitted"
+    canvas.label(ax, inference.layout.column_names()[0], "density")
     canvas.legend(ax, title=note, title_fontsize="small")
 
 
-def _bars(posterior: Posterior, ax: Axes, level: float, group: int | None, padded: bool) -> None:
-    x = posterior.x[posterior.rows(group)]
+def _bars(inference: Inference, ax: Axes, level: float, group: int | None, padded: bool) -> None:
+    x = inference.x[inference.rows(group)]
     counts = x[:, 0] if x.ndim == 2 else x[x == x]
     low, high = counts.min(), counts.max()
-    if padded and _margin(posterior):
+    if padded and _margin(inference):
         low, high = max(low - 2, min(low, 0)), high + 2
     width = np.ceil((high - low + 1) / 1000)
     values = np.arange(low, high + 1, width)
     shares = np.bincount(((counts - low) // width).astype(int), minlength=len(values)) / len(counts)
     ax.bar(values, shares / width, 0.85 * width, color=canvas.DATA, label="data")
-    if posterior.draws:
+    if inference.draws:
         points = np.column_stack([values, np.full(len(values), x[0, 1])]) if x.ndim == 2 else values
-        frame = densities.frame(posterior, posterior.kernel.decode(points), level, "density", group)
+        frame = densities.frame(inference, inference.kernel.decode(points), level, "density", group)
         name, mean = f"{level:.0%} credible interval", frame.mean
         ax.vlines(values, frame.lower, frame.upper, canvas.FIT, alpha=0.5, label=name)
         ax.plot(values, mean, "o", color=canvas.FIT, markersize=4, label="posterior mean")
     canvas.whole_numbers(ax.xaxis)
-    name_levels(posterior.kernel, posterior.x, ax.xaxis, 0)
-    canvas.label(ax, posterior.layout.column_names()[0], "probability")
+    name_levels(inference.kernel, inference.x, ax.xaxis, 0)
+    canvas.label(ax, inference.layout.column_names()[0], "probability")
     canvas.legend(ax)
 
 
-def _proportions(posterior: Posterior, ax: Axes, group: int | None) -> None:
+def _proportions(inference: Inference, ax: Axes, group: int | None) -> None:
     """Successes out of unequal numbers of trials are only comparable as shares."""
-    x = posterior.x[posterior.rows(group)]
+    x = inference.x[inference.rows(group)]
     edges = np.linspace(0, 1, 26)
 
     def bars(rows: Array) -> Array:
@@ -174,22 +174,22 @@ def _proportions(posterior: Posterior, ax: Axes, group: int | None) -> None:
         return np.histogram(tried[:, 0] / tried[:, 1], edges)[0] / max(len(tried), 1)
 
     ax.bar(edges[:-1] + 0.02, bars(x), 0.036, color=canvas.DATA, label="data")
-    if posterior.draws:
+    if inference.draws:
         draws = mixtures.sample(
-            densities.predictives(posterior, group), 100_000, posterior.fixed_rng()
+            densities.predictives(inference, group), 100_000, inference.fixed_rng()
         )
         ax.plot(edges[:-1] + 0.02, bars(draws), "o", markersize=4, label="posterior mean")
     canvas.label(
-        ax, " / ".join(posterior.layout.columns.names or ("successes", "trials")), "probability"
+        ax, " / ".join(inference.layout.columns.names or ("successes", "trials")), "probability"
     )
     canvas.legend(ax)
 
 
 def _regression(
-    posterior: Posterior, ax: Panels, level: float, group: int | None, most: int = 4
+    inference: Inference, ax: Panels, level: float, group: int | None, most: int = 4
 ) -> Axes | Array:
     """The response against each covariate, and its mean with the others at their medians."""
-    kernel, x, rows = posterior.kernel, posterior.x, posterior.rows(group)
+    kernel, x, rows = inference.kernel, inference.x, inference.rows(group)
     given, (response, *_) = given_columns(kernel, x.shape[1]), observations(kernel).outcomes(x)
     axes = (
         canvas.several(ax, min(len(given), most), 2, (4.6, 3.6))
@@ -197,8 +197,8 @@ def _regression(
         else np.array([canvas.one(ax)])
     )
     for panel, j in zip(axes, given):
-        _scatter(posterior, panel, rows, (j, response))
-        if not posterior.draws:
+        _scatter(inference, panel, rows, (j, response))
+        if not inference.draws:
             canvas.label(panel, title=_UNFITTED)
             continue
         grid = np.unique(x[:, j])
@@ -208,7 +208,7 @@ def _regression(
             for i in given
         }
         try:
-            frame = conditional.regress(posterior, at, level, None, response, group)
+            frame = conditional.regress(inference, at, level, None, response, group)
         except ValueError:  # this response has no mean that can be computed
             continue
         canvas.band(panel, dataclasses.replace(frame, x=grid), level, "0.2")
@@ -217,35 +217,35 @@ def _regression(
     return axes if len(axes) > 1 else axes[0]
 
 
-def _clusters(posterior: Posterior) -> Array:
-    if any(map(posterior.has_labels, posterior.draws)):
-        return clusters.partition(posterior)
+def _clusters(inference: Inference) -> Array:
+    if any(map(inference.has_labels, inference.draws)):
+        return clusters.partition(inference)
     return (
-        posterior.state.labels if posterior.draws else np.full(len(posterior.state.labels), 7)
+        inference.state.labels if inference.draws else np.full(len(inference.state.labels), 7)
     )  # grey
 
 
-def _scatter(posterior: Posterior, ax: Axes, rows: Array, columns: tuple[int, int]) -> None:
+def _scatter(inference: Inference, ax: Axes, rows: Array, columns: tuple[int, int]) -> None:
     rows = rows[canvas.thinned(len(rows))]
-    points = posterior.x[rows][:, columns]
+    points = inference.x[rows][:, columns]
     for j, axis in enumerate((ax.xaxis, ax.yaxis)):
-        if name_levels(posterior.kernel, posterior.x, axis, columns[j]):
+        if name_levels(inference.kernel, inference.x, axis, columns[j]):
             points[:, j] += np.random.default_rng(j).uniform(-0.25, 0.25, len(points))
-    size = canvas.dot_size(len(rows)) / (1 if posterior.layout.columns.width == 2 else 2)
-    colours = canvas.colours(_clusters(posterior)[rows])
+    size = canvas.dot_size(len(rows)) / (1 if inference.layout.columns.width == 2 else 2)
+    colours = canvas.colours(_clusters(inference)[rows])
     ax.scatter(points[:, 0], points[:, 1], size, colours, linewidths=0, alpha=0.8)
-    canvas.label(ax, *(posterior.layout.column_names()[j] for j in columns))
+    canvas.label(ax, *(inference.layout.column_names()[j] for j in columns))
 
 
-def _contours(posterior: Posterior, ax: Axes, group: int | None) -> None:
+def _contours(inference: Inference, ax: Axes, group: int | None) -> None:
     """Contours that enclose 25, 50, 75 and 95% of the fitted mass."""
     first, second = np.meshgrid(
-        *(_span(column, _margin(posterior), 56) for column in posterior.x.T)
+        *(_span(column, _margin(inference), 56) for column in inference.x.T)
     )
-    some = [densities.predictive(d, group) for d in spread_out(posterior.draws, 100)]
+    some = [densities.predictive(d, group) for d in spread_out(inference.draws, 100)]
     density = np.exp(
         densities.log_mean_density(
-            posterior, some, np.column_stack([first.ravel(), second.ravel()])
+            inference, some, np.column_stack([first.ravel(), second.ravel()])
         )
     )
     ranked = np.sort(density)[::-1]
@@ -254,13 +254,13 @@ def _contours(posterior: Posterior, ax: Axes, group: int | None) -> None:
     ax.contour(first, second, density.reshape(first.shape), levels, colors="0.3", linewidths=0.7)
 
 
-def _pairs(posterior: Posterior, ax: Panels, rows: Array) -> Array:
-    x = posterior.x
+def _pairs(inference: Inference, ax: Panels, rows: Array) -> Array:
+    x = inference.x
     # The upper ends of right-censored values are all infinite.
     columns = np.flatnonzero(np.isfinite(x).any(axis=0))[:_MOST_PAIRS].tolist()
     d = len(columns)
     axes = canvas.several(ax, d * d, d, (1.9, 1.8)).reshape(d, d)
-    labels, names = _clusters(posterior)[rows], posterior.layout.column_names()
+    labels, names = _clusters(inference)[rows], inference.layout.column_names()
     for row, across in np.ndindex(d, d):
         panel: Any = axes[row, across]
         i, j = columns[row], columns[across]
@@ -272,9 +272,9 @@ def _pairs(posterior: Posterior, ax: Panels, rows: Array) -> Array:
                 parts, edges, stacked=True, color=canvas.colours(shown), histtype="stepfilled"
             )
             panel.set_yticks([])
-            name_levels(posterior.kernel, posterior.x, panel.xaxis, j)
+            name_levels(inference.kernel, inference.x, panel.xaxis, j)
         else:
-            _scatter(posterior, panel, rows, (j, i))
+            _scatter(inference, panel, rows, (j, i))
         canvas.label(panel, names[j] if row == d - 1 else "", names[i] if across == 0 else "")
         panel.tick_params(
             labelbottom=row == d - 1, labelleft=across == (row == 0), labelsize="small"
@@ -282,6 +282,6 @@ def _pairs(posterior: Posterior, ax: Panels, rows: Array) -> Array:
         for axis in (panel.xaxis, panel.yaxis):
             if len(axis.get_ticklocs()) > 12:  # a small panel has no room to name every level
                 axis.get_major_locator().set_params(nbins=10)
-    if not posterior.draws:
+    if not inference.draws:
         axes[0, 0].figure.suptitle(_UNFITTED)
     return axes

@@ -10,7 +10,7 @@ from matplotlib.patches import Circle
 
 from mixing_distributions.common.arrays import Array
 
-from ..results.posterior import Posterior
+from ..results.inference import Inference
 from . import canvas
 from .canvas import Panels
 
@@ -66,9 +66,9 @@ def plot_alpha_effect(
     return axes
 
 
-def animate(posterior: Posterior, states: list[Array], ax: Panels) -> FuncAnimation:
-    ax, x = canvas.one(ax), posterior.x
-    names = posterior.layout.column_names()
+def animate(inference: Inference, states: list[Array], ax: Panels) -> FuncAnimation:
+    ax, x = canvas.one(ax), inference.x
+    names = inference.layout.column_names()
     if x.ndim == 1:  # a histogram of dots, stacked in bins
         bins = np.digitize(x, np.histogram_bin_edges(x[x == x], 40)[1:-1])
         order, heights = np.argsort(bins, kind="stable"), np.empty(len(x))

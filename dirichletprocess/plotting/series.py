@@ -8,47 +8,47 @@ from mixing_distributions.common.arrays import Array, Theta
 from mixing_distributions.contract.observations import observations
 
 from ..results import changes, functionals
-from ..results.posterior import Posterior
+from ..results.inference import Inference
 from . import canvas
 from .canvas import Panels
 from .levels import name_levels
 
 
-def plot_changes(posterior: Posterior, ax: Panels, level: float) -> Array:
-    x, time = posterior.x.reshape(len(posterior.x), -1), changes.times(posterior)
-    kind, theta = observations(posterior.kernel), posterior.state.theta
-    names = posterior.layout.column_names()
+def plot_changes(inference: Inference, ax: Panels, level: float) -> Array:
+    x, time = inference.x.reshape(len(inference.x), -1), changes.times(inference)
+    kind, theta = observations(inference.kernel), inference.state.theta
+    names = inference.layout.column_names()
     # A mean, or a Poisson's rate, is on the scale of the data. Any other parameter has a panel.
-    centres = ["mean", "location", *["rate"] * kind.is_discrete(posterior.kernel, posterior.x)]
+    centres = ["mean", "location", *["rate"] * kind.is_discrete(inference.kernel, inference.x)]
     centre = next(
         (name for name in centres if name in theta and theta[name][0].size == x.shape[1]), None
     )
-    beside = [functionals.parameter_reader(posterior, None)] if centre is None else []
+    beside = [functionals.parameter_reader(inference, None)] if centre is None else []
     columns, fitted = (
-        kind.outcomes(x)[: 1 if kind.has_one_outcome(posterior.x) else 3],
-        bool(posterior.draws),
+        kind.outcomes(x)[: 1 if kind.has_one_outcome(inference.x) else 3],
+        bool(inference.draws),
     )
     axes = canvas.several(ax, len(columns) + (len(beside) + 1) * fitted, 1, (7.5, 2.2), sharex=True)
     for panel, j in zip(axes, columns):
         rows = canvas.thinned(len(x))
         panel.scatter(time[rows], x[rows, j], canvas.dot_size(len(rows)) / 2, "0.6", linewidths=0)
-        name_levels(posterior.kernel, posterior.x, panel.yaxis, j, coded_only=True)
+        name_levels(inference.kernel, inference.x, panel.yaxis, j, coded_only=True)
         canvas.label(panel, y=names[j], title=None if fitted else "Not fitted yet")
         if fitted and centre is not None:
-            path = changes.parameter_path(posterior, functools.partial(_column, centre, j), level)
+            path = changes.parameter_path(inference, functools.partial(_column, centre, j), level)
             if x[:, j].min() <= np.median(path.mean) <= x[:, j].max() or np.isnan(x[:, j]).any():
                 canvas.band(panel, path, level, canvas.FIT)
                 if panel is axes[0]:
                     canvas.legend(panel)
     for name, read in beside * fitted:
-        canvas.band(axes[-2], changes.parameter_path(posterior, read, level), level, canvas.FIT)
+        canvas.band(axes[-2], changes.parameter_path(inference, read, level), level, canvas.FIT)
         canvas.label(axes[-2], y=name)
     if fitted:
-        p = changes.probability(posterior)
+        p = changes.probability(inference)
         axes[-1].vlines(time[1:][p > 0], 0, p[p > 0], canvas.FIT)
         axes[-1].set_ylim(0, 1.02)
         canvas.label(axes[-1], y="P(a new segment)")
-    canvas.label(axes[-1], "row" if posterior.layout.time is None else "time")
+    canvas.label(axes[-1], "row" if inference.layout.time is None else "time")
     return axes
 
 

@@ -10,25 +10,25 @@ from mixing_distributions.common.arrays import Array
 from mixing_distributions.contract.observations import observations
 
 from ..results import densities
-from ..results.posterior import Posterior
+from ..results.inference import Inference
 from . import canvas
 from .canvas import Panels
 
 
 def plot_survival(
-    posterior: Posterior,
+    inference: Inference,
     ax: Panels,
     level: float,
     group: int | None,
     color: ColorType | None = None,
     label: str | None = None,
 ) -> Axes:
-    kernel, x = posterior.kernel, posterior.x[posterior.rows(group)]
-    observed = observations(kernel).times(kernel, x, posterior.state.theta)
+    kernel, x = inference.kernel, inference.x[inference.rows(group)]
+    observed = observations(kernel).times(kernel, x, inference.state.theta)
     times = observations(kernel).values(x)
     grid = np.linspace(min(times.min(), 0), times.max() + 0.05 * abs(times.max()), 200)
-    fitted = posterior.draws or observed is None
-    frame = densities.frame(posterior, grid, level, "survival", group) if fitted else None
+    fitted = inference.draws or observed is None
+    frame = densities.frame(inference, grid, level, "survival", group) if fitted else None
     ax = canvas.one(ax)
     if observed is not None:
         name, steps, surviving = empirical_survival(*observed)
@@ -37,7 +37,7 @@ def plot_survival(
         color = ax.step([grid[0], *steps], [1, *surviving], color=color, **style)[0].get_color()
     if frame is not None:
         canvas.band(ax, frame, level, color or canvas.FIT, label)
-    names = posterior.layout.columns.names
+    names = inference.layout.columns.names
     canvas.label(ax, names[0] if names and not kernel.takes_infinity else "time", "survival")
     ax.set_ylim(0, 1.02)
     canvas.legend(ax)

@@ -9,7 +9,7 @@ from mixing_distributions.common.arrays import Array
 from . import clusters, losses
 from .chain import labels_of
 from .estimates import check_level
-from .posterior import Posterior
+from .inference import Inference
 
 
 @dataclass(frozen=True, repr=False)
@@ -49,9 +49,9 @@ class CredibleBall:
         )
 
 
-def credible_ball(posterior: Posterior, level: float) -> CredibleBall:
+def credible_ball(inference: Inference, level: float) -> CredibleBall:
     check_level(level)
-    centre, draws = clusters.partition(posterior), posterior.thinned()
+    centre, draws = clusters.partition(inference), inference.thinned()
     distances = np.array([losses.variation_of_information(labels_of(d), centre) for d in draws])
     radius = float(np.quantile(distances, level, method="inverted_cdf"))
     inside = np.flatnonzero(distances <= radius + 1e-12)

@@ -23,7 +23,7 @@ class Draw(NamedTuple):
     prior: PartitionPrior
     kernel: MixingDistribution
     log_likelihood: float
-    units: int  # goes up whenever the observations are replaced by other units
+    replacements: int  # goes up whenever the observations are replaced by other units
     changes: int = 0  # and this, whenever they change at all
     values: Values = NO_VALUES  # of the user's own sampler
 
@@ -112,7 +112,9 @@ class Chain:
         draws = self._draws
         if not draws:
             return {}
-        if stale := sum(d.labels is None or d.units != draws[-1].units for d in draws):
+        if stale := sum(
+            d.labels is None or d.replacements != draws[-1].replacements for d in draws
+        ):
             raise ValueError(
                 f"point_parameters needs labels of the same points in every draw, but {stale} of "
                 f"the {len(draws)} kept none, or were of other points. burn() those first."

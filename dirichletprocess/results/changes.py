@@ -18,33 +18,33 @@ from .estimates import (
     few_decide_the_mean,
     frame_of,
 )
-from .posterior import Posterior
+from .inference import Inference
 
 _MOST_CANDIDATES, _MOST_DRAWS = 300, 200
 
 
-def _draws(posterior: Posterior, result: str) -> list[Draw]:
-    posterior.prior_as(SegmentPrior, result)
-    draws = [draw for draw in posterior.recorded() if draw.units == posterior.units]
+def _draws(inference: Inference, result: str) -> list[Draw]:
+    inference.prior_as(SegmentPrior, result)
+    draws = [draw for draw in inference.recorded() if draw.replacements == inference.replacements]
     if not draws:
         raise ValueError("The chain has no draws for the present observations. Call fit().")
-    return posterior.with_draws(draws).pooled()
+    return inference.with_draws(draws).pooled()
 
 
-def times(posterior: Posterior) -> Array:
-    time = posterior.layout.time
-    return np.arange(len(posterior.x)) if time is None else time.copy()
+def times(inference: Inference) -> Array:
+    time = inference.layout.time
+    return np.arange(len(inference.x)) if time is None else time.copy()
 
 
-def probability(posterior: Posterior) -> Array:
-    draws = _draws(posterior, "change_probability")
+def probability(inference: Inference) -> Array:
+    draws = _draws(inference, "change_probability")
     changes = np.concatenate([draw.counts.cumsum()[:-1] for draw in draws])
-    return np.bincount(changes, minlength=len(posterior.x))[1:] / len(draws)
+    return np.bincount(changes, minlength=len(inference.x))[1:] / len(draws)
 
 
-def segmentation(posterior: Posterior, loss: str) -> Array:
+def segmentation(inference: Inference, loss: str) -> Array:
     """The edges of least expected loss. That is a sum over segments, so a recursion finds them."""
-    draws, p, n = _draws(posterior, "change_times"), probability(posterior), len(posterior.x)
+    draws, p, n = _draws(inference, "change_times"), probability(inference), len(inference.x)
     most = max(_MOST_CANDIDATES, 2 * int(np.median([len(draw.counts) for draw in draws])))
     likeliest = np.argsort(-p, kind="stable")[: min(np.count_nonzero(p), most, 4000)]
     nodes = np.concatenate([[0], np.sort(likeliest) + 1, [n]])
@@ -81,12 +81,12 @@ def segmentation(posterior: Posterior, loss: str) -> Array:
 
 
 def parameter_path(
-    posterior: Posterior, parameter: functionals.Parameter, level: float
+    inference: Inference, parameter: functionals.Parameter, level: float
 ) -> PosteriorFrame:
     check_level(level)
-    draws = spread_out(_draws(posterior, "parameter_path"), 2000)
-    read = functionals.parameter_reader(posterior, parameter)[1]
-    origin = functionals.origin_of(posterior, read)
+    draws = spread_out(_draws(inference, "parameter_path"), 2000)
+    read = functionals.parameter_reader(inference, parameter)[1]
+    origin = functionals.origin_of(inference, read)
     ends = [draw.counts.cumsum() for draw in draws]
     values = [read(draw.theta) for draw in draws]
     pieces = np.unique(np.concatenate(ends))  # between these, no draw changes
@@ -99,29 +99,29 @@ def parameter_path(
         found[:, part] = table.mean(axis=0), *band_of(table, level)
         unstable = unstable or few_decide_the_mean(table, tolerance=2.0)
     found = found.repeat(np.diff(pieces, prepend=0), axis=1)
-    return frame_of(times(posterior), found[0], found[1:], unstable)
+    return frame_of(times(inference), found[0], found[1:], unstable)
 
 
 def in_their_segments(
-    posterior: Posterior, points: Array, given: list[int]
-) -> Iterator[tuple[Array, Posterior]]:
+    inference: Inference, points: Array, given: list[int]
+) -> Iterator[tuple[Array, Inference]]:
     """Some of the points at a time, with the posterior that answers for them.
 
     A series answers for its next observation, unless one of the `given` columns tells the time.
     A point in the past then has the segment that held it in each draw.
     """
-    x, rows = (v.reshape(len(v), -1) for v in (posterior.x, points))
+    x, rows = (v.reshape(len(v), -1) for v in (inference.x, points))
     rising = (
         j
         for j in given
         if (np.diff(x[:, j]) >= 0).all()
         and np.diff(x[:, j]).astype(bool).sum() >= max(len(x) / 10, 3)
     )
-    column = next(rising, None) if posterior.state.prior.is_ordered else None
+    column = next(rising, None) if inference.state.prior.is_ordered else None
     if column is None:
-        yield np.arange(len(points)), posterior
+        yield np.arange(len(points)), inference
         return
-    draws = spread_out(_draws(posterior, "time"), 400)
+    draws = spread_out(_draws(inference, "time"), 400)
     is_past = rows[:, column] <= x[-1, column]
     places = np.maximum(np.searchsorted(x[:, column], rows[:, column], "right") - 1, 0)
     pieces = np.unique(np.concatenate([draw.counts.cumsum() for draw in draws]))
@@ -129,12 +129,12 @@ def in_their_segments(
     for piece in np.unique(which):
         some = np.flatnonzero(which == piece)
         if piece < 0:
-            yield some, posterior
+            yield some, inference
         else:
             place = places[some[0]]
             yield (
                 some,
-                posterior.with_draws(
+                inference.with_draws(
                     [d._replace(prior=d.prior.replace(place=place)) for d in draws]
                 ),
             )

@@ -17,87 +17,87 @@ from ..partitions.finite import FinitePrior
 from . import changes, densities, functionals, losses, mixtures, rounded, text
 from .chain import Draw, labels_of, spread_out
 from .estimates import around_their_mean
+from .inference import Inference
 from .mixtures import Atoms
-from .posterior import Posterior
 
 
-def n_clusters(posterior: Posterior) -> Array:
-    draws = posterior.pooled()
+def n_clusters(inference: Inference) -> Array:
+    draws = inference.pooled()
     return np.bincount([len(draw.counts) for draw in draws]) / len(draws)
 
 
-def n_components(posterior: Posterior) -> Array:
-    prior = posterior.prior_as(FinitePrior, "components_posterior")
-    states = [(sum(draw.counts.tolist()), len(draw.counts)) for draw in posterior.pooled()]
+def n_components(inference: Inference) -> Array:
+    prior = inference.prior_as(FinitePrior, "components_posterior")
+    states = [(sum(draw.counts.tolist()), len(draw.counts)) for draw in inference.pooled()]
     distinct, visits = np.unique(states, axis=0, return_counts=True)
     terms = [v / len(states) * prior.components_given(n, t) for (n, t), v in zip(distinct, visits)]
     p = sum(terms[1:], terms[0])
     return p[: np.flatnonzero(p > 1e-16)[-1] + 1]
 
 
-def similarity(posterior: Posterior, rows: ArrayLike | None) -> Array:
+def similarity(inference: Inference, rows: ArrayLike | None) -> Array:
     index = slice(None) if rows is None else np.atleast_1d(rows)
-    return losses.similarity([labels_of(draw)[index] for draw in posterior.labelled()])
+    return losses.similarity([labels_of(draw)[index] for draw in inference.labelled()])
 
 
-def partition(posterior: Posterior, loss: str = "vi") -> Array:
+def partition(inference: Inference, loss: str = "vi") -> Array:
     if loss not in ("vi", "binder", "map"):
         raise ValueError(f"loss must be 'vi', 'binder' or 'map', not {loss!r}.")
     if loss == "map":
-        best = posterior.labelled()[log_partition_posterior(posterior, None).argmax()]
+        best = inference.labelled()[log_partition_posterior(inference, None).argmax()]
         return losses.by_size(labels_of(best))
 
-    if posterior.state.prior.is_ordered:
-        lengths = np.diff(changes.segmentation(posterior, loss))
+    if inference.state.prior.is_ordered:
+        lengths = np.diff(changes.segmentation(inference, loss))
         return np.arange(len(lengths)).repeat(lengths)
 
     def search() -> Array:
-        return losses.minimise_loss(list(map(labels_of, posterior.thinned())), loss)
+        return losses.minimise_loss(list(map(labels_of, inference.thinned())), loss)
 
-    return posterior.remembered(loss, search).copy()
+    return inference.remembered(loss, search).copy()
 
 
-def log_partition_posterior(posterior: Posterior, alpha: float | None) -> Array:
-    prior, x = posterior.state.prior, posterior.x
-    draws = posterior.of_these_data(posterior.labelled(), "The partition posterior")
+def log_partition_posterior(inference: Inference, alpha: float | None) -> Array:
+    prior, x = inference.state.prior, inference.x
+    draws = inference.of_these_data(inference.labelled(), "The partition posterior")
     if not isinstance(prior, ExchangeablePrior):
-        raise ValueError(f"The partition of a {posterior.title} has no closed-form prior.")
-    if posterior.state.gaps is not None:
+        raise ValueError(f"The partition of a {inference.title} has no closed-form prior.")
+    if inference.state.gaps is not None:
         raise ValueError("The partition posterior has no closed form when values are missing.")
     if alpha is not None:
         if prior.alpha is None:
-            raise ValueError(f"A {posterior.title} has no alpha to set.")
+            raise ValueError(f"A {inference.title} has no alpha to set.")
         prior = prior.replace(alpha=arguments.positive("alpha", alpha), alpha_prior=None)
     evidence = [log_evidence(d.kernel, x, labels_of(d).astype(np.int64), d.theta) for d in draws]
     return prior.log_probabilities([draw.counts for draw in draws]) + evidence
 
 
-def cluster_summary(posterior: Posterior, level: float) -> text.ResultTable:
+def cluster_summary(inference: Inference, level: float) -> text.ResultTable:
     values, names, rows = (
-        carried_over(posterior, lambda d: d.theta),
-        posterior.layout.columns.names,
+        carried_over(inference, lambda d: d.theta),
+        inference.layout.columns.names,
         [],
     )
-    for name, origin in functionals.angle_origins(posterior).items():
+    for name, origin in functionals.angle_origins(inference).items():
         values[name] = around_their_mean(values[name], origin)
-    for c, size in enumerate(np.bincount(partition(posterior))):
+    for c, size in enumerate(np.bincount(partition(inference))):
         for name, value in values.items():
             for index in np.ndindex(value.shape[2:]):
-                if label := parameter_label(posterior.kernel, name, index, names):
+                if label := parameter_label(inference.kernel, name, index, names):
                     rows.append([c, size, label, *text.estimate(value[:, c][(..., *index)], level)])
     return text.table(["cluster", "size", "parameter", "mean", "lower", "upper"], rows)
 
 
-def predict_proba(posterior: Posterior, x: Data, group: int | None, new: bool) -> Array:
+def predict_proba(inference: Inference, x: Data, group: int | None, new: bool) -> Array:
     """Each draw counts by its `importance_weights`."""
-    if posterior.state.prior.is_ordered:
+    if inference.state.prior.is_ordered:
         raise ValueError("A new point has no place among the segments of a series. See density().")
-    points, chosen, rng = posterior.supported_points(x), partition(posterior), posterior.fixed_rng()
-    draws, width = spread_out(posterior.thinned(), max(10**8 // len(points), 100)), chosen.max() + 1
+    points, chosen, rng = inference.supported_points(x), partition(inference), inference.fixed_rng()
+    draws, width = spread_out(inference.thinned(), max(10**8 // len(points), 100)), chosen.max() + 1
     each = [densities.predictive(draw, group) for draw in draws]
     homes = np.concatenate([counterparts(draw, chosen) for draw in draws])
     runs, found = mixtures.atoms(each), np.empty((len(points), width + new))
-    density = mixtures.Density(rounded.coarse_widths(posterior))
+    density = mixtures.Density(rounded.coarse_widths(inference))
     for part in blocks(len(points), len(homes), 1 << 21):
         logs = np.vstack(
             [
@@ -133,10 +133,10 @@ def counterparts(draw: Draw, chosen: Array) -> Array:
     return losses.overlap(labels_of(draw), chosen).argmax(axis=1)
 
 
-def group_weights(posterior: Posterior) -> Array:
-    chosen, groups = partition(posterior), range(len(posterior.group_names().names))
+def group_weights(inference: Inference) -> Array:
+    chosen, groups = partition(inference), range(len(inference.group_names().names))
     total = np.zeros((len(groups), chosen.max() + 1))
-    for draw in posterior.thinned():
+    for draw in inference.thinned():
         each = [draw.prior.predictive_weights(draw.counts, j)[0] for j in groups]
         total += each @ np.eye(total.shape[1])[counterparts(draw, chosen)]
     return total / total.sum(axis=1, keepdims=True)
@@ -146,14 +146,14 @@ Key = TypeVar("Key")
 
 
 def carried_over(
-    posterior: Posterior, read: Callable[[Draw], dict[Key, Array]]
+    inference: Inference, read: Callable[[Draw], dict[Key, Array]]
 ) -> dict[Key, Array]:
     """For each cluster of `partition`, the values of the cluster that holds most of its points.
 
     They have shape `(draws, C, ...)`. An average over its points would mix in its neighbours.
     """
-    chosen, rows = partition(posterior), []
-    for draw in posterior.thinned():
+    chosen, rows = partition(inference), []
+    for draw in inference.thinned():
         holders = losses.overlap(labels_of(draw), chosen).argmax(axis=0)
         rows.append({name: value[holders] for name, value in read(draw).items()})
     return {name: np.array([row[name] for row in rows], dtype=float) for name in rows[0]}

@@ -13,12 +13,12 @@ from mixing_distributions.contract.snapshots import plain_attributes
 from ..partitions.base import ExchangeablePrior
 from .chain import Draw
 from .estimates import ConvergenceWarning
-from .posterior import Posterior
+from .inference import Inference
 
 _FEW, _TOO_FEW = 100, 2
 
 
-def bayes_factor(model: Posterior, other: Posterior) -> float:
+def bayes_factor(model: Inference, other: Inference) -> float:
     """Both must have draws."""
     first, second = (_log_ratios(each, model, other) for each in (model, other))
     log_factor, shared, carried = _bridge(first, second)
@@ -36,15 +36,15 @@ def bayes_factor(model: Posterior, other: Posterior) -> float:
     return float(np.exp(log_factor))
 
 
-def _log_ratios(sampled: Posterior, model: Posterior, other: Posterior) -> Array:
+def _log_ratios(sampled: Inference, model: Inference, other: Inference) -> Array:
     partitions = [draw.counts for draw in present_draws(sampled)]
     priors = (each.prior_as(ExchangeablePrior, "Bayes factor") for each in (model, other))
     above, below = (prior.log_probabilities(partitions) for prior in priors)
     return above - below
 
 
-def present_draws(posterior: Posterior) -> list[Draw]:
-    return [draw for draw in posterior.draws if draw.changes == posterior.changes]
+def present_draws(inference: Inference) -> list[Draw]:
+    return [draw for draw in inference.draws if draw.changes == inference.changes]
 
 
 def _bridge(first: Array, second: Array) -> tuple[float, float, float]:
@@ -72,7 +72,7 @@ def _carriers(log_weights: Array) -> float:
     return float(np.exp(2 * logsumexp(log_weights) - logsumexp(2 * log_weights)))
 
 
-def check_comparable(model: Posterior, other: Posterior) -> None:
+def check_comparable(model: Inference, other: Inference) -> None:
     """The likelihood of a partition must be the same under both, or it would not cancel."""
     for each in (model, other):
         if not isinstance(each.state.prior, ExchangeablePrior):
@@ -89,7 +89,7 @@ def check_comparable(model: Posterior, other: Posterior) -> None:
         raise ValueError("The two models must have the same resolution.")
 
 
-def _fixed_part(model: Posterior) -> object:
+def _fixed_part(model: Inference) -> object:
     draws = model.draws or [model.current()]
     return _described(model.kernel, draws[0].kernel)
 

@@ -17,9 +17,9 @@ from mixing_distributions.updates import gaps
 from . import changes, densities, mixtures, outcomes, rounded
 from .chain import spread_out
 from .estimates import PosteriorFrame, band_of, check_level, few_decide_the_mean, frame_of
+from .inference import Inference
 from .mixtures import Density, Probability
 from .outcomes import Law, Outcome
-from .posterior import Posterior
 
 Keys: TypeAlias = Sequence[str | int] | str | int | None
 
@@ -39,8 +39,8 @@ class Question(NamedTuple):
         return rows.reshape(self.points.shape)
 
 
-def positions(posterior: Posterior, keys: Keys, what: str) -> list[int]:
-    names, width = posterior.layout.covariates or posterior.layout.columns
+def positions(inference: Inference, keys: Keys, what: str) -> list[int]:
+    names, width = inference.layout.covariates or inference.layout.columns
     heading = Table([Column(np.zeros(0), what, names[j] if names else None) for j in range(width)])
     listed = [] if keys is None else [keys] if isinstance(keys, str | int | np.integer) else keys
     try:
@@ -52,27 +52,27 @@ def positions(posterior: Posterior, keys: Keys, what: str) -> list[int]:
     return found
 
 
-def ask(posterior: Posterior, x: Data, columns: Keys, given: Keys) -> Question:
+def ask(inference: Inference, x: Data, columns: Keys, given: Keys) -> Question:
     """`x` has all the model's columns, or just `columns` and then `given`."""
-    width = (posterior.layout.covariates or posterior.layout.columns).width
-    always = given_columns(posterior.kernel, posterior.layout.columns.width)
-    stated = positions(posterior, given, "given")
-    listed = list(range(width)) if columns is None else positions(posterior, columns, "columns")
+    width = (inference.layout.covariates or inference.layout.columns).width
+    always = given_columns(inference.kernel, inference.layout.columns.width)
+    stated = positions(inference, given, "given")
+    listed = list(range(width)) if columns is None else positions(inference, columns, "columns")
     asked = [j for j in listed if j not in stated + always]
     if not asked:
         raise ValueError("No column is left to give a distribution of: all are given.")
     used = list(dict.fromkeys(listed + stated + always))
-    points, shown = _points(posterior, x, used, in_order=columns is not None)
+    points, shown = _points(inference, x, used, in_order=columns is not None)
     question = Question(points, asked, shown)
     gaps.require_margins(
-        posterior.kernel, np.isnan(question.given), "given=" if stated else "columns="
+        inference.kernel, np.isnan(question.given), "given=" if stated else "columns="
     )
-    gaps.require_margins(posterior.kernel, np.isnan(points), "columns=")
+    gaps.require_margins(inference.kernel, np.isnan(points), "columns=")
     return question
 
 
-def _points(posterior: Posterior, x: Any, used: list[int], in_order: bool) -> tuple[Array, Array]:
-    layout, kernel = posterior.layout, posterior.kernel
+def _points(inference: Inference, x: Any, used: list[int], in_order: bool) -> tuple[Array, Array]:
+    layout, kernel = inference.layout, inference.kernel
     names, width = layout.covariates or layout.columns
     lone = (
         np.ndim(x) == 1 and len(used) > 1 and len(x) in (len(used), width)
@@ -100,11 +100,12 @@ def _points(posterior: Posterior, x: Any, used: list[int], in_order: bool) -> tu
             f"has {len(table.columns)}."
         )
     # The first observation holds the place of what is left out, until the rows are encoded.
-    first = kernel.decode(posterior.x[:1]).reshape(-1)
+    first = kernel.decode(inference.x[:1]).reshape(-1)
     columns = [
-        Column(np.repeat(first[j : j + 1], len(table)), "x", gaps=True) for j in range(width)
+        Column(np.repeat(first[j : j + 1], len(table)), "x", allows_missing=True)
+        for j in range(width)
     ]
-    for j, column in zip(used, table.with_gaps(layout.missing).columns):
+    for j, column in zip(used, table.allowing_missing(layout.missing).columns):
         columns[j] = column._replace(name=None)
     whole = Table(columns)
     points = kernel.encode(layout.new_points(whole, kernel) if layout.covariates else whole)
@@ -118,25 +119,25 @@ def _points(posterior: Posterior, x: Any, used: list[int], in_order: bool) -> tu
     return rows.reshape(points.shape), shown[:, 0] if len(used) == 1 else shown
 
 
-def _widths_of_given(posterior: Posterior, question: Question) -> Array | None:
+def _widths_of_given(inference: Inference, question: Question) -> Array | None:
     """The fit took a rounded value as its cell, and so must whatever conditions on it."""
     is_given = ~np.isnan(question.given).reshape(len(question.points), -1).all(axis=0)
-    return rounded.coarse_widths(posterior, rounded.grid_widths(posterior) * is_given)
+    return rounded.coarse_widths(inference, rounded.grid_widths(inference) * is_given)
 
 
-def _by_time(posterior: Posterior, question: Question) -> Iterator[tuple[Array, Posterior]]:
+def _by_time(inference: Inference, question: Question) -> Iterator[tuple[Array, Inference]]:
     given = question.given.reshape(len(question.points), -1)
     columns = np.flatnonzero(~np.isnan(given).any(axis=0)).tolist()
-    return changes.in_their_segments(posterior, question.points, columns)
+    return changes.in_their_segments(inference, question.points, columns)
 
 
-def log_density(posterior: Posterior, question: Question, group: int | None) -> Array:
+def log_density(inference: Inference, question: Question, group: int | None) -> Array:
     """The ratio of two predictive densities: each draw counts by its density at what is given."""
-    widths, logs = _widths_of_given(posterior, question), np.empty((2, len(question.points)))
-    for rows, answering in _by_time(posterior, question):
+    widths, logs = _widths_of_given(inference, question), np.empty((2, len(question.points)))
+    for rows, answering in _by_time(inference, question):
         each = densities.predictives(answering, group)
         for line, points in zip(logs, (question.points, question.given)):
-            line[rows] = densities.log_mean_density(posterior, each, points[rows], widths)
+            line[rows] = densities.log_mean_density(inference, each, points[rows], widths)
     return logs[0] - _require_possible(logs[1])
 
 
@@ -149,18 +150,18 @@ def _require_possible(log_given: Array) -> Array:
 
 
 def frame(
-    posterior: Posterior, question: Question, level: float, kind: str, group: int | None
+    inference: Inference, question: Question, level: float, kind: str, group: int | None
 ) -> PosteriorFrame:
     check_level(level)
     if kind == "density":
-        return _density_frame(posterior, question, level, group)
+        return _density_frame(inference, question, level, group)
     if kind not in ("cdf", "survival", "hazard"):
         raise ValueError(f"kind must be 'density', 'survival', 'cdf' or 'hazard', not {kind!r}.")
     if len(question.asked) > 1:
         raise ValueError(
             f"With columns= or given=, a {kind} is of one column, not of {len(question.asked)}."
         )
-    outcome = _ordered(Outcome(posterior, question.asked[0]), f"a {kind}")
+    outcome = _ordered(Outcome(inference, question.asked[0]), f"a {kind}")
     y = question.points.reshape(len(question.points), -1)[:, outcome.column]
 
     def curve(law: Law, rows: Array) -> tuple[Array, Array]:
@@ -173,15 +174,15 @@ def frame(
 
 
 def _density_frame(
-    posterior: Posterior, question: Question, level: float, group: int | None
+    inference: Inference, question: Question, level: float, group: int | None
 ) -> PosteriorFrame:
-    rng, density = posterior.fixed_rng(), Density(_widths_of_given(posterior, question))
+    rng, density = inference.fixed_rng(), Density(_widths_of_given(inference, question))
     mean, band = (
-        np.exp(log_density(posterior, question, group)),
+        np.exp(log_density(inference, question, group)),
         np.zeros((3, len(question.points))),
     )
-    is_inside = gaps.in_support(posterior.kernel, question.points)
-    for some, answering in _by_time(posterior, question):
+    is_inside = gaps.in_support(inference.kernel, question.points)
+    for some, answering in _by_time(inference, question):
         inside, measures = some[is_inside[some]], densities.band_measures(answering, group, rng)
         for part in blocks(len(inside), len(measures), 1 << 21):
             above, below = (
@@ -202,20 +203,20 @@ def _ordered(outcome: Outcome, purpose: str) -> Outcome:
     return outcome
 
 
-def quantile(posterior: Posterior, q: ArrayLike, level: float, group: int | None) -> PosteriorFrame:
+def quantile(inference: Inference, q: ArrayLike, level: float, group: int | None) -> PosteriorFrame:
     check_level(level)
     chances = np.atleast_1d(arguments.real("q", arguments.default(q, "None"), 1))
     if not ((chances > 0) & (chances < 1)).all():
         raise ValueError(f"q must lie strictly between 0 and 1, not {q!r}.")
-    posterior.kernel.require("cdf", "quantile()")
-    if posterior.x.ndim > 1 and not observations(posterior.kernel).plain_cdf:
+    inference.kernel.require("cdf", "quantile()")
+    if inference.x.ndim > 1 and not observations(inference.kernel).plain_cdf:
         raise ValueError(
-            f"quantile() needs one column, but the model has {posterior.x.shape[1]}. See "
+            f"quantile() needs one column, but the model has {inference.x.shape[1]}. See "
             "regress(quantile=)."
         )
-    outcome = Outcome(posterior, 0)
+    outcome = Outcome(inference, 0)
     outcome.has_cdf = True  # also where a user's kernel has not said what its other columns are
-    question = Question(np.full((len(chances), *posterior.x.shape[1:]), np.nan), [0], chances)
+    question = Question(np.full((len(chances), *inference.x.shape[1:]), np.nan), [0], chances)
     return _of_outcome(
         outcome,
         question,
@@ -227,7 +228,7 @@ def quantile(posterior: Posterior, q: ArrayLike, level: float, group: int | None
 
 
 def regress(
-    posterior: Posterior,
+    inference: Inference,
     covariates: Any,
     level: float,
     quantile: float | None,
@@ -237,11 +238,11 @@ def regress(
     check_level(level)
     if quantile is not None and not 0 < arguments.real("quantile", quantile) < 1:
         raise ValueError(f"quantile must lie strictly between 0 and 1, not {quantile!r}.")
-    layout, kernel = posterior.layout, posterior.kernel
+    layout, kernel = inference.layout, inference.kernel
     if layout.design is not None:
         raise ValueError("A model with a response has predict_response in place of regress.")
     names, width = layout.columns
-    always, stated = given_columns(kernel, width), positions(posterior, response, "response")
+    always, stated = given_columns(kernel, width), positions(inference, response, "response")
     keys: list[str | int] | None = None
     if isinstance(covariates, Mapping) and not all(isinstance(key, str) for key in covariates):
         keys, covariates = list(covariates), {str(j): v for j, v in enumerate(covariates.values())}
@@ -259,7 +260,7 @@ def regress(
         )
         keys = [name for name in table.names if name not in [names[j] for j in known]]
         table = table.select(keys)
-    used = positions(posterior, keys, "covariates") if keys is not None else None
+    used = positions(inference, keys, "covariates") if keys is not None else None
     left = stated or [j for j in range(width) if j not in (used or always or range(width - 1))]
     if len(left) != 1 or width == 1:
         raise ValueError(
@@ -275,16 +276,16 @@ def regress(
             f"covariates must be the columns {[layout.column_names()[j] for j in always or used]}."
         )
     points, shown = _points(
-        posterior, Table([c._replace(name=None) for c in table.columns]), used, in_order=True
+        inference, Table([c._replace(name=None) for c in table.columns]), used, in_order=True
     )
     gaps.require_margins(kernel, np.isnan(points), "regress")
-    outcome, question = Outcome(posterior, left[0]), Question(points, left, shown)
+    outcome, question = Outcome(inference, left[0]), Question(points, left, shown)
     if quantile is not None:
         _ordered(outcome, "a quantile")
     elif (
         outcome.has_levels
         and not np.isin(
-            kernel.decode(posterior.x[~np.isnan(posterior.x[:, left[0]])])[:, left[0]], (0, 1)
+            kernel.decode(inference.x[~np.isnan(inference.x[:, left[0]])])[:, left[0]], (0, 1)
         ).all()
     ):
         _ordered(outcome, "a mean")
@@ -307,13 +308,13 @@ def _of_outcome(
 
     `function` also gives the log probability of anything more that it conditions on.
     """
-    posterior, given = outcome.posterior, question.given
-    rng, widths = posterior.fixed_rng(), _widths_of_given(posterior, question)
+    inference, given = outcome.inference, question.given
+    rng, widths = inference.fixed_rng(), _widths_of_given(inference, question)
     is_given = not np.isnan(given).all()
     if is_given:
-        _require_possible(np.where(gaps.in_support(posterior.kernel, given), 0.0, -np.inf))
+        _require_possible(np.where(gaps.in_support(inference.kernel, given), 0.0, -np.inf))
     found, unstable = np.empty((4, len(given))), False
-    for some, answering in _by_time(posterior, question):
+    for some, answering in _by_time(inference, question):
         draws = spread_out(answering.recorded(), outcomes.affordable_draws(outcome, given, widths))
         measures = densities.whole_measures(answering.with_draws(draws), group, rng)
         for part, law in outcomes.laws(outcome, measures, given[some], widths):
@@ -341,25 +342,25 @@ def _hazard(log_density: Array, log_at_risk: Array) -> Array:
     )
 
 
-def hazard(posterior: Posterior, x: Data, level: float, group: int | None) -> PosteriorFrame:
+def hazard(inference: Inference, x: Data, level: float, group: int | None) -> PosteriorFrame:
     """The mean is the predictive hazard. Where x has a mass, it is P(X = x) / P(X >= x)."""
     check_level(level)
-    kernel, rng, kind = posterior.kernel, posterior.fixed_rng(), observations(posterior.kernel)
-    if not kind.has_one_outcome(posterior.x):
+    kernel, rng, kind = inference.kernel, inference.fixed_rng(), observations(inference.kernel)
+    if not kind.has_one_outcome(inference.x):
         raise ValueError(
             f"A hazard is of one outcome, and {type(kernel).__name__} has not said which."
         )
-    points, times = posterior.points(x), densities.cdf_points(posterior, x)
-    if kind.is_discrete(kernel, posterior.x):
+    points, times = inference.points(x), densities.cdf_points(inference, x)
+    if kind.is_discrete(kernel, inference.x):
         before = kind.between(kernel, points, 0.0)[0]
     else:
         before = _just_before(times, False, atom_of(kernel))
-    survival, found = Probability(True, posterior.x), np.zeros((4, len(points)))
+    survival, found = Probability(True, inference.x), np.zeros((4, len(points)))
     inside, each = (
         np.flatnonzero(gaps.in_support(kernel, points)),
-        densities.predictives(posterior, group),
+        densities.predictives(inference, group),
     )
-    measures = densities.band_measures(posterior, group, rng)
+    measures = densities.band_measures(inference, group, rng)
     for part in blocks(len(inside), max(len(each), len(measures)), 1 << 21):
         rows = inside[part]
         pairs: list[tuple[Array, Density | Probability]] = [

@@ -15,8 +15,8 @@ from mixing_distributions.updates.tallies import TallySet
 from . import mixtures, rounded
 from .chain import Draw, labels_of, spread_out
 from .estimates import ConvergenceWarning
+from .inference import Inference
 from .mixtures import Density
-from .posterior import Posterior
 
 _LEAST_DRAWS, _MOST_ERROR = 20, 0.15  # the effective draws and the Monte Carlo error of a point
 
@@ -50,7 +50,7 @@ class LeaveOneOut:
 
 
 def leave_one_out(
-    posterior: Posterior, widths: Array | None = None, given: Sequence[int] = ()
+    inference: Inference, widths: Array | None = None, given: Sequence[int] = ()
 ) -> LeaveOneOut:
     """1 / p(x_i | the others) is the posterior mean of 1 / p(x_i | the others' part of a draw).
 
@@ -58,22 +58,22 @@ def leave_one_out(
     1994). Since a new cluster is always open, what is averaged is bounded. The same holds of some
     columns of a point, `given` its others. `widths` replace those of the model's own cells.
     """
-    posterior.of_these_data(posterior.labelled(), "loo()")
-    x, density = posterior.x, Density(rounded.coarse_widths(posterior, widths))
-    draws = posterior.thinned()
+    inference.of_these_data(inference.labelled(), "loo()")
+    x, density = inference.x, Density(rounded.coarse_widths(inference, widths))
+    draws = inference.thinned()
     if density.widths is not None:  # cells cost many times what their middles do
         cost = x.size * len(draws[-1].counts) * int(np.count_nonzero(density.widths))
         draws = spread_out(draws, max(10**7 // cost, 200))
-    logs, base_error = _left_out_densities(posterior, draws, x, density, not given)
+    logs, base_error = _left_out_densities(inference, draws, x, density, not given)
     if given:
         rest = np.where(np.isin(np.arange(x.shape[1]), given), x, np.nan)
-        gaps.require_margins(posterior.kernel, np.isnan(rest), "a comparison given some columns")
-        logs -= _left_out_densities(posterior, draws, rest, density, False)[0]
+        gaps.require_margins(inference.kernel, np.isnan(rest), "a comparison given some columns")
+        logs -= _left_out_densities(inference, draws, rest, density, False)[0]
     first, second = mixtures.log_sum_exp(-logs), mixtures.log_sum_exp(-2 * logs)
     pointwise, carriers = math.log(len(draws)) - first, np.exp(2 * first - second)
     error = np.sqrt(np.maximum(1 / carriers - 1 / len(draws), 0) + base_error**2)
     reliable = (carriers >= _LEAST_DRAWS) & (error <= _MOST_ERROR)
-    if posterior.state.prior.is_ordered:
+    if inference.state.prior.is_ordered:
         # Without an outlier its neighbours would be one segment, which no draw with it shows.
         alone = np.mean([draw.counts[labels_of(draw)] == 1 for draw in draws], axis=0)
         reliable[1:-1] &= alone[1:-1] < 0.9
@@ -93,20 +93,20 @@ def scored(pointwise: Array, reliable: Array) -> LeaveOneOut:
 
 
 def _left_out_densities(
-    posterior: Posterior, draws: list[Draw], x: Array, density: Density, may_collapse: bool
+    inference: Inference, draws: list[Draw], x: Array, density: Density, may_collapse: bool
 ) -> tuple[Array, Array]:
     """Each point's log density given the others' part of each draw, `(draws, n)`.
 
     Also the error that each has from the prior draws that stand in for a new cluster.
     """
-    base, base_error = _stand_in_density(posterior, draws, x, density)
-    collapses = may_collapse and density.widths is None and posterior.state.gaps is None
+    base, base_error = _stand_in_density(inference, draws, x, density)
+    collapses = may_collapse and density.widths is None and inference.state.gaps is None
     found, by_base, kernel = np.empty((len(draws), len(x))), np.zeros(len(x)), None
     for line, draw in zip(found, draws):
         if draw.kernel is not kernel:
             kernel = draw.kernel
             tallies = TallySet(kernel, x) if collapses and kernel.provides("tally") else None
-            alone = density.log_base(kernel, x, 0, posterior.rng) if base is None else base
+            alone = density.log_base(kernel, x, 0, inference.rng) if base is None else base
         for rows, logs in _log_terms(draw, x, tallies, alone, density):
             line[rows] = mixtures.log_sum_exp(logs)
             by_base[rows] += np.exp(logs[-1] - line[rows]) / len(draws)
@@ -145,15 +145,15 @@ def _log_table(draw: Draw, groups: Array, x: Array, density: Density) -> Array:
 
 
 def _stand_in_density(
-    posterior: Posterior, draws: list[Draw], x: Array, density: Density
+    inference: Inference, draws: list[Draw], x: Array, density: Density
 ) -> tuple[Array | None, Numbers]:
     """A new cluster's log density from prior draws, and its error; None if it has a closed form.
 
     Learned hyperparameters are averaged over, since no one state could afford enough draws.
     """
-    if gaps.has_predictive(posterior.kernel, x):
+    if gaps.has_predictive(inference.kernel, x):
         return None, 0.0
-    rng, nodes = posterior.fixed_rng(), 1 if density.widths is None else cells.NODES
+    rng, nodes = inference.fixed_rng(), 1 if density.widths is None else cells.NODES
     count = int(np.clip(5e7 / (20 * len(x) * nodes), 100, 5000))
     some = np.linspace(0, len(draws) - 1, 20).astype(int)
     batches = [density.log_base(draws[s].kernel, x, count, rng) for s in some]

@@ -17,67 +17,67 @@ from ..limits import require_memory
 from . import mixtures
 from .chain import Draw, spread_out
 from .estimates import PosteriorFrame, check_level, frame_of
+from .inference import Inference
 from .mixtures import Density, Mixture, Probability
-from .posterior import Posterior
 
 _BAND_DRAWS, _MOST_ATOMS = 2000, 100_000
 
 
-def log_density(posterior: Posterior, x: Data, group: int | None) -> Array:
-    return log_mean_density(posterior, predictives(posterior, group), posterior.points(x))
+def log_density(inference: Inference, x: Data, group: int | None) -> Array:
+    return log_mean_density(inference, predictives(inference, group), inference.points(x))
 
 
-def probability(posterior: Posterior, points: Array, upper: bool, group: int | None) -> Array:
+def probability(inference: Inference, points: Array, upper: bool, group: int | None) -> Array:
     """The posterior mean of P(X > x) or P(X <= x), at `cdf_points`."""
-    each, curve = predictives(posterior, group), Probability(upper, posterior.x)
-    return np.clip(mixtures.mean_curve(each, points, curve, posterior.fixed_rng()), 0, 1)
+    each, curve = predictives(inference, group), Probability(upper, inference.x)
+    return np.clip(mixtures.mean_curve(each, points, curve, inference.fixed_rng()), 0, 1)
 
 
 def frame(
-    posterior: Posterior, x: Data, level: float, kind: str, group: int | None
+    inference: Inference, x: Data, level: float, kind: str, group: int | None
 ) -> PosteriorFrame:
     if kind not in ("density", "survival", "cdf"):
         raise ValueError(f"kind must be 'density', 'survival', 'cdf' or 'hazard', not {kind!r}.")
     check_level(level)
-    kernel, rng = posterior.kernel, posterior.fixed_rng()
-    measures = band_measures(posterior, group, rng)
+    kernel, rng = inference.kernel, inference.fixed_rng()
+    measures = band_measures(inference, group, rng)
     if kind == "density":
-        points = posterior.points(x)
+        points = inference.points(x)
         inside, limits = gaps.in_support(kernel, points), np.zeros((3, len(points)))
         limits[:, inside] = mixtures.band(measures, points[inside], Density(), level, rng)
-        mean = np.exp(log_mean_density(posterior, predictives(posterior, group), points))
+        mean = np.exp(log_mean_density(inference, predictives(inference, group), points))
         return frame_of(kernel.decode(observations(kernel).outcome(points)), mean, limits)
-    points, curve = cdf_points(posterior, x), Probability(kind == "survival", posterior.x)
+    points, curve = cdf_points(inference, x), Probability(kind == "survival", inference.x)
     limits = np.clip(mixtures.band(measures, points, curve, level, rng), 0, 1)
-    return frame_of(points, probability(posterior, points, curve.upper, group), limits)
+    return frame_of(points, probability(inference, points, curve.upper, group), limits)
 
 
-def band_measures(posterior: Posterior, group: int | None, rng: Rng) -> list[Mixture]:
+def band_measures(inference: Inference, group: int | None, rng: Rng) -> list[Mixture]:
     """Draws of the measure that are cheap to evaluate, and put some weight on the base measure."""
-    draws = spread_out(posterior.pooled(), _BAND_DRAWS)
+    draws = spread_out(inference.pooled(), _BAND_DRAWS)
     return [measure(draw, group, rng, 1e-4, sticks=100, most=100) for draw in draws]
 
 
-def whole_measures(posterior: Posterior, group: int | None, rng: Rng) -> list[Mixture]:
+def whole_measures(inference: Inference, group: int | None, rng: Rng) -> list[Mixture]:
     """Draws of the measure as atoms alone: up to 2,000, and fewer if each has very many."""
-    draws = spread_out(posterior.pooled(), _BAND_DRAWS)
+    draws = spread_out(inference.pooled(), _BAND_DRAWS)
     trial = [measure(draw, group, rng, 1e-6, sticks=100) for draw in spread_out(draws, 5)]
     floats = np.mean([sum(value.size for value in one.theta.values()) for one in trial])
     draws = spread_out(draws, max(int(2e6 / floats), 200))
     return [measure(draw, group, rng, 1e-6, sticks=100) for draw in draws]
 
 
-def sample(posterior: Posterior, n: int, group: int | None) -> Array:
-    if posterior.layout.design is not None:
+def sample(inference: Inference, n: int, group: int | None) -> Array:
+    if inference.layout.design is not None:
         raise ValueError("A model with a response cannot be sampled. See predict_response.")
-    posterior.kernel.require("sample", "sample()")
-    each, n = predictives(posterior, group), arguments.count("n", n)
+    inference.kernel.require("sample", "sample()")
+    each, n = predictives(inference, group), arguments.count("n", n)
     require_memory(
-        32.0 * n * posterior.x[0].size,
+        32.0 * n * inference.x[0].size,
         f"A sample of {n:,} points",
         "Draw it in several smaller calls.",
     )
-    return posterior.kernel.decode(mixtures.sample(each, n, posterior.rng))
+    return inference.kernel.decode(mixtures.sample(each, n, inference.rng))
 
 
 def predictive(draw: Draw, group: int | None) -> Mixture:
@@ -86,8 +86,8 @@ def predictive(draw: Draw, group: int | None) -> Mixture:
     return Mixture(_kernel(draw, group), weights, seen_by(draw.kernel, draw.theta, group), new)
 
 
-def predictives(posterior: Posterior, group: int | None) -> list[Mixture]:
-    return [predictive(draw, group) for draw in posterior.pooled()]
+def predictives(inference: Inference, group: int | None) -> list[Mixture]:
+    return [predictive(draw, group) for draw in inference.pooled()]
 
 
 def measure(
@@ -118,46 +118,46 @@ def _kernel(draw: Draw, group: int | None) -> MixingDistribution:
     return unshifted(draw.kernel) if group is None else draw.kernel
 
 
-def posterior_measure(posterior: Posterior, index: int | None, group: int | None) -> Mixture:
+def posterior_measure(inference: Inference, index: int | None, group: int | None) -> Mixture:
     if index is None:
-        return measure(posterior.current(), group, posterior.rng)
-    draws = posterior.recorded()
+        return measure(inference.current(), group, inference.rng)
+    draws = inference.recorded()
     if not -len(draws) <= index < len(draws):
         raise IndexError(f"index is {index}, but the chain has {len(draws)} draws.")
-    return measure(draws[index], group, posterior.rng)
+    return measure(draws[index], group, inference.rng)
 
 
-def prior_measure(posterior: Posterior, group: int | None) -> Mixture:
-    empty = posterior.current()._replace(counts=np.zeros(0, np.int64))
-    return measure(empty, group, posterior.rng)
+def prior_measure(inference: Inference, group: int | None) -> Mixture:
+    empty = inference.current()._replace(counts=np.zeros(0, np.int64))
+    return measure(empty, group, inference.rng)
 
 
-def density_function(posterior: Posterior, mixture: Mixture) -> Callable[[Data], Array]:
-    return lambda x: np.exp(log_mean_density(posterior, [mixture], posterior.points(x)))
+def density_function(inference: Inference, mixture: Mixture) -> Callable[[Data], Array]:
+    return lambda x: np.exp(log_mean_density(inference, [mixture], inference.points(x)))
 
 
 def log_mean_density(
-    posterior: Posterior, each: list[Mixture], points: Array, widths: Array | None = None
+    inference: Inference, each: list[Mixture], points: Array, widths: Array | None = None
 ) -> Array:
-    inside = gaps.in_support(posterior.kernel, points)
+    inside = gaps.in_support(inference.kernel, points)
     values = np.full(len(points), -np.inf)
     if inside.any():
         values[inside] = mixtures.log_mean_density(
-            each, points[inside], Density(widths), posterior.fixed_rng()
+            each, points[inside], Density(widths), inference.fixed_rng()
         )
     return values
 
 
-def cdf_points(posterior: Posterior, x: Any) -> Array:
+def cdf_points(inference: Inference, x: Any) -> Array:
     """Plain times, for a kernel that may read more than a time from each row."""
-    posterior.kernel.require("cdf", "a survival or distribution curve")
-    rows = observations(posterior.kernel)
+    inference.kernel.require("cdf", "a survival or distribution curve")
+    rows = observations(inference.kernel)
     if rows.plain_cdf and np.ndim(x) <= 1:
-        table = read_table([x] if np.isscalar(x) else x, "x", posterior.layout.columns.names)
+        table = read_table([x] if np.isscalar(x) else x, "x", inference.layout.columns.names)
         if len(table.columns) == 1:
             return table.numbers()
-    points = posterior.points(x)
-    if gaps.to_draw(posterior.kernel, points).any():
+    points = inference.points(x)
+    if gaps.to_draw(inference.kernel, points).any():
         raise ValueError(
             "A survival or distribution curve needs whole rows. For one column's, pass columns=."
         )

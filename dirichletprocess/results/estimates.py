@@ -145,9 +145,9 @@ def few_decide_the_mean(draws: Array, tolerance: float = 0.05) -> bool:
     if not (np.abs(draws) < 1e150).all():
         return True
     lower, upper, median = band_of(draws, 0.9)
-    gaps = draws - median
-    reach = np.quantile(np.abs(gaps), 0.99, axis=0, method="lower")
-    pull = np.abs((gaps - np.clip(gaps, -reach, reach)).mean(axis=0))
+    deviations = draws - median
+    reach = np.quantile(np.abs(deviations), 0.99, axis=0, method="lower")
+    pull = np.abs((deviations - np.clip(deviations, -reach, reach)).mean(axis=0))
     # Where nearly all draws agree, as a count's quantile may, a few others do no harm.
     width = np.where(upper > lower, upper - lower, np.maximum(np.abs(median), 1.0))
     return bool((pull > tolerance * width).any())

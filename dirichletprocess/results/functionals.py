@@ -27,13 +27,13 @@ from .estimates import (
     frame_of,
     interval,
 )
-from .posterior import Posterior
+from .inference import Inference
 
 Parameter: TypeAlias = str | Callable[[Theta], ArrayLike] | None
 
 
 def functional(
-    posterior: Posterior,
+    inference: Inference,
     f: Callable[[Array, Theta], ArrayLike],
     level: float,
     group: int | None,
@@ -42,11 +42,11 @@ def functional(
     check_level(level)
     if not callable(f):
         raise TypeError(f"f must be a function of (weights, theta), not {f!r:.40}.")
-    rng = posterior.fixed_rng()
+    rng = inference.fixed_rng()
     if new:
-        measures = densities.whole_measures(posterior, group, rng)
+        measures = densities.whole_measures(inference, group, rng)
     else:
-        draws = spread_out(posterior.pooled(), 2000)
+        draws = spread_out(inference.pooled(), 2000)
         measures = [densities.measure_of_clusters(draw, group, rng) for draw in draws]
     with np.errstate(over="ignore"):  # a draw from the base measure may be extreme
         values = [
@@ -86,10 +86,10 @@ class _Below(NamedTuple):
 
 
 def parameter_reader(
-    posterior: Posterior, parameter: Parameter
+    inference: Inference, parameter: Parameter
 ) -> tuple[str, Callable[[Theta], Array]]:
     """A name for one number of each cluster, and how to read it from theta."""
-    theta, columns = posterior.state.theta, posterior.layout.columns.names
+    theta, columns = inference.state.theta, inference.layout.columns.names
     if callable(parameter):
         if np.shape(parameter(take(theta, np.zeros(3, int)))) != (3,):
             raise ValueError("parameter(theta) must return one number for each cluster.")
@@ -97,7 +97,7 @@ def parameter_reader(
     labelled, numbered = {}, {}
     for name, value in theta.items():
         for index in np.ndindex(value.shape[1:]):
-            labelled[parameter_label(posterior.kernel, name, index, columns)] = name, index
+            labelled[parameter_label(inference.kernel, name, index, columns)] = name, index
             numbered[name if value[0].size == 1 else f"{name}{list(index)}"] = name, index
     label = next(iter(labelled)) if parameter is None else parameter
     if not label or label not in labelled | numbered:
@@ -109,29 +109,29 @@ def parameter_reader(
     return label, lambda theta: theta[name][(slice(None), *index)]
 
 
-def angle_origins(posterior: Posterior) -> dict[str, float]:
+def angle_origins(inference: Inference) -> dict[str, float]:
     """For each parameter that is an angle, where its turn begins."""
-    kernel = posterior.kernel
+    kernel = inference.kernel
     if not any("circular" in leaf.supports.values() for leaf in leaves(kernel)):
         return {}
-    return coordinates_of(kernel, posterior.state.theta).origins
+    return coordinates_of(kernel, inference.state.theta).origins
 
 
-def origin_of(posterior: Posterior, read: Callable[[Theta], Array]) -> float | None:
+def origin_of(inference: Inference, read: Callable[[Theta], Array]) -> float | None:
     """Where the turn begins, if `read` gives an angle: that is, if it turns when one does."""
-    theta = posterior.state.theta
-    for name, origin in angle_origins(posterior).items():
+    theta = inference.state.theta
+    for name, origin in angle_origins(inference).items():
         if np.allclose(read(theta | {name: theta[name] + 1}) - read(theta), 1):
             return origin
     return None
 
 
 def measure_cdf(
-    posterior: Posterior, parameter: Parameter, x: ArrayLike | None, level: float, group: int | None
+    inference: Inference, parameter: Parameter, x: ArrayLike | None, level: float, group: int | None
 ) -> PosteriorFrame:
     check_level(level)
-    curve, rng = _Below(parameter_reader(posterior, parameter)[1]), posterior.fixed_rng()
-    each = densities.predictives(posterior, group)
+    curve, rng = _Below(parameter_reader(inference, parameter)[1]), inference.fixed_rng()
+    each = densities.predictives(inference, group)
     if x is None:
         some = each[:: len(each) // 500 + 1]
         values = np.concatenate([curve.read(one.theta) for one in some]).astype(float)
@@ -140,7 +140,7 @@ def measure_cdf(
         x = np.linspace(low - pad, high + pad, 200)
     points = np.atleast_1d(arguments.real("x", x, 1))
     limits = mixtures.band(
-        densities.band_measures(posterior, group, rng), points, curve, level, rng
+        densities.band_measures(inference, group, rng), points, curve, level, rng
     )
     mean = mixtures.mean_curve(each, points, curve, rng)
     return frame_of(points, np.clip(mean, 0, 1), np.clip(limits, 0, 1))

@@ -15,18 +15,18 @@ from ..limits import require_memory
 from . import rounded
 from .chain import Draw, labels_of, spread_out
 from .estimates import mean_direction
-from .posterior import Posterior
+from .inference import Inference
 
 _MOST_DRAWS = 1000
 
 
-def impute(posterior: Posterior, count: int | None) -> Array:
-    kernel, x = posterior.kernel, posterior.x
-    draws = posterior.of_these_data(posterior.labelled(), "impute()")
+def impute(inference: Inference, count: int | None) -> Array:
+    kernel, x = inference.kernel, inference.x
+    draws = inference.of_these_data(inference.labelled(), "impute()")
     missing = np.isnan(x).reshape(len(x), -1)
     rows = np.flatnonzero(missing.any(axis=1))
     _require_conditionals(kernel, missing)
-    widths = rounded.coarse_widths(posterior)
+    widths = rounded.coarse_widths(inference)
 
     def whole(values: Array) -> Array:
         filled = x.copy()
@@ -55,8 +55,8 @@ def impute(posterior: Posterior, count: int | None) -> Array:
             "Ask for fewer.",
         )
         chosen = np.linspace(len(draws) - 1, 0, count).round().astype(int)
-        return np.array([whole(one(draws[s], posterior.rng, means=False)) for s in chosen])
-    rng, most = posterior.fixed_rng(), min(max(10**7 // max(x[rows].size, 1), 50), _MOST_DRAWS)
+        return np.array([whole(one(draws[s], inference.rng, means=False)) for s in chosen])
+    rng, most = inference.fixed_rng(), min(max(10**7 // max(x[rows].size, 1), 50), _MOST_DRAWS)
     values = np.array([one(draw, rng, means=True) for draw in spread_out(draws, most)])
     values = values.reshape(len(values), len(rows), missing.shape[1])
     summary = np.nanmean(values, axis=0)
@@ -64,7 +64,7 @@ def impute(posterior: Posterior, count: int | None) -> Array:
         for j in f.columns if f.kernel.provides("decode") else ():  # levels have no mean
             for i in np.flatnonzero(missing[rows, j]):
                 summary[i, j] = np.bincount(values[:, i, j].astype(int)).argmax()
-        theta = gaps.own(f, posterior.state.theta)
+        theta = gaps.own(f, inference.state.theta)
         for index, j in enumerate(f.columns):
             if (
                 missing[:, j].any()

@@ -18,22 +18,22 @@ from mixing_distributions.updates import cells, gaps, tails
 from . import grids, mixtures
 from .estimates import around_their_mean
 from .grids import Grid, Tabulated
+from .inference import Inference
 from .mixtures import Atoms, Density, Mixture
-from .posterior import Posterior
 
 
 class Outcome:
     """One column of a model, and what the part of the kernel that models it can say."""
 
-    def __init__(self, posterior: Posterior, column: int) -> None:
-        self.posterior, self.column = posterior, column
-        self.name = posterior.layout.column_names()[column]
-        self.part = self.part_of(posterior.kernel)
+    def __init__(self, inference: Inference, column: int) -> None:
+        self.inference, self.column = inference, column
+        self.name = inference.layout.column_names()[column]
+        self.part = self.part_of(inference.kernel)
         self.index = self.part.columns.index(column)
-        kernel, x = self.part.kernel, self.part.rows(posterior.state.data)
+        kernel, x = self.part.kernel, self.part.rows(inference.state.data)
         self.kind = observations(kernel)
         whole = ~np.isnan(x).reshape(len(x), -1).any(axis=1)
-        self.homes = posterior.state.labels[whole]
+        self.homes = inference.state.labels[whole]
         self.data = x = x[whole]
         is_whole_part = self.kind.has_one_outcome(x)
         column_values = x.reshape(len(x), -1)[:, self.index]
@@ -43,11 +43,11 @@ class Outcome:
         self.has_levels = kernel.provides("decode") and not self.kind.plain_cdf
         self.is_discrete = self.has_levels or self.kind.is_discrete(kernel, x)
         self.atom = atom_of(kernel)
-        self.theta = gaps.own(self.part, posterior.state.theta)
+        self.theta = gaps.own(self.part, inference.state.theta)
         self.origin = None if self.is_closed else circle_of(kernel, x, self.theta, self.index)
 
     def part_of(self, kernel: MixingDistribution) -> gaps.Factor:
-        parts = gaps.parts(kernel, self.posterior.x[0].size)
+        parts = gaps.parts(kernel, self.inference.x[0].size)
         return next(part for part in parts if self.column in part.columns)
 
     @functools.cached_property
@@ -98,7 +98,7 @@ class Outcome:
         logs = np.full((len(next(iter(theta.values()))), len(points)), -np.inf)
         with np.errstate(all="ignore"):
             if widths is None and inside.any():  # a formula may be NaN beyond its support
-                table = gaps.seeing(kernel, points).log_likelihood_table(points[inside], theta)
+                table = gaps.of_observed(kernel, points).log_likelihood_table(points[inside], theta)
                 logs[:, inside] = np.where(table < np.inf, table, -np.inf)
             elif inside.any():
                 logs[:, inside] = Density(widths).log_table(kernel, points[inside], theta)

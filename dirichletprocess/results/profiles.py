@@ -19,26 +19,26 @@ from ..inputs.layout import Layout
 from . import clusters, densities, mixtures, replicates, rounded, text
 from .chain import Draw, spread_out
 from .estimates import PosteriorFrame, band_of, check_level, frame_of
-from .posterior import Posterior
+from .inference import Inference
 
 LOGISTIC = ("bernoulli", "binomial", "categorical")
 
 
-def covariates(posterior: Posterior) -> Columns:
-    if posterior.layout.covariates is None:
-        raise AttributeError(f"A {posterior.title} is no profile regression.")
-    return posterior.layout.covariates
+def covariates(inference: Inference) -> Columns:
+    if inference.layout.covariates is None:
+        raise AttributeError(f"A {inference.title} is no profile regression.")
+    return inference.layout.covariates
 
 
-def design_of(posterior: Posterior) -> Design:
-    covariates(posterior)
-    if posterior.layout.design is None:
+def design_of(inference: Inference) -> Design:
+    covariates(inference)
+    if inference.layout.design is None:
         raise ValueError("This model was made without a response.")
-    return posterior.layout.design
+    return inference.layout.design
 
 
 def predict_response(
-    posterior: Posterior, x: Array, block: Array, level: float | None
+    inference: Inference, x: Array, block: Array, level: float | None
 ) -> Array | PosteriorFrame:
     """`block` holds the columns of the design, for subjects whose response is not known.
 
@@ -46,10 +46,10 @@ def predict_response(
     """
     if level is not None:
         check_level(level)
-    draws, means, limits = spread_out(posterior.pooled(), 2000), [], []
-    widths = rounded.coarse_widths(posterior)
+    draws, means, limits = spread_out(inference.pooled(), 2000), [], []
+    widths = rounded.coarse_widths(inference)
     for rows in blocks(len(x), len(draws), 1 << 21):
-        rng = posterior.fixed_rng()
+        rng = inference.fixed_rng()
         weights, values = _stacked(
             [_expected(draw, x[rows], block[rows], widths, rng) for draw in draws]
         )
@@ -61,18 +61,18 @@ def predict_response(
             limits.append(band_of(values, level, weights))
     if level is None:
         return np.concatenate(means)
-    shown = posterior.kernel.decode(x)[:, : covariates(posterior).width]
+    shown = inference.kernel.decode(x)[:, : covariates(inference).width]
     return frame_of(shown, np.concatenate(means), np.concatenate(limits, axis=1))
 
 
-def fixed_effects(posterior: Posterior, level: float, marginal: bool = False) -> text.ResultTable:
-    design = design_of(posterior)
-    beta = np.array([_response(draw)[0].beta for draw in posterior.pooled()])
+def fixed_effects(inference: Inference, level: float, marginal: bool = False) -> text.ResultTable:
+    design = design_of(inference)
+    beta = np.array([_response(draw)[0].beta for draw in inference.pooled()])
     if marginal and design.model in LOGISTIC:
-        rng, some = posterior.fixed_rng(), replicates.some_rows(posterior)
-        x, fixed = posterior.x[some], fixed_columns(posterior)[some]
+        rng, some = inference.fixed_rng(), replicates.some_rows(inference)
+        x, fixed = inference.x[some], fixed_columns(inference)[some]
         beta = np.array(
-            [_marginal(draw, x, fixed, rng) for draw in spread_out(posterior.draws, 1000)]
+            [_marginal(draw, x, fixed, rng) for draw in spread_out(inference.draws, 1000)]
         )
     levels = [f" [{name}]" for name in design.levels[1:]] or [""]
     rows = [
@@ -83,35 +83,35 @@ def fixed_effects(posterior: Posterior, level: float, marginal: bool = False) ->
     return text.table(["name", "mean", "lower", "upper"], rows)
 
 
-def selects_variables(posterior: Posterior) -> bool:
-    return isinstance(leaves(posterior.kernel)[0], Selected)
+def selects_variables(inference: Inference) -> bool:
+    return isinstance(leaves(inference.kernel)[0], Selected)
 
 
-def relevance(posterior: Posterior, level: float) -> text.ResultTable:
-    width, names = covariates(posterior).width, posterior.layout.column_names()
-    if not selects_variables(posterior):
+def relevance(inference: Inference, level: float) -> text.ResultTable:
+    width, names = covariates(inference).width, inference.layout.column_names()
+    if not selects_variables(inference):
         raise ValueError("covariate_relevance needs a model made with variable_selection=True.")
-    values = np.empty((len(posterior.pooled()), width))
-    for row, draw in zip(values, posterior.draws):
+    values = np.empty((len(inference.pooled()), width))
+    for row, draw in zip(values, inference.draws):
         for factor in _covariate_parts(draw):
             row[list(factor.columns)] = cast(Selected, factor.kernel).relevance
     rows = [[name, *text.estimate(v, level)] for name, v in zip(names, values.T)]
     return text.table(["name", "mean", "lower", "upper"], rows)
 
 
-def cluster_profiles(posterior: Posterior, level: float) -> text.ResultTable:
-    fixed_means = fixed_columns(posterior).mean(axis=0)
-    values = clusters.carried_over(posterior, lambda d: _profile(d, posterior.layout, fixed_means))
+def cluster_profiles(inference: Inference, level: float) -> text.ResultTable:
+    fixed_means = fixed_columns(inference).mean(axis=0)
+    values = clusters.carried_over(inference, lambda d: _profile(d, inference.layout, fixed_means))
     rows = [
         [c, size, variable, category, *text.estimate(value[:, c], level)]
-        for c, size in enumerate(np.bincount(clusters.partition(posterior)))
+        for c, size in enumerate(np.bincount(clusters.partition(inference)))
         for (_, variable, category), value in values.items()
     ]
     return text.table(["cluster", "size", "variable", "level", "mean", "lower", "upper"], rows)
 
 
-def fixed_columns(posterior: Posterior) -> Array:
-    return posterior.x.reshape(len(posterior.x), -1)[:, covariates(posterior).width + 2 :]
+def fixed_columns(inference: Inference) -> Array:
+    return inference.x.reshape(len(inference.x), -1)[:, covariates(inference).width + 2 :]
 
 
 def _response(draw: Draw) -> tuple[Response, Theta]:

@@ -16,7 +16,7 @@ from mixing_distributions.updates import gaps
 
 from . import criticism, rounded, text
 from .criticism import LeaveOneOut, error_of_sum
-from .posterior import Posterior
+from .inference import Inference
 from .text import ResultTable
 
 
@@ -35,14 +35,14 @@ def ranking(scores: Mapping[Hashable, LeaveOneOut]) -> ResultTable:
     )
 
 
-def comparable_scores(posteriors: Mapping[Hashable, Posterior]) -> dict[Hashable, LeaveOneOut]:
-    (first_name, first), *_ = posteriors.items()
+def comparable_scores(inferences: Mapping[Hashable, Inference]) -> dict[Hashable, LeaveOneOut]:
+    (first_name, first), *_ = inferences.items()
     # Each model's columns, in the order of the first model's.
-    orders = {name: _order(first, one, first_name, name) for name, one in posteriors.items()}
+    orders = {name: _order(first, one, first_name, name) for name, one in inferences.items()}
     width = len(orders[first_name])
     conditions = {
         name: np.isin(orders[name], given_columns(one.kernel, width))
-        for name, one in posteriors.items()
+        for name, one in inferences.items()
     }
     is_given = np.any(list(conditions.values()), axis=0)
     if is_given.all():
@@ -50,10 +50,10 @@ def comparable_scores(posteriors: Mapping[Hashable, Posterior]) -> dict[Hashable
             "These models predict different columns from the others, so their scores do not "
             "compare. Give them the same response."
         )
-    densities = {name: _densities(one)[:, orders[name]] for name, one in posteriors.items()}
+    densities = {name: _densities(one)[:, orders[name]] for name, one in inferences.items()}
     everywhere = np.all(list(densities.values()), axis=0)
     scores = {}
-    for name, one in posteriors.items():
+    for name, one in inferences.items():
         back = np.argsort(orders[name])
         more = (is_given & ~conditions[name]).any()
         if more and conditions[name].any():
@@ -72,7 +72,7 @@ def comparable_scores(posteriors: Mapping[Hashable, Posterior]) -> dict[Hashable
     return scores
 
 
-def _order(first: Posterior, other: Posterior, first_name: Hashable, name: Hashable) -> Array:
+def _order(first: Inference, other: Inference, first_name: Hashable, name: Hashable) -> Array:
     ours, theirs = (p.kernel.decode(p.x).reshape(len(p.x), -1) for p in (first, other))
     names, order = [p.layout.column_names() for p in (first, other)], np.arange(theirs.shape[1])
     if sorted(names[0]) == sorted(set(names[1])):
@@ -86,11 +86,11 @@ def _order(first: Posterior, other: Posterior, first_name: Hashable, name: Hasha
     return order
 
 
-def _densities(posterior: Posterior) -> Array:
+def _densities(inference: Inference) -> Array:
     """Which values, `(n, d)`, a model gives a density, where it gives the others a probability."""
-    x = posterior.x
+    x = inference.x
     found = np.zeros((len(x), x[0].size), dtype=bool)
-    for part in gaps.parts(posterior.kernel, found.shape[1]):
+    for part in gaps.parts(inference.kernel, found.shape[1]):
         rows = part.rows(x)
         whole = rows[~np.isnan(rows).reshape(len(x), -1).any(axis=1)]
         if not (len(whole) and observations(part.kernel).is_discrete(part.kernel, whole)):
@@ -98,16 +98,16 @@ def _densities(posterior: Posterior) -> Array:
     return found
 
 
-def _cell_widths(posterior: Posterior, as_mass: Array, name: Hashable) -> Array:
+def _cell_widths(inference: Inference, as_mass: Array, name: Hashable) -> Array:
     """A density gives a probability only to a cell, so those values must lie on a grid."""
-    widths, rows = rounded.grid_widths(posterior), posterior.x.reshape(as_mass.shape)
+    widths, rows = rounded.grid_widths(inference), inference.x.reshape(as_mass.shape)
     for j in np.flatnonzero(as_mass.any(axis=0) & (widths == 0)):
         values = rows[np.isfinite(rows[:, j]), j]
         widths[j] = 1.0 if (values == values.round()).all() else grids.grid_step(values)
         if not widths[j]:
             raise ValueError(
                 f"Another model gives the value {rows[as_mass[:, j], j][0]:g} of "
-                f"{posterior.layout.column_names()[j]!r} a probability, but {name!r} gives it a "
+                f"{inference.layout.column_names()[j]!r} a probability, but {name!r} gives it a "
                 "density, which changes with the units. If the data were rounded, fit it with "
                 "their resolution=. Or wrap both kernels in md.ZeroInflated."
             )

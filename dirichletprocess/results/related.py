@@ -11,42 +11,42 @@ from ..inputs.groups import By, Groups
 from ..partitions.psi import PsiPrior
 from . import densities
 from .chain import Draw
-from .posterior import Posterior
+from .inference import Inference
 
 
-def agreement(posterior: Posterior) -> float:
-    posterior.prior_as(PsiPrior, "agreement")
-    posterior.recorded()
-    return float(np.mean(posterior.chain.rho * (1 - posterior.chain.phi)))
+def agreement(inference: Inference) -> float:
+    inference.prior_as(PsiPrior, "agreement")
+    inference.recorded()
+    return float(np.mean(inference.chain.rho * (1 - inference.chain.phi)))
 
 
-def calibrated(posterior: Posterior) -> Array:
+def calibrated(inference: Inference) -> Array:
     """Each point, less the posterior mean of its cluster's shift."""
-    x, groups = posterior.x, posterior.state.prior.groups
-    shifts = _mean_by_point(posterior, lambda draw: draw.theta["shift"][draw.labels, groups])
+    x, groups = inference.x, inference.state.prior.groups
+    shifts = _mean_by_point(inference, lambda draw: draw.theta["shift"][draw.labels, groups])
     return x - shifts.reshape(x.shape)
 
 
-def weight_differs(posterior: Posterior) -> Array:
-    return _mean_by_point(posterior, lambda draw: cast(PsiPrior, draw.prior).varying[draw.labels])
+def weight_differs(inference: Inference) -> Array:
+    return _mean_by_point(inference, lambda draw: cast(PsiPrior, draw.prior).varying[draw.labels])
 
 
-def location_differs(posterior: Posterior) -> Array:
-    return _mean_by_point(posterior, lambda draw: draw.theta["perturbed"][draw.labels])
+def location_differs(inference: Inference) -> Array:
+    return _mean_by_point(inference, lambda draw: draw.theta["perturbed"][draw.labels])
 
 
-def score(posterior: Posterior, samples: Groups, by: By) -> Array:
-    posterior.prior_as(PsiPrior, "score")
-    names, table, members = posterior.group_names().read_again(
-        samples, by, posterior.layout.columns
+def score(inference: Inference, samples: Groups, by: By) -> Array:
+    inference.prior_as(PsiPrior, "score")
+    names, table, members = inference.group_names().read_again(
+        samples, by, inference.layout.columns
     )
     x = table.numbers()
     return np.array(
-        [densities.log_density(posterior, x[members == j], j).mean() for j in range(len(names))]
+        [densities.log_density(inference, x[members == j], j).mean() for j in range(len(names))]
     )
 
 
-def _mean_by_point(posterior: Posterior, read: Callable[[Draw], Array]) -> Array:
-    posterior.prior_as(PsiPrior, "differences between related samples")
-    draws = posterior.thinned()
+def _mean_by_point(inference: Inference, read: Callable[[Draw], Array]) -> Array:
+    inference.prior_as(PsiPrior, "differences between related samples")
+    draws = inference.thinned()
     return sum(map(read, draws), np.zeros(1)) / len(draws)

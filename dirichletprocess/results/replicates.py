@@ -9,25 +9,25 @@ from mixing_distributions.contract.observations import observations
 
 from . import densities
 from .chain import Draw, spread_out
-from .posterior import Posterior
+from .inference import Inference
 
 _MOST_POINTS = 2000
 
 
-def some_rows(posterior: Posterior) -> Array:
-    return np.sort(posterior.fixed_rng().permutation(len(posterior.x))[:_MOST_POINTS])
+def some_rows(inference: Inference) -> Array:
+    return np.sort(inference.fixed_rng().permutation(len(inference.x))[:_MOST_POINTS])
 
 
-def replicates(posterior: Posterior, count: int) -> Array:
+def replicates(inference: Inference, count: int) -> Array:
     """Data sets like `some_rows`, each from one draw of the measure: `(count, m, d)`.
 
     Columns whose kernel cannot `sample` are NaN.
     """
-    rng, rows = posterior.fixed_rng(), some_rows(posterior)
-    x, found = posterior.x[rows].reshape(len(rows), -1), []
-    for draw in spread_out(posterior.pooled(), count):
+    rng, rows = inference.fixed_rng(), some_rows(inference)
+    x, found = inference.x[rows].reshape(len(rows), -1), []
+    for draw in spread_out(inference.pooled(), count):
         found.append(np.full(x.shape, np.nan))
-        for group, members in _groups(posterior, rows):
+        for group, members in _groups(inference, rows):
             if draw.prior.is_ordered:
                 kernel, theta = draw.kernel, _at_their_times(draw, rows)
             else:
@@ -42,22 +42,22 @@ def replicates(posterior: Posterior, count: int) -> Array:
     return np.array(found)
 
 
-def quantile_residuals(posterior: Posterior) -> Array | None:
+def quantile_residuals(inference: Inference) -> Array | None:
     """Of `some_rows`: standard normal if the model is right (Dunn and Smyth, 1996).
 
     A count, a rounded value or a censored one is drawn within the mass that it stands for. It is
     None unless the kernel has a `cdf` of one outcome.
     """
-    kernel, kind, rows = posterior.kernel, observations(posterior.kernel), some_rows(posterior)
-    if not kernel.provides("cdf") or not kind.has_one_outcome(posterior.x):
+    kernel, kind, rows = inference.kernel, observations(inference.kernel), some_rows(inference)
+    if not kernel.provides("cdf") or not kind.has_one_outcome(inference.x):
         return None
-    rows = rows[~np.isnan(posterior.x[rows]).reshape(len(rows), -1).any(axis=1)]
-    few = posterior.with_draws(spread_out(posterior.pooled(), 200))
-    width = 0.0 if posterior.state.rounding is None else posterior.state.rounding.widths.max()
-    ends, shares = kind.between(kernel, posterior.x, width), posterior.fixed_rng().random(len(rows))
+    rows = rows[~np.isnan(inference.x[rows]).reshape(len(rows), -1).any(axis=1)]
+    few = inference.with_draws(spread_out(inference.pooled(), 200))
+    width = 0.0 if inference.state.rounding is None else inference.state.rounding.widths.max()
+    ends, shares = kind.between(kernel, inference.x, width), inference.fixed_rng().random(len(rows))
     below = np.empty(len(rows))
-    for group, members in _groups(posterior, rows):
-        if posterior.state.prior.is_ordered:
+    for group, members in _groups(inference, rows):
+        if inference.state.prior.is_ordered:
             low, high = (
                 np.mean(
                     [d.kernel.cdf(end[rows], _at_their_times(d, rows)) for d in few.draws], axis=0
@@ -76,8 +76,8 @@ def _at_their_times(draw: Draw, rows: Array) -> Theta:
     return take(draw.theta, np.searchsorted(draw.counts.cumsum()[:-1], rows, "right"))
 
 
-def _groups(posterior: Posterior, rows: Array) -> list[tuple[int | None, Array]]:
-    if posterior.layout.groups is None:
+def _groups(inference: Inference, rows: Array) -> list[tuple[int | None, Array]]:
+    if inference.layout.groups is None:
         return [(None, np.arange(len(rows)))]
-    groups = posterior.state.prior.groups[rows]
+    groups = inference.state.prior.groups[rows]
     return [(int(j), np.flatnonzero(groups == j)) for j in np.unique(groups)]

@@ -8,26 +8,26 @@ from mixing_distributions.updates import gaps
 
 from . import mixtures
 from .chain import Draw, spread_out
-from .posterior import Posterior
+from .inference import Inference
 
 _MOST_BEND = 1 / 16  # of a log density over a cell: that of a Gaussian twice as wide as the cell
 
 
-def grid_widths(posterior: Posterior) -> Array:
+def grid_widths(inference: Inference) -> Array:
     """Of each column's cells, `(d,)`, without the widths that stand for no grid."""
-    rounding = posterior.state.rounding
+    rounding = inference.state.rounding
     if rounding is None:
-        return np.zeros(posterior.x[0].size)
-    return rounding.widths * ~rounding.token
+        return np.zeros(inference.x[0].size)
+    return rounding.widths * ~rounding.jitter
 
 
-def coarse_widths(posterior: Posterior, widths: Array | None = None) -> Array | None:
+def coarse_widths(inference: Inference, widths: Array | None = None) -> Array | None:
     """The widths, but zero where every point's cluster is far wider; None if all are zero."""
-    widths = grid_widths(posterior) if widths is None else widths
+    widths = grid_widths(inference) if widths is None else widths
     if not widths.any():
         return None
-    x = posterior.x[:: len(posterior.x) // 500 + 1]
-    draws = spread_out(posterior.draws, 7) or [posterior.current()]
+    x = inference.x[:: len(inference.x) // 500 + 1]
+    draws = spread_out(inference.draws, 7) or [inference.current()]
     bends = np.median([_bends(draw, x, widths) for draw in draws], axis=0)
     coarse = (bends > _MOST_BEND).any(axis=0)
     return widths * coarse if coarse.any() else None
@@ -35,7 +35,7 @@ def coarse_widths(posterior: Posterior, widths: Array | None = None) -> Array | 
 
 def _bends(draw: Draw, x: Array, widths: Array) -> Array:
     """The second difference of each value's log density over its cell, `(n, d)`."""
-    kernel, rows = gaps.seeing(draw.kernel, x), x.reshape(len(x), -1)
+    kernel, rows = gaps.of_observed(draw.kernel, x), x.reshape(len(x), -1)
     table = mixtures.log_density(draw.kernel, x, draw.theta)
     homes = (table + np.log(draw.counts)[:, None]).argmax(axis=0)
     theta, each = take(draw.theta, homes), np.arange(len(x))

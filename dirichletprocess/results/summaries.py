@@ -6,36 +6,36 @@ from mixing_distributions.contract.kernel import learning
 
 from ..partitions.psi import PsiPrior
 from . import clusters, diagnostics, profiles, related, text
-from .posterior import Posterior
+from .inference import Inference
 
 
-def extent(posterior: Posterior) -> str:
-    groups, points = posterior.layout.groups, f"{len(posterior.x):,} points"
+def extent(inference: Inference) -> str:
+    groups, points = inference.layout.groups, f"{len(inference.x):,} points"
     return f"{len(groups.names)} groups, {points}" if groups else points
 
 
-def heading(posterior: Posterior) -> list[str]:
-    prior, learned = posterior.state.prior, posterior.state.prior.hyperpriors()
+def heading(inference: Inference) -> list[str]:
+    prior, learned = inference.state.prior, inference.state.prior.hyperpriors()
     settings = [
         f"{name} ~ {learned[name]}" if name in learned else f"{name} = {np.round(value, 4)}"
         for name, value in prior.values().items()
     ]
-    moves = [getattr(move, "__name__", None) or repr(move) for move in posterior.moves]
+    moves = [getattr(move, "__name__", None) or repr(move) for move in inference.moves]
     return [
-        *(_regression_lines(posterior) if posterior.layout.covariates else _data_lines(posterior)),
-        *_learned_lines(posterior),
+        *(_regression_lines(inference) if inference.layout.covariates else _data_lines(inference)),
+        *_learned_lines(inference),
         f"  prior   {', '.join(settings)}",
         f"  moves   {', '.join(moves)}",
         "",
     ]
 
 
-def posterior_lines(posterior: Posterior) -> list[str]:
-    chain = posterior.chain
+def posterior_lines(inference: Inference) -> list[str]:
+    chain = inference.chain
     if not len(chain):
         return ["Posterior: no draws yet. Call fit()."]
     # In a profile regression, fixed effects and relevance have tables of their own.
-    draws, regression = diagnostics.with_values(posterior.draws), posterior.layout.covariates
+    draws, regression = diagnostics.with_values(inference.draws), inference.layout.covariates
     traces, recorded = diagnostics.label_free(draws), draws[-1].values
     long = {k: v for k, v in traces.items() if k in recorded and v[0].size > 12}
     traces = {
@@ -43,7 +43,7 @@ def posterior_lines(posterior: Posterior) -> list[str]:
         for k, v in traces.items()
         if v[0].size <= (12 if k in recorded else 1 if regression else 8)
     }
-    traces, p = diagnostics.components(traces), clusters.n_clusters(posterior)
+    traces, p = diagnostics.components(traces), clusters.n_clusters(inference)
     likeliest = [k for k in np.sort(np.argsort(-p, kind="stable")[:6]) if p[k] >= 0.005]
     rows = {
         "clusters": text.describe(traces.pop("n_clusters").astype(float)),
@@ -57,18 +57,18 @@ def posterior_lines(posterior: Posterior) -> list[str]:
     if len(chain) >= 20 and np.ptp(chain.n_clusters):
         size = diagnostics.effective_size(chain.n_clusters[None])
         rows["effective draws"] = f"{size:.0f}, of the number of clusters"
-    if rates := posterior.state.tuning.rates():
+    if rates := inference.state.tuning.rates():
         rows["acceptance rate"] = ", ".join(f"{name} {rate:.0%}" for name, rate in rates.items())
     width = max(map(len, rows))
     lines = [f"Posterior, over {len(chain):,} draws"]
     lines += [f"  {name:{width}}  {value}" for name, value in rows.items()]
-    if isinstance(posterior.state.prior, PsiPrior):
-        lines += [f"  agreement, E[rho (1 - phi)]: {related.agreement(posterior):.3f}"]
-    return lines + (_regression_tables(posterior) if regression else [])
+    if isinstance(inference.state.prior, PsiPrior):
+        lines += [f"  agreement, E[rho (1 - phi)]: {related.agreement(inference):.3f}"]
+    return lines + (_regression_tables(inference) if regression else [])
 
 
-def state_lines(posterior: Posterior) -> list[str]:
-    sizes = np.sort(posterior.state.counts)[::-1].tolist()
+def state_lines(inference: Inference) -> list[str]:
+    sizes = np.sort(inference.state.counts)[::-1].tolist()
     shown = ", ".join(map(str, sizes[:12])) + (", ..." if len(sizes) > 12 else "")
     return [
         "Current state (one draw, not an estimate)",
@@ -76,15 +76,15 @@ def state_lines(posterior: Posterior) -> list[str]:
     ]
 
 
-def _learned_lines(posterior: Posterior) -> list[str]:
-    names = [name for name in dict.fromkeys(learning(posterior.kernel)) if name != "b0_prior"]
+def _learned_lines(inference: Inference) -> list[str]:
+    names = [name for name in dict.fromkeys(learning(inference.kernel)) if name != "b0_prior"]
     lines = (
         [f"          which learns {', '.join(names)}"]
-        if names and not posterior.layout.covariates
+        if names and not inference.layout.covariates
         else []
     )
-    if (rounding := posterior.state.rounding) is not None:
-        pairs = zip(posterior.layout.column_names(), rounding.widths)
+    if (rounding := inference.state.rounding) is not None:
+        pairs = zip(inference.layout.column_names(), rounding.widths)
         steps = ", ".join(f"{name} to {width:.4g}" for name, width in pairs if width)
         lines += [f"  resolution  {steps:.200}"] if steps else []
         if rounding.gaps is not None:
@@ -92,38 +92,38 @@ def _learned_lines(posterior: Posterior) -> list[str]:
     return lines
 
 
-def _data_lines(posterior: Posterior) -> list[str]:
-    layout, names = posterior.layout, posterior.layout.column_names()
+def _data_lines(inference: Inference) -> list[str]:
+    layout, names = inference.layout, inference.layout.column_names()
     columns = ", ".join(names[:8]) + (f", ... ({len(names)} columns)" if len(names) > 8 else "")
     lines = [
-        f"{posterior.title} on {extent(posterior)}"
+        f"{inference.title} on {extent(inference)}"
         + (f" of {columns}" if layout.columns.names else "")
     ]
     if layout.groups:
         lines += [f"  groups  {', '.join(map(str, layout.groups.names)):.200}"]
-    return [*lines, f"  kernel  {posterior.kernel!r}"]
+    return [*lines, f"  kernel  {inference.kernel!r}"]
 
 
-def _regression_lines(posterior: Posterior) -> list[str]:
-    design = posterior.layout.design
-    names = posterior.layout.column_names()[: profiles.covariates(posterior).width]
+def _regression_lines(inference: Inference) -> list[str]:
+    design = inference.layout.design
+    names = inference.layout.column_names()[: profiles.covariates(inference).width]
     response = f", {design.name} as {design.model}" if design else ""
     return [
-        f"ProfileRegression on {extent(posterior)}{response}",
+        f"ProfileRegression on {extent(inference)}{response}",
         f"  on      {', '.join(names):.200}",
     ]
 
 
-def _regression_tables(posterior: Posterior) -> list[str]:
-    fixed, lines = profiles.fixed_columns(posterior), []
+def _regression_tables(inference: Inference) -> list[str]:
+    fixed, lines = profiles.fixed_columns(inference), []
     if fixed.size:
         lines += ["", "Fixed effects within a cluster, with 90% intervals"]
-        lines += profiles.fixed_effects(posterior, 0.9).lines()
-        if profiles.design_of(posterior).model in profiles.LOGISTIC:
+        lines += profiles.fixed_effects(inference, 0.9).lines()
+        if profiles.design_of(inference).model in profiles.LOGISTIC:
             lines += ["", "The same, averaged over clusters, as plain logistic regression has them"]
-            lines += profiles.fixed_effects(posterior, 0.9, marginal=True).lines()
+            lines += profiles.fixed_effects(inference, 0.9, marginal=True).lines()
         if (np.abs(fixed.mean(axis=0)) > 2 * fixed.std(axis=0)).any():
             lines += ["  Some are far from centred, so the prior on cluster effects shrinks them."]
-    if profiles.selects_variables(posterior):
-        lines += ["", "Relevance of each covariate", *profiles.relevance(posterior, 0.9).lines()]
+    if profiles.selects_variables(inference):
+        lines += ["", "Relevance of each covariate", *profiles.relevance(inference, 0.9).lines()]
     return lines

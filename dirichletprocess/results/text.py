@@ -71,9 +71,9 @@ def _digits(values: Array) -> Array:
     order = np.argsort(values, axis=0)
     ordered = np.take_along_axis(values, order, axis=0)
     with np.errstate(all="ignore"):
-        gaps = np.diff(ordered, axis=0, prepend=-np.inf, append=np.inf)
-        gaps = np.where(gaps > 0, gaps, np.inf)
-        needed = np.ceil(np.log10(np.abs(ordered) / np.minimum(gaps[1:], gaps[:-1]))) + 1
+        spacings = np.diff(ordered, axis=0, prepend=-np.inf, append=np.inf)
+        spacings = np.where(spacings > 0, spacings, np.inf)
+        needed = np.ceil(np.log10(np.abs(ordered) / np.minimum(spacings[1:], spacings[:-1]))) + 1
     needed = np.where(needed <= 16, np.maximum(np.nan_to_num(needed), 4), 4)  # beyond that is noise
     return np.take_along_axis(needed, np.argsort(order, axis=0), axis=0).astype(int)
 

@@ -7,7 +7,7 @@ import numpy as np
 from mixing_distributions.common.arrays import Array
 
 from ..models.model import Model
-from ..models.results import posterior_of
+from ..models.results import inference_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 def _trace(dpobj: Model, name: str, ax: "Axes | None") -> "Axes":
     from ..plotting import canvas
 
-    posterior_of(dpobj).recorded()
+    inference_of(dpobj).recorded()
     ax = canvas.one(ax)
     ax.plot(dpobj.chain[name], linewidth=0.6)
     canvas.label(ax, "draw", name)
@@ -49,7 +49,7 @@ def AlphaPriorPosteriorPlot(
     """`plot_alpha`."""
     from ..plotting import chains
 
-    return chains.plot_alpha(posterior_of(dpobj), ax, prior_color, post_color)
+    return chains.plot_alpha(inference_of(dpobj), ax, prior_color, post_color)
 
 
 def DiagnosticPlots(dpobj: Model, gg: object = None) -> Array:

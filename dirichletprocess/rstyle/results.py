@@ -11,7 +11,7 @@ from mixing_distributions.common.arrays import Array, Seed, Theta, copies
 from mixing_distributions.common.table import Data
 
 from ..limits import require_memory
-from ..models.results import Results, posterior_of
+from ..models.results import Results, inference_of
 from ..moves.gibbs import seat_newcomers
 from ..partitions.base import ExchangeablePrior
 from ..results import densities, mixtures
@@ -36,12 +36,12 @@ class Predicted(np.ndarray):
 
 def ClusterLabelPredict(dpobj: Any, newData: Data) -> Array:
     """`cluster_label_predict`: the labels, which have R's four fields as attributes."""
-    known = posterior_of(dpobj)
-    if not isinstance(known.state.prior, ExchangeablePrior):
+    inference = inference_of(dpobj)
+    if not isinstance(inference.state.prior, ExchangeablePrior):
         return dpobj.cluster_label_predict(newData)
-    state = known.state
-    seating = state.prior.seating_newcomers(state.counts, known.rng)
-    seated = seat_newcomers(state, known.supported_points(newData), seating, known.rng)
+    state = inference.state
+    seating = state.prior.seating_newcomers(state.counts, inference.rng)
+    seated = seat_newcomers(state, inference.supported_points(newData), seating, inference.rng)
     labels = seated.labels.view(Predicted)
     labels.componentIndexes, labels.clusterParameters = seated.labels, copies(seated.theta)
     labels.pointsPerCluster, labels.numLabels = seating.sizes[: seating.k], seating.k
@@ -65,29 +65,29 @@ def PosteriorFunction(dpobj: Results, ind: int | None = None) -> Any:
 
 def PosteriorFrame(dpobj: Results, xgrid: Data, ndraws: object = None, ci_size: float = 0.1) -> Any:
     """`posterior_frame`, at the level `1 - ci_size`. With no chain, it is of the current state."""
-    known = posterior_of(dpobj)
-    if known.draws:
+    inference = inference_of(dpobj)
+    if inference.draws:
         return dpobj.posterior_frame(xgrid, 1 - ci_size)
     return densities.frame(
-        known.with_draws([known.current()] * 1000), xgrid, 1 - ci_size, "density", None
+        inference.with_draws([inference.current()] * 1000), xgrid, 1 - ci_size, "density", None
     )
 
 
 def LikelihoodFunction(dpobj: Results, ind: int | None = None) -> Callable[[Data], Array]:
     """The mixture of the clusters that hold points, by their shares: now, or in draw `ind`."""
-    known = posterior_of(dpobj)
-    draw = known.current() if ind is None else known.recorded()[ind]
+    inference = inference_of(dpobj)
+    draw = inference.current() if ind is None else inference.recorded()[ind]
     return densities.density_function(
-        known, mixtures.Mixture(draw.kernel, draw.counts / draw.counts.sum(), draw.theta)
+        inference, mixtures.Mixture(draw.kernel, draw.counts / draw.counts.sum(), draw.theta)
     )
 
 
 def LikelihoodDP(dpobj: Results) -> Array:
     """`LikelihoodFunction` at each observation, shape `(n,)`."""
-    known = posterior_of(dpobj)
-    state = known.current()
-    mixture = mixtures.Mixture(state.kernel, state.counts / len(known.x), state.theta)
-    return np.exp(densities.log_mean_density(known, [mixture], known.x))
+    inference = inference_of(dpobj)
+    state = inference.current()
+    mixture = mixtures.Mixture(state.kernel, state.counts / len(inference.x), state.theta)
+    return np.exp(densities.log_mean_density(inference, [mixture], inference.x))
 
 
 def piDirichlet(betas: ArrayLike) -> Array:

@@ -8,7 +8,7 @@ from mixing_distributions.common.table import Data
 
 from ..models.change_points import ChangePoints
 from ..models.model import M, restarted
-from ..models.results import posterior_of
+from ..models.results import inference_of
 from ..moves.collapsed import CollapsedGibbs
 from ..moves.gibbs import Gibbs
 from .kernels import whole
@@ -16,18 +16,18 @@ from .kernels import whole
 
 def _fork(model: M) -> M:
     """A copy. The first goes on with the model's random streams, and each later one has its own."""
-    known, new = posterior_of(model), model.copy()
-    if known.forks:
-        copied = posterior_of(new)
-        entropy = [*copied.state.rng.integers(1 << 62, size=2).tolist(), known.forks]
+    inference, new = inference_of(model), model.copy()
+    if inference.forks:
+        copied = inference_of(new)
+        entropy = [*copied.state.rng.integers(1 << 62, size=2).tolist(), inference.forks]
         copied.state.rng, copied.rng = np.random.default_rng(entropy).spawn(2)
-    known.forks += 1
+    inference.forks += 1
     return new
 
 
 def Initialise(
     dpObj: M,
-    posterior: object = None,
+    inference: object = None,
     m: int | None = None,
     verbose: object = None,
     numInitialClusters: int | None = None,
@@ -41,8 +41,8 @@ def Initialise(
             else numInitialClusters
         )
         new = restarted(new, start, None)
-    moves = posterior_of(new).moves
-    if m is not None and not posterior_of(new).state.prior.is_ordered:
+    moves = inference_of(new).moves
+    if m is not None and not inference_of(new).state.prior.is_ordered:
         m = whole("m", m)
         moves[:] = [Gibbs(m, passes=move.passes) if type(move) is Gibbs else move for move in moves]
         if not any(isinstance(move, Gibbs | CollapsedGibbs) for move in moves):

@@ -34,7 +34,7 @@ from ..models.chains import Chains
 from ..models.grouped import GroupedModel
 from ..models.model import Model, take_apart
 from ..models.profile import ProfileRegression
-from ..models.results import posterior_of
+from ..models.results import inference_of
 from ..moves.base import Move
 from ..moves.blocked import BlockedGibbs
 from ..moves.gibbs import Gibbs
@@ -43,7 +43,7 @@ from ..moves.segments import Segments
 from ..moves.state import State
 from ..partitions.psi import PsiPrior
 from ..results.chain import Draw, spread_out
-from ..results.posterior import Posterior
+from ..results.inference import Inference
 from ..results.values import as_values
 from . import kernel_checks, kinds, prior_checks
 from .requirements import is_array, is_counts, require
@@ -58,7 +58,7 @@ def check(loaded: object) -> None:
     for model, start in zip(loaded.models, starts):
         arguments.count("start", start)
         _check_model(model)
-    each = list(map(posterior_of, loaded.models))
+    each = list(map(inference_of, loaded.models))
     require(
         len({(p.title, p.x.shape[1:], p.layout.columns, repr(p.layout.groups)) for p in each}) == 1,
         "chains of one model",
@@ -67,37 +67,43 @@ def check(loaded: object) -> None:
 
 def _check_model(model: object) -> None:
     require(isinstance(model, Model), "a model")
-    known, warm_up, _ = take_apart(cast(Model, model))
-    state, layout = known.state, known.layout
-    for number in (known.seed, known.units, known.changes, *warm_up):
+    inference, warm_up, _ = take_apart(cast(Model, model))
+    state, layout = inference.state, inference.layout
+    for number in (inference.seed, inference.replacements, inference.changes, *warm_up):
         arguments.count("a counter", number, least=0)
     require(warm_up.left <= warm_up.length, "a warm-up")
-    require({type(state.rng), type(known.rng)} == {np.random.Generator}, "random streams")
+    require({type(state.rng), type(inference.rng)} == {np.random.Generator}, "random streams")
     _check_layout(layout, cast(Model, model))
     kind = cast(tuple[str, str], kinds.kind_of(type(model)))[0]
     require(type(state.prior) is kinds.PRIORS[kinds.MODELS[kind][1]], "its model's prior")
 
-    width = _check_data(state.kernel, known.x, layout)
+    width = _check_data(state.kernel, inference.x, layout)
     _check_rounding(state, layout, width)
-    n, like = len(known.x), _example_cluster(state, layout)
+    n, like = len(inference.x), _example_cluster(state, layout)
     require(layout.time is None or is_array(layout.time, "fiuM", (n,)), "a time for each point")
     require(is_counts(state.labels, (n,)), "a label for each point")
     theta = state.current.theta
     current = Draw(
-        state.labels, state.counts, theta or {}, state.prior, state.kernel, 0.0, known.units
+        state.labels,
+        state.counts,
+        theta or {},
+        state.prior,
+        state.kernel,
+        0.0,
+        inference.replacements,
     )
-    draws, kernels = [current, *known.draws], {id(state.kernel)}
+    draws, kernels = [current, *inference.draws], {id(state.kernel)}
     for draw in draws:
-        _check_draw(draw, n, known)
+        _check_draw(draw, n, inference)
         if id(draw.kernel) not in kernels:
             require(_structure(draw.kernel) == _structure(state.kernel), "one kernel throughout")
             kernels.add(id(draw.kernel))
             kernel_checks.check_kernel(draw.kernel, width)
     _check_parameters(draws if theta is not None else draws[1:], state.kernel, like)
     require(theta is not None or state.kernel.provides("posterior_draw"), "parameters")
-    _check_moves(known)
-    _check_own_values(known)
-    _check_likelihood(known)
+    _check_moves(inference)
+    _check_own_values(inference)
+    _check_likelihood(inference)
     _check_tuning(state, like)
 
 
@@ -185,7 +191,7 @@ def _check_rounding(state: State, layout: Layout, width: int) -> None:
     )
     if state.rounding is not None:
         widths, recorded = state.rounding.widths, state.recorded
-        require(is_array(state.rounding.token, "b", (width,)), "a grid")
+        require(is_array(state.rounding.jitter, "b", (width,)), "a grid")
         exact = state.rounding.exact
         require(exact is None or is_array(exact, "b", (len(recorded), width)), "a grid")
         require(
@@ -245,18 +251,28 @@ def _example_cluster(state: State, layout: Layout) -> Theta | None:
         return None
 
 
-def _check_draw(draw: Draw, n: int, known: Posterior) -> None:
+def _check_draw(draw: Draw, n: int, inference: Inference) -> None:
     counts, labels, k = draw.counts, draw.labels, len(draw.counts)
     require(k and is_counts(counts, (k,), least=1) and counts.max() < 2**40, "cluster sizes")
-    require(arguments.count("units", draw.units, least=0) <= known.units, "draws in order")
-    require(arguments.count("changes", draw.changes, least=0) <= known.changes, "draws in order")
-    require(draw.units < known.units or counts.sum() == n, "clusters of all the points")
+    require(
+        arguments.count("units", draw.replacements, least=0) <= inference.replacements,
+        "draws in order",
+    )
+    require(
+        arguments.count("changes", draw.changes, least=0) <= inference.changes, "draws in order"
+    )
+    require(
+        draw.replacements < inference.replacements or counts.sum() == n,
+        "clusters of all the points",
+    )
     require(type(draw.log_likelihood) is float and draw.log_likelihood < math.inf, "a likelihood")
     if labels is not None:
         require(is_array(labels, "iu", (counts.sum(),)) and labels.max() < k, "labels")
         require(np.array_equal(np.bincount(labels), counts), "labels that agree with the sizes")
-    require(type(draw.prior) is type(known.state.prior), "one prior along the chain")
-    prior_checks.check_prior(draw, len(known.layout.groups.names) if known.layout.groups else 0)
+    require(type(draw.prior) is type(inference.state.prior), "one prior along the chain")
+    prior_checks.check_prior(
+        draw, len(inference.layout.groups.names) if inference.layout.groups else 0
+    )
 
 
 def _check_parameters(draws: list[Draw], kernel: MixingDistribution, like: Theta | None) -> None:
@@ -298,10 +314,12 @@ def _check_ranges(kernel: MixingDistribution, theta: Theta) -> None:
         require(holds, f"{name!r} in its range")
 
 
-def _check_likelihood(known: Posterior) -> None:
+def _check_likelihood(inference: Inference) -> None:
     """Last of all, since it runs the kernel. Nothing else checks what a user's kernel holds."""
-    state, theta = known.state, known.state.current.theta
-    some = spread_out([draw for draw in known.draws if draw.units == known.units], 100)
+    state, theta = inference.state, inference.state.current.theta
+    some = spread_out(
+        [draw for draw in inference.draws if draw.replacements == inference.replacements], 100
+    )
     try:
         kernel, totals = state.kernel.copy(), np.zeros(1)
         if theta is not None:
@@ -318,32 +336,32 @@ def _check_likelihood(known: Posterior) -> None:
     require(possible, "clusters that can have produced their points")
 
 
-def _check_own_values(known: Posterior) -> None:
+def _check_own_values(inference: Inference) -> None:
     like = None
-    for values in [*(draw.values for draw in known.draws), *filter(None, [known.stepped])]:
+    for values in [*(draw.values for draw in inference.draws), *filter(None, [inference.stepped])]:
         require(type(values) is dict, "values by name")
         like = (as_values(values, "a draw", like) or None) if values or like else None
-    require(known.stepped is None or type(known.stepped) is dict, "values by name")
-    for steps in known.state.tuning.user_steps.values():
+    require(inference.stepped is None or type(inference.stepped) is dict, "values by name")
+    for steps in inference.state.tuning.user_steps.values():
         finite = is_array(steps, "f", steps.shape[:2]) and np.abs(steps).max() <= 1e150
         require(finite and steps.ndim == 2, "scales for its steps")
 
 
-def _check_moves(known: Posterior) -> None:
-    moves, state = known.moves, known.state
+def _check_moves(inference: Inference) -> None:
+    moves, state = inference.moves, inference.state
     require(type(moves) is list and moves and all(isinstance(m, Move) for m in moves), "moves")
     require(Move not in map(type, moves), "moves")
     require(
         {type(move) is Segments for move in moves} == {state.prior.is_ordered}, "its model's moves"
     )
-    if known.layout.groups:
+    if inference.layout.groups:
         allowed = {BlockedGibbs} if isinstance(state.prior, PsiPrior) else {Gibbs, PooledGibbs}
         require({*map(type, moves)} <= allowed, "its model's moves")
     for move in moves:
         if is_built_in(type(move)):
             repeats = [value for value in vars(move).values() if isinstance(value, int | float)]
             require(max(repeats, default=0) <= arguments.MOST_REPEATS, "moves of finite length")
-            require(known.layout.groups or type(move) is not BlockedGibbs, "its model's moves")
+            require(inference.layout.groups or type(move) is not BlockedGibbs, "its model's moves")
             if _is_ours(state.kernel):
                 cast(Move, move).check(state)
 

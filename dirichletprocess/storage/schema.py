@@ -33,7 +33,7 @@ from ..partitions.pitman_yor import DirichletPrior
 from ..partitions.psi import PsiPrior
 from ..partitions.segments import SegmentPrior
 from ..results.chain import Draw
-from ..results.posterior import Posterior
+from ..results.inference import Inference
 from . import kinds
 from .records import Record, Series, mapped
 
@@ -189,34 +189,34 @@ def _prior(cls: type, fields: Fields) -> PartitionPrior:
 
 
 def _model_fields(model: Model) -> Fields:
-    known, warm_up, attributes = take_apart(model)
-    state, tuning = known.state, known.state.tuning
+    inference, warm_up, attributes = take_apart(model)
+    state, tuning = inference.state, inference.state.tuning
     return {
-        "data": known.x,
+        "data": inference.x,
         "rounding": state.rounding
         and {
             "widths": state.rounding.widths,
-            "token": state.rounding.token,
+            "token": state.rounding.jitter,
             "gaps": state.gaps,
             "exact": state.rounding.exact,
             "values": state.data,
         },
-        "layout": _layout_fields(known.layout),
+        "layout": _layout_fields(inference.layout),
         "kernel": state.kernel,
-        "moves": known.moves,
+        "moves": inference.moves,
         "state": {
             "labels": state.labels,
             "counts": state.counts,
             "parameters": state.current.theta,
             "prior": state.prior,
-            "units": known.units,
-            "changes": known.changes,
-            "step_values": known.stepped,
+            "units": inference.replacements,
+            "changes": inference.changes,
+            "step_values": inference.stepped,
         },
         "tuning": {
             "warm_up": warm_up.length,
             "warm_up_left": warm_up.left,
-            "settled": tuning.settled,
+            "settled": tuning.is_initialised,
             "log_steps": tuning.log_steps,
             "adaptations": tuning.rounds,
             "scales": tuning.scales,
@@ -226,8 +226,8 @@ def _model_fields(model: Model) -> Fields:
             "accepted": tuning.accepted,
             "proposed": tuning.proposed,
         },
-        "chain": _chain_fields(known.draws),
-        "random": {"sampler": state.rng, "results": known.rng, "seed": known.seed},
+        "chain": _chain_fields(inference.draws),
+        "random": {"sampler": state.rng, "results": inference.rng, "seed": inference.seed},
         "attributes": attributes,
     }
 
@@ -235,7 +235,7 @@ def _model_fields(model: Model) -> Fields:
 def _model(cls: type[Model], fields: Fields) -> Model:
     now, tuned, random = fields["state"], fields["tuning"], fields["random"]
     tuning = Tuning(
-        settled=bool(tuned["settled"]),
+        is_initialised=bool(tuned["settled"]),
         log_steps=tuned["log_steps"],
         rounds=tuned["adaptations"],
         scales=tuned["scales"],
@@ -252,7 +252,7 @@ def _model(cls: type[Model], fields: Fields) -> Model:
             rounded["values"],
             Rounding(x, rounded["widths"], rounded["token"], rounded["gaps"], rounded.get("exact")),
         )
-    known = Posterior(
+    inference = Inference(
         title=cls.__name__,
         state=State(fields["kernel"], x, current, tuning, random["sampler"], rounding),
         moves=fields["moves"],
@@ -260,12 +260,12 @@ def _model(cls: type[Model], fields: Fields) -> Model:
         seed=random["seed"],
         rng=random["results"],
         draws=_draws(fields["chain"]),
-        units=now["units"],
+        replacements=now["units"],
         changes=now["changes"],
         stepped=now["step_values"],
     )
     warm_up = WarmUp(tuned["warm_up"], tuned["warm_up_left"])
-    return put_together(cls, known, warm_up, fields["attributes"])
+    return put_together(cls, inference, warm_up, fields["attributes"])
 
 
 def _layout_fields(layout: Layout) -> Fields:
@@ -315,7 +315,7 @@ def _chain_fields(draws: list[Draw]) -> Fields:
         "parameters": Series([draw.theta for draw in draws]),
         "prior": Series([draw.prior for draw in draws]),
         "kernel": Series([draw.kernel for draw in draws]),
-        "units": Series([draw.units for draw in draws]),
+        "units": Series([draw.replacements for draw in draws]),
         "changes": Series([draw.changes for draw in draws]),
         "values": Series([draw.values for draw in draws]),
     }

@@ -14,7 +14,7 @@ from ..contract.evaluation import prior_draws
 from ..contract.kernel import MixingDistribution
 from .verdicts import Inconclusive, Z, fail, scalars, score
 
-_CLUSTERS, _ROUNDS, _SETTLING = 200, 500, 40
+_CLUSTERS, _ROUNDS, _WARM_UP = 200, 500, 40
 
 
 def check_prior_update(kernel: MixingDistribution, rng: Rng) -> str:
@@ -57,12 +57,12 @@ def _exchangeable(
     what: str,
 ) -> str:
     """Each short run starts afresh, since a vague prior would let a long one wander off."""
-    settled, signs = kernel.copy(), []
+    warmed_up, signs = kernel.copy(), []
     try:
-        for _ in range(_SETTLING):
-            one_round(settled)
+        for _ in range(_WARM_UP):
+            one_round(warmed_up)
         for _ in range(10):
-            running = settled.copy()
+            running = warmed_up.copy()
             for _ in range(_ROUNDS // (10 if kernel.vectorized else 40)):
                 old, new = one_round(running)
                 signs.append(1.0 if new != new else np.sign(new - old))

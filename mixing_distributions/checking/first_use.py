@@ -51,7 +51,7 @@ def prepare(kernel: MixingDistribution, table: Table) -> Array:
     misreads.warn_of_lost_row(table)
     misreads.warn_of_totals(table)
     _warn_of_event_flags(kernel, table)
-    whole = gaps.roughly_filled(kernel, x, table) if table.has_gaps else x
+    whole = gaps.roughly_filled(kernel, x, table) if table.allows_missing else x
     kernel.set_defaults(whole)
     mend_copies()
     for member in members(kernel):
@@ -111,7 +111,7 @@ def encode_supported(kernel: MixingDistribution, table: Table) -> Array:
             f"but the data have {len(table.columns)}."
         )
     x = kernel.encode(table)
-    if table.has_gaps:
+    if table.allows_missing:
         gaps.require_margins(kernel, np.isnan(x), 'missing="integrate"')
     if kernel.provides("in_support"):
         outside = np.flatnonzero(~gaps.in_support(kernel, x))
@@ -161,8 +161,14 @@ def _check_one_prior(kernel: MixingDistribution, supplies_draws: bool) -> None:
     rng = np.random.default_rng(0)
     theta = MixingDistribution.prior_draw(kernel, 2000, rng)
     if supplies_draws:
-        gaps = kernel.log_prior_density(theta) - MixingDistribution.log_prior_density(kernel, theta)
-        agree = np.ptp(gaps[np.isfinite(gaps)]) < 1e-4 if np.isfinite(gaps).any() else False
+        differences = kernel.log_prior_density(theta) - MixingDistribution.log_prior_density(
+            kernel, theta
+        )
+        agree = (
+            np.ptp(differences[np.isfinite(differences)]) < 1e-4
+            if np.isfinite(differences).any()
+            else False
+        )
     else:
         drawn = prior_draws(kernel, 2000, rng)
         agree = drawn.keys() == theta.keys() and not drift(theta, drawn)

@@ -22,15 +22,15 @@ def grid_step(column: Array) -> float:
     step = _lattice(np.sort(values[heaps])) if counts[heaps].min() >= 3 else 0.0
     if step := step or _lattice(values):
         return step
-    tied, gaps = counts > 1, np.diff(values)
+    tied, spacings = counts > 1, np.diff(values)
     if np.count_nonzero(tied) >= 5 and counts[tied].sum() >= 0.3 * len(column):
         # An uneven grid, as after a log: the gap beside a typical tied value.
-        beside = np.minimum(np.append(gaps, np.inf), np.append(np.inf, gaps))
+        beside = np.minimum(np.append(spacings, np.inf), np.append(np.inf, spacings))
         return float(np.median(beside.repeat(counts - 1)))
     return 0.0
 
 
-def token_width(column: Array) -> float:
+def jitter_width(column: Array) -> float:
     """For ties that show no grid: a width that keeps a cluster from shrinking onto them."""
     values, counts = _distinct(column)
     if counts.max() < (2 if len(column) <= 20 else 3):
@@ -77,16 +77,16 @@ def _distinct(column: Array) -> tuple[Array, Array]:
 
 def _lattice(values: Array) -> float:
     """The largest step of which nearly all gaps are multiples, or 0. A few gaps prove little."""
-    gaps = np.diff(values)
-    if len(gaps) < 2:
+    spacings = np.diff(values)
+    if len(spacings) < 2:
         return 0.0
-    for step in np.quantile(gaps, [0.5, 0.25, 0.1, 0], method="lower"):
-        step = gaps[np.abs(gaps / step - 1) < _SLACK].mean()
-        multiples = np.round(gaps / step)
+    for step in np.quantile(spacings, [0.5, 0.25, 0.1, 0], method="lower"):
+        step = spacings[np.abs(spacings / step - 1) < _SLACK].mean()
+        multiples = np.round(spacings / step)
         telling = multiples <= 5  # the error in the step grows along a long gap
-        fits = telling & (multiples > 0) & (np.abs(gaps / step - multiples) < _SLACK)
+        fits = telling & (multiples > 0) & (np.abs(spacings / step - multiples) < _SLACK)
         count = np.count_nonzero(fits)
-        exact = count >= 2 and np.abs(gaps / step - multiples)[telling].max() < 1e-3
+        exact = count >= 2 and np.abs(spacings / step - multiples)[telling].max() < 1e-3
         if (exact and (count >= 4 or telling.all())) or count >= max(8, 0.9 * telling.sum()):
-            return float(f"{gaps[fits].sum() / multiples[fits].sum():.12g}")
+            return float(f"{spacings[fits].sum() / multiples[fits].sum():.12g}")
     return 0.0

@@ -79,7 +79,7 @@ def require_no_trailing_separator(table: Table) -> None:
         f"{last.title} holds missing values only. The likely cause is a trailing separator at the "
         "end of each line"
     )
-    if _lacks_name(last) or (last.name is None and not last.gaps):
+    if _lacks_name(last) or (last.name is None and not last.allows_missing):
         raise ValueError(f"{found}. Drop that column, as with .dropna(axis=1, how='all').")
     index = _unnamed_index(last)
     if index is None or np.array_equal(index, np.arange(len(table))):

@@ -28,7 +28,7 @@ class Column(NamedTuple):
     name: str | None = None
     categories: tuple[Any, ...] | None = None
     row_name: Callable[[int], str] = "row {}".format
-    gaps: bool = False  # whether missing values are let through, whoever reads it
+    allows_missing: bool = False  # whether missing values are let through, whoever reads it
     row_labels: Any = None  # pandas' labels of the rows
 
     def at(self, row: int) -> str:
@@ -45,7 +45,7 @@ class Column(NamedTuple):
         else:
             x = np.array([self._number(row) for row in range(len(self.values))], dtype=float)
         if not np.abs(x).max() <= LARGEST:
-            bad = _is_refused(x, allow_missing or self.gaps, allow_infinite)
+            bad = _is_refused(x, allow_missing or self.allows_missing, allow_infinite)
             if bad.any():
                 row = int(bad.argmax())
                 raise ValueError(f"{self.at(row)} is {_describe(x[row])}")
@@ -145,11 +145,11 @@ class Table:
         return Columns(self.names, len(self.columns))
 
     @property
-    def has_gaps(self) -> bool:
-        return any(column.gaps for column in self.columns)
+    def allows_missing(self) -> bool:
+        return any(column.allows_missing for column in self.columns)
 
-    def with_gaps(self, allowed: bool = True) -> "Table":
-        return Table([c._replace(gaps=True) for c in self.columns]) if allowed else self
+    def allowing_missing(self, allowed: bool = True) -> "Table":
+        return Table([c._replace(allows_missing=True) for c in self.columns]) if allowed else self
 
     def position(self, key: object) -> int:
         """Where the column with this name or index is."""
@@ -173,7 +173,9 @@ class Table:
             for row in range(len(self)):  # report the first bad row, whichever its column
                 for column in self.columns:
                     value = column._number(row)
-                    if _is_refused(np.array(value), allow_missing or column.gaps, allow_infinite):
+                    if _is_refused(
+                        np.array(value), allow_missing or column.allows_missing, allow_infinite
+                    ):
                         raise ValueError(f"{column.at(row)} is {_describe(value)}") from None
             raise
 

@@ -31,7 +31,7 @@ def _is_number(text: str) -> bool:
     return bool(re.fullmatch(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf)", text.lower()))
 
 
-def marks_a_gap(text: str) -> bool:
+def marks_missing(text: str) -> bool:
     return bool(_MISSING.fullmatch(text.strip().lower()))
 
 
@@ -39,7 +39,7 @@ def _cause(text: str) -> str | None:
     bare = text.strip().lower()
     if _is_number(bare):
         return "a stray space; strip it" if bare != text.lower() else None
-    if marks_a_gap(text):
+    if marks_missing(text):
         return f"a mark for a missing value; pass na_values=[{text!r}] to read_csv"
     return next((why for form, why in _CAUSES.items() if re.fullmatch(form, bare)), None)
 
@@ -57,7 +57,7 @@ def misread(texts: Iterable[str]) -> tuple[str, str | None] | None:
     counts = Counter(texts)
     causes = {text: _cause(text) for text in counts}
     words = [text for text, why in causes.items() if why is None and not _is_number(text)]
-    numbers = [text for text in causes if not marks_a_gap(text)]
+    numbers = [text for text in causes if not marks_missing(text)]
     if 4 * len(words) > len(numbers):
         return None
     only_on_top = words == list(counts)[: len(words)] and all(counts[word] == 1 for word in words)

@@ -11,7 +11,7 @@ from ..common.arrays import Array, Numbers, Rng, Theta, size
 from ..contract.coordinates import Support
 from . import hyperparameters as hyper
 from .densities import TINY, gamma_draw, log_inverse_gamma, log_of, log_uniform
-from .hyperpriors import Guess
+from .hyperpriors import Hyperprior
 from .learning import Learning, LearningInverseScale
 
 
@@ -109,7 +109,7 @@ class Beta(_BetaLikelihood, LearningInverseScale):
         self._note_unset(a0=a0, b0=b0, b0_prior=b0_prior)
 
     def set_defaults(self, x: Array) -> None:
-        self._start(lambda: Guess(4.0))
+        self._start(lambda: Hyperprior(4.0))
 
     def prior_draw(self, n: int, rng: Rng) -> Theta:
         return {"mean": self._mean_draw(n, rng), "precision": self.b0 / gamma_draw(self.a0, rng, n)}
@@ -157,7 +157,7 @@ class BoundedBeta(_BetaLikelihood):
         self._note_unset(tail=tail)
 
     def set_defaults(self, x: Array) -> None:
-        self._start(lambda: Guess(1.0))
+        self._start(lambda: Hyperprior(1.0))
 
     @property
     def supports(self) -> Mapping[str, Support]:  # type: ignore[override]

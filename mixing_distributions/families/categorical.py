@@ -14,7 +14,7 @@ from ..common.arrays import Array, Rng, Theta, read_only
 from ..common.compiled import Stream, jit_allocating, pointer, standard_gamma, stream
 from ..common.misreads import warn_of_spellings
 from ..common.table import Column, Table, stack
-from ..common.texts import marks_a_gap
+from ..common.texts import marks_missing
 from ..common.warning import warn
 from ..contract.tally import Tally, fold
 from . import hyperparameters as hyper
@@ -210,7 +210,7 @@ def _require_few(levels: int, title: str) -> None:
 def _warn_if_misread(column: Column, levels: tuple[Any, ...]) -> None:
     words = [level for level in levels if isinstance(level, str)]
     taken = f"It is fitted as {len(levels)} categories; if that is right, declare them."
-    suspect = len(levels) > 10 or any(map(marks_a_gap, words))
+    suspect = len(levels) > 10 or any(map(marks_missing, words))
     if words and suspect and (found := column.misread()):
         warn(f"{found[0]} {taken}")
     elif len(words) > max(len(column.values) / 2, 20):

@@ -60,8 +60,8 @@ def log_gamma_tail(shape: Numbers, x: Numbers, upper: bool) -> Array:
     """Of a unit-rate Gamma. Where it underflows, the first term of its expansion takes over."""
     p = (gammaincc if upper else gammainc)(shape, x)
     with np.errstate(all="ignore"):
-        gap = np.subtract(x, shape) + 1 if upper else shape * (1 - x / np.add(shape, 1))
-        far = shape * np.log(x) - x - gammaln(shape) - np.log(gap)
+        deviation = np.subtract(x, shape) + 1 if upper else shape * (1 - x / np.add(shape, 1))
+        far = shape * np.log(x) - x - gammaln(shape) - np.log(deviation)
         return np.where((p > 1e-290) | ~np.isfinite(far), np.log(p), far)
 
 

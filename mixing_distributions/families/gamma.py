@@ -8,10 +8,10 @@ from ..common.arrays import Array, Rng, Theta
 from . import hyperparameters as hyper
 from . import hyperpriors
 from .densities import log_gamma, log_gamma_tail
-from .hyperpriors import Guess
+from .hyperpriors import Hyperprior
 from .learning import Learning
 
-_OF_SHAPES = Guess(0.1)
+_OF_SHAPES = Hyperprior(0.1)
 
 
 class Gamma(Learning):
@@ -46,7 +46,7 @@ class Gamma(Learning):
 
     def set_defaults(self, x: Array) -> None:
         typical = hyper.typical_size(x)
-        self._start(lambda: Guess(0.1 * typical), b0=self.a0 * typical)
+        self._start(lambda: Hyperprior(0.1 * typical), b0=self.a0 * typical)
 
     def log_likelihood(self, x: Array, theta: Theta) -> Array:
         shape, rate = theta["shape"], theta["rate"]
@@ -61,12 +61,14 @@ class Gamma(Learning):
         return log_gamma(theta["shape"], 1.0, a0) + log_gamma(theta["rate"], 1.0, b0)
 
     def _learn(self, x: Array, labels: Array, theta: Theta, rng: Rng) -> None:
-        for name, values, guess in [
+        for name, values, hyperprior in [
             ("a0", theta["shape"], _OF_SHAPES),
             ("b0", theta["rate"], self._guess),
         ]:
-            if name in self._unset and guess:
-                rate = hyperpriors.gamma_step(values, 1.0, getattr(self, name), guess, None, rng)[1]
+            if name in self._unset and hyperprior:
+                rate = hyperpriors.gamma_step(
+                    values, 1.0, getattr(self, name), hyperprior, None, rng
+                )[1]
                 self._put(**{name: rate})
 
     def _tails(self, theta: Theta, sizes: Array) -> dict[str, Array]:

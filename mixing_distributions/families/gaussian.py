@@ -205,8 +205,10 @@ class Gaussian(_IndependentGaussians):
 
     def set_defaults(self, x: Array) -> None:
         centre, variance = hyper.centre_and_variance(hyper.first_column(x))
-        guess = hyperpriors.of_spread(centre.item(), variance.item(), len(x))
-        self._start(lambda: guess, mu0=centre.item(), b0=VARIANCE_SHARE * self.a0 * variance.item())
+        hyperprior = hyperpriors.around_spread(centre.item(), variance.item(), len(x))
+        self._start(
+            lambda: hyperprior, mu0=centre.item(), b0=VARIANCE_SHARE * self.a0 * variance.item()
+        )
 
     def _example(self, rng: Rng) -> Array:
         return rng.standard_normal(20)
@@ -230,7 +232,7 @@ class DiagonalGaussian(_IndependentGaussians):
         arguments.as_vector("kappa0", self.kappa0, d)
         a0 = arguments.as_vector("a0", self.a0, d)
         self._start(
-            lambda: hyperpriors.of_spread(centre, variance, len(x)),
+            lambda: hyperpriors.around_spread(centre, variance, len(x)),
             mu0=centre,
             b0=VARIANCE_SHARE * a0 * variance,
         )

@@ -11,7 +11,7 @@ from ..common.arrays import Array, Numbers
 from ..contract.kernel import MixingDistribution
 from ..contract.observations import observations
 from . import hyperpriors
-from .hyperpriors import Guess
+from .hyperpriors import Hyperprior
 
 _MOST_COLUMNS = 1000
 
@@ -100,7 +100,7 @@ def data_covariance(x: Array) -> Array:
     return np.diag(centre_and_variance(x)[1])
 
 
-def covariance_guess(x: Array) -> Guess:
+def covariance_hyperprior(x: Array) -> Hyperprior:
     """The hyperprior of a full covariance, which follows any linear map of the columns.
 
     With under three points for each column, their correlations are mostly noise. The guess is then
@@ -110,12 +110,12 @@ def covariance_guess(x: Array) -> Guess:
     z = (x - centre) / np.sqrt(variance)
     z = z[(np.abs(z) <= math.sqrt(n) + 1).all(axis=1)]  # only the wild outliers lie beyond
     if len(z) < 3 * d:
-        return hyperpriors.of_spread(centre, np.diag(variance), n, 20.0 * d)
+        return hyperpriors.around_spread(centre, np.diag(variance), n, 20.0 * d)
     correlation = z.T @ z / len(z)
     correlation[np.diag_indices(d)] = np.where(z.any(axis=0), np.diag(correlation), 1.0)
     values, axes = np.linalg.eigh(correlation)
     root = np.sqrt(variance)[:, None] * axes * np.sqrt(np.where(values > 1e-10, values, 1e-6))
-    return hyperpriors.of_spread(centre, root @ root.T, n, d + 1.0)
+    return hyperpriors.around_spread(centre, root @ root.T, n, d + 1.0)
 
 
 def gamma_tails(values: Array, shape: Numbers, rate: Numbers) -> Array:

@@ -33,7 +33,7 @@ _SMALLEST = 1e-26  # of a scale over its guess; only exact ties with no resoluti
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Guess:
+class Hyperprior:
     """Where a hyperprior is centred, and how far the data may move away from that.
 
     Attributes
@@ -82,7 +82,7 @@ class Guess:
             raise ValueError("a hyperprior is out of range")
 
 
-def of_spread(centre: Numbers, spread: Numbers, n: int, degrees: float = 2.0) -> Guess:
+def around_spread(centre: Numbers, spread: Numbers, n: int, degrees: float = 2.0) -> Hyperprior:
     """For the covariance of `n` points: flat in the clusters' deviation, as Gelman (2006) advises.
 
     Any prior that fell off above the guess would pin latent values that start close together. The
@@ -90,7 +90,7 @@ def of_spread(centre: Numbers, spread: Numbers, n: int, degrees: float = 2.0) ->
     lower end nears 1 as columns are added, since K clusters explain at most K - 1 directions of the
     data's spread. Without it, a wide table can shatter into clusters of a few points.
     """
-    return Guess(
+    return Hyperprior(
         spread,
         degrees,
         power=0.5,
@@ -101,27 +101,30 @@ def of_spread(centre: Numbers, spread: Numbers, n: int, degrees: float = 2.0) ->
     )
 
 
-def centre_step(means: Array, precisions: Array, guess: Guess, rng: Rng) -> Any:
+def centre_step(means: Array, precisions: Array, hyperprior: Hyperprior, rng: Rng) -> Any:
     """mu0, given means ~ N(mu0, 1 / precisions), column by column.
 
     Were it fixed at the data's mean, many small clusters around it would fit better than the
     right one, which has to pay for finding that mean.
     """
-    total = precisions.sum(axis=0) + 1 / (means[0].size * guess.spread)
-    pull = (precisions * (means - guess.centre)).sum(axis=0)
-    return guess.centre + (pull + total**0.5 * rng.standard_normal(np.shape(total) or None)) / total
+    total = precisions.sum(axis=0) + 1 / (means[0].size * hyperprior.spread)
+    pull = (precisions * (means - hyperprior.centre)).sum(axis=0)
+    return (
+        hyperprior.centre
+        + (pull + total**0.5 * rng.standard_normal(np.shape(total) or None)) / total
+    )
 
 
-def full_centre_step(means: Array, whiteners: Array, guess: Guess, rng: Rng) -> Array:
+def full_centre_step(means: Array, whiteners: Array, hyperprior: Hyperprior, rng: Rng) -> Array:
     """As `centre_step`, with each precision matrix given as W'W."""
-    (k, d), root = means.shape, _factors_of(guess)[0]
+    (k, d), root = means.shape, _factors_of(hyperprior)[0]
     rows = whiteners.reshape(k * d, d) @ root  # in units of the guess
-    gaps = (whiteners @ (means - guess.centre)[:, :, None]).ravel()
+    deviations = (whiteners @ (means - hyperprior.centre)[:, :, None]).ravel()
     # The posterior mode, for noisy copies of the means and of the prior's, is a posterior draw.
     noise = rng.standard_normal(k * d + d)
     _, singular, axes = np.linalg.svd(rows, full_matrices=False)
-    pull = axes @ ((gaps + noise[d:]) @ rows + noise[:d] / math.sqrt(d))
-    return guess.centre + root @ (pull / (singular**2 + 1 / d) @ axes)
+    pull = axes @ ((deviations + noise[d:]) @ rows + noise[:d] / math.sqrt(d))
+    return hyperprior.centre + root @ (pull / (singular**2 + 1 / d) @ axes)
 
 
 def kappa_step(distance: float, terms: int, rng: Rng, most: float = 0.0) -> float:
@@ -146,23 +149,29 @@ def _gamma_between(low: float, high: float, shape: float, rate: float, rng: Rng)
     return float(min(max(value, low), high))
 
 
-def covariance_of_means(gaps: Array, guess: Guess, rng: Rng) -> Array:
+def covariance_of_means(deviations: Array, hyperprior: Hyperprior, rng: Rng) -> Array:
     """Given means, less their centre: G times a factor, whose prior is InvGamma(1/2, 1/2)."""
-    distance = float(np.vdot(gaps @ _factors_of(guess)[1], gaps))
-    return guess.spread * (1 + distance) / max(rng.chisquare(1 + gaps.size), TINY)
+    distance = float(np.vdot(deviations @ _factors_of(hyperprior)[1], deviations))
+    return hyperprior.spread * (1 + distance) / max(rng.chisquare(1 + deviations.size), TINY)
 
 
 def gamma_step(
-    values: Array, a0: Any, b0: Any, guess: Guess, between: tuple[float, float] | None, rng: Rng
+    values: Array,
+    a0: Any,
+    b0: Any,
+    hyperprior: Hyperprior,
+    between: tuple[float, float] | None,
+    rng: Rng,
 ) -> tuple[Any, Any]:
     """(a0, b0), given values ~ Gamma(a0, rate b0) of shape `(K,)` or `(K, d)`.
 
     All columns share a0, which is drawn `between` two limits; with none, it stays as it is.
     """
-    k, half, many = len(values), guess.degrees / 2, values.ndim == 2
-    d, ratios = values.size // k, b0 / (a0 * guess.spread)
+    k, half, many = len(values), hyperprior.degrees / 2, values.ndim == 2
+    d, ratios = values.size // k, b0 / (a0 * hyperprior.spread)
     unit = (
-        _factor_draw(guess, half * d, half * (ratios.sum() if many else ratios), rng) * guess.spread
+        _factor_draw(hyperprior, half * d, half * (ratios.sum() if many else ratios), rng)
+        * hyperprior.spread
     )
     total = values.sum(axis=0)
     if between is not None:
@@ -172,7 +181,7 @@ def gamma_step(
         logs -= powers * (pulled.sum(axis=1) if many else pulled)
         a0 = _shape_draw(shapes, logs + log_prior, rng)
     b0 = rng.standard_gamma(k * a0 + half, d if many else None) / (total + half / (a0 * unit))
-    least_b0 = _SMALLEST * a0 * guess.spread if guess.edge == 0 else TINY
+    least_b0 = _SMALLEST * a0 * hyperprior.spread if hyperprior.edge == 0 else TINY
     return a0, np.maximum(b0, least_b0) if many else float(max(b0, least_b0))
 
 
@@ -181,14 +190,14 @@ def wishart_step(
     log_dets: Array,
     nu0: float,
     scale0: Array,
-    guess: Guess,
+    hyperprior: Hyperprior,
     with_nu0: bool,
     rng: Rng,
 ) -> tuple[float, Array]:
     """(nu0, scale0), given the `matrices.whiteners` of covariances ~ InvWishart(nu0, scale0)."""
-    (k, d, _), m = whiteners.shape, guess.degrees
-    root, precision, log_det = _factors_of(guess)
-    t = _factor_draw(guess, m * d / 2, m / (2 * nu0) * float(np.vdot(precision, scale0)), rng)
+    (k, d, _), m = whiteners.shape, hyperprior.degrees
+    root, precision, log_det = _factors_of(hyperprior)
+    t = _factor_draw(hyperprior, m * d / 2, m / (2 * nu0) * float(np.vdot(precision, scale0)), rng)
     rows = whiteners.reshape(k * d, d) @ root  # in units of the guess
     _, singular, axes = np.linalg.svd(rows, full_matrices=False)
     total = singular**2  # the eigenvalues of the sum of the precisions
@@ -203,7 +212,7 @@ def wishart_step(
     bartlett = rng.standard_normal((d, d)) * matrices.below_diagonal(d)
     bartlett.flat[:: d + 1] = np.sqrt(rng.chisquare(k * nu0 + m - np.arange(d)))
     factor = root @ (axes.T / np.sqrt(total + m / (nu0 * t))) @ bartlett
-    scale0 = factor @ factor.T + _SMALLEST * nu0 * guess.spread
+    scale0 = factor @ factor.T + _SMALLEST * nu0 * hyperprior.spread
     scale0.flat[:: d + 1] *= 1 + 1e-13  # so that collinear columns leave it a Cholesky factor
     return nu0, scale0
 
@@ -221,22 +230,24 @@ def _log_shape_prior(shapes: Numbers) -> Array:
     return -np.log1p(np.power(shapes, -2.0))
 
 
-def common_covariance_step(residuals: Array, covariance: Array, guess: Guess, rng: Rng) -> Array:
+def common_covariance_step(
+    residuals: Array, covariance: Array, hyperprior: Hyperprior, rng: Rng
+) -> Array:
     """A covariance that all clusters share, under InvWishart(d + 1, t G)."""
     n, d = residuals.shape
-    shape = guess.power + d * (d + 1) / 2
-    rate = float(np.vdot(matrices.inverse(covariance), guess.spread)) / 2
-    t = _gamma_between(_SMALLEST, guess.most, shape, rate, rng)
-    scale = t * guess.spread + residuals.T @ residuals
+    shape = hyperprior.power + d * (d + 1) / 2
+    rate = float(np.vdot(matrices.inverse(covariance), hyperprior.spread)) / 2
+    t = _gamma_between(_SMALLEST, hyperprior.most, shape, rate, rng)
+    scale = t * hyperprior.spread + residuals.T @ residuals
     drawn = matrices.inverse_wishart_draw(np.array([d + 1.0 + n]), scale[None], rng)[0][0]
     drawn.flat[:: d + 1] *= 1 + 1e-13
     return drawn
 
 
-def _factor_draw(guess: Guess, shape: float, scale: float, rng: Rng) -> float:
+def _factor_draw(hyperprior: Hyperprior, shape: float, scale: float, rng: Rng) -> float:
     """t, whose likelihood is t^-shape exp(-scale / t)."""
-    limits = 1 / guess.most, 1 / guess.least
-    return 1 / _gamma_between(*limits, shape - guess.power, scale + guess.edge, rng)
+    limits = 1 / hyperprior.most, 1 / hyperprior.least
+    return 1 / _gamma_between(*limits, shape - hyperprior.power, scale + hyperprior.edge, rng)
 
 
 @functools.lru_cache(maxsize=256)
@@ -254,7 +265,7 @@ def _shape_draw(shapes: Array, logs: Array, rng: Rng) -> float:
 
 
 @functools.lru_cache(maxsize=8)
-def _factors_of(guess: Guess) -> tuple[Array, Array, float]:
+def _factors_of(hyperprior: Hyperprior) -> tuple[Array, Array, float]:
     """The Cholesky factor, the inverse and the log determinant of a guessed covariance."""
-    root = np.linalg.cholesky(guess.spread)
-    return root, matrices.inverse(guess.spread), 2 * float(np.log(np.diag(root)).sum())
+    root = np.linalg.cholesky(hyperprior.spread)
+    return root, matrices.inverse(hyperprior.spread), 2 * float(np.log(np.diag(root)).sum())

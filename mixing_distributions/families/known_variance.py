@@ -73,7 +73,9 @@ class GaussianKnownVariance(Conjugate, Learning):
         centre, spread = hyper.centre_and_variance(x)
         self.mu0 = arguments.as_vector("mu0", arguments.default(self.mu0, centre), d)
         self._start(
-            lambda: hyper.covariance_guess(x), variance=VARIANCE_SHARE * spread, variance0=spread
+            lambda: hyper.covariance_hyperprior(x),
+            variance=VARIANCE_SHARE * spread,
+            variance0=spread,
         )
         self._store(
             variance=arguments.as_matrix("variance", self.variance, d),
@@ -140,8 +142,12 @@ class GaussianKnownVariance(Conjugate, Learning):
 
     def _whitened(self, x: ArrayLike, basis: _Basis) -> Array:
         """Points or means in the basis, shape `(..., d)`."""
-        gap = np.asarray(x, dtype=float) - self.mu0
-        return gap[..., None] * basis.forward[0] if len(basis.spread) == 1 else gap @ basis.forward
+        deviation = np.asarray(x, dtype=float) - self.mu0
+        return (
+            deviation[..., None] * basis.forward[0]
+            if len(basis.spread) == 1
+            else deviation @ basis.forward
+        )
 
     def _restored(self, z: Array, basis: _Basis) -> Array:
         x = z @ basis.backward + self.mu0
@@ -189,11 +195,11 @@ class GaussianKnownVariance(Conjugate, Learning):
         basis = self._basis()
         return self._restored(rng.normal(self._whitened(theta["mean"], basis)), basis)
 
-    def _log_below(self, gap: Array, with_prior: bool = False) -> Array:
+    def _log_below(self, deviation: Array, with_prior: bool = False) -> Array:
         d = len(self._basis().spread)
         covariance = arguments.as_matrix("variance", self.variance, d)
         covariance += with_prior * arguments.as_matrix("variance0", self.variance0, d)
-        return orthants.log_below(gap[..., None] if d == 1 else gap, covariance)
+        return orthants.log_below(deviation[..., None] if d == 1 else deviation, covariance)
 
     def cdf(self, x: Array, theta: Theta) -> Array:
         return np.exp(self._log_below(np.subtract(x, theta["mean"])))
@@ -228,9 +234,9 @@ _D, _CONSTANT, _HEADER = range(3)
 def _absorb(row: Array, x: Array, sign: float) -> None:
     for j in range(int(row[_D])):
         at = _HEADER + 4 * j
-        gap, share = x[j] - row[at + 1], sign / (row[at] + sign)
-        row[at + 2] += row[at] * share * gap * gap
-        row[at + 1] += share * gap
+        deviation, share = x[j] - row[at + 1], sign / (row[at] + sign)
+        row[at + 2] += row[at] * share * deviation * deviation
+        row[at + 1] += share * deviation
         row[at] += sign
 
 

@@ -11,7 +11,7 @@ from ..common.arrays import Array, Rng, Theta
 from ..contract.kernel import MixingDistribution
 from . import hyperpriors
 from .densities import inverse_gamma_scale_draw
-from .hyperpriors import Guess
+from .hyperpriors import Hyperprior
 
 
 class Learning(MixingDistribution):
@@ -21,7 +21,7 @@ class Learning(MixingDistribution):
     """
 
     _unset: tuple[str, ...] = ()
-    _guess: Guess | None = None
+    _guess: Hyperprior | None = None
     # A shape is learned only beside its scale: a scale that is given was meant for the usual shape.
     _shape_of: ClassVar[dict[str, str]] = {}
 
@@ -40,11 +40,11 @@ class Learning(MixingDistribution):
         """Set hyperparameters without fixing them."""
         vars(self).update(values)
 
-    def _start(self, guess: Callable[[], Guess], **values: object) -> None:
+    def _start(self, hyperprior: Callable[[], Hyperprior], **values: object) -> None:
         """Call this in `set_defaults`, with the value from which each unset one starts."""
         self._put(**{name: v for name, v in values.items() if getattr(self, name) is None})
         if self._unset and self._guess is None:
-            self._guess = guess()
+            self._guess = hyperprior()
 
     def _learning(self) -> tuple[str, ...]:
         return self._unset if self._guess is not None and self.provides("_learn") else ()
@@ -70,12 +70,12 @@ class Learning(MixingDistribution):
         return theta
 
     def _internals(self) -> dict[str, Any]:
-        guess = self._guess and self._guess.fields
-        return {"unset": self._unset, "guess": guess}
+        hyperprior = self._guess and self._guess.fields
+        return {"unset": self._unset, "guess": hyperprior}
 
     def _set_internals(self, saved: dict[str, Any]) -> None:
-        guess = saved.get("guess")
-        self._unset, self._guess = saved.get("unset", ()), guess and Guess(**guess)
+        hyperprior = saved.get("guess")
+        self._unset, self._guess = saved.get("unset", ()), hyperprior and Hyperprior(**hyperprior)
 
     def _check_loaded(self, width: int | None) -> None:
         if not all(hasattr(self, name) for name in self._unset) or type(self._unset) is not tuple:

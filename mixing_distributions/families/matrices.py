@@ -176,7 +176,7 @@ def _scatter(
 ) -> None:
     """Sums about a member lose no precision to an offset. The last row of `sums` is for scratch."""
     k, d = means.shape
-    gap = pointer(sums, k * d)
+    deviation = pointer(sums, k * d)
     for i in range(len(labels)):
         c, row = labels[i], pointer(x, i * d)
         origin, total, square = (
@@ -188,10 +188,10 @@ def _scatter(
         for a in range(d):
             if counts[c] == 1:
                 origin[a] = row[a]
-            gap[a] = u = row[a] - origin[a]
+            deviation[a] = u = row[a] - origin[a]
             total[a] += u
             for b in range(a + 1):
-                square[a * d + b] += u * gap[b]
+                square[a * d + b] += u * deviation[b]
     for c in range(k):
         origin, total, square = (
             pointer(means, c * d),

@@ -63,8 +63,8 @@ class FullCovariance(Learning):
         )
 
     def _log_tail(self, x: Array, theta: Theta, upper: bool) -> Array:
-        gap = self._points(x, theta) - theta["mean"]
-        return orthants.log_below(-gap if upper else gap, theta["covariance"])
+        deviation = self._points(x, theta) - theta["mean"]
+        return orthants.log_below(-deviation if upper else deviation, theta["covariance"])
 
     def _check_loaded(self, width: int | None) -> None:
         super()._check_loaded(width)
@@ -134,9 +134,11 @@ class MultivariateGaussian(FullCovariance, Conjugate):
         x = hyper.modelled_columns(self, x, self.mu0, self.scale0)
         hyper.require_narrow(d := x.shape[1])
         self._put(nu0=self._degrees(d + 3, d))
-        guess = hyper.covariance_guess(x)
+        hyperprior = hyper.covariance_hyperprior(x)
         self._start(
-            lambda: guess, mu0=guess.centre, scale0=VARIANCE_SHARE * self.nu0 * guess.spread
+            lambda: hyperprior,
+            mu0=hyperprior.centre,
+            scale0=VARIANCE_SHARE * self.nu0 * hyperprior.spread,
         )
         self._put(
             mu0=arguments.as_vector("mu0", self.mu0, d),
@@ -156,13 +158,13 @@ class MultivariateGaussian(FullCovariance, Conjugate):
     def _update(self, x: Array, labels: Array, k: int) -> tuple[Array, ...]:
         mu0, kappa0, nu0, scale0 = self._prior()
         n, average, squares = matrices.scatter(x.reshape(-1, len(mu0)), labels, k)
-        gap, kappa = average - mu0, kappa0 + n
-        shift = (n / kappa)[:, None] * gap
+        deviation, kappa = average - mu0, kappa0 + n
+        shift = (n / kappa)[:, None] * deviation
         return (
             mu0 + shift,
             kappa,
             nu0 + n,
-            scale0 + squares + kappa0 * shift[:, None] * gap[:, :, None],
+            scale0 + squares + kappa0 * shift[:, None] * deviation[:, :, None],
         )
 
     def _draws(self, x: Array, labels: Array, k: int, n: int, rng: Rng) -> Theta:
@@ -191,8 +193,8 @@ class MultivariateGaussian(FullCovariance, Conjugate):
 
     def _predictive_tail(self, x: Array, upper: bool) -> Array:
         mu0, scale, degrees = MultivariateGaussian._student(self)
-        gap = (x[..., None] if len(mu0) == 1 else x) - mu0
-        return orthants.student_below(-gap if upper else gap, scale, degrees)
+        deviation = (x[..., None] if len(mu0) == 1 else x) - mu0
+        return orthants.student_below(-deviation if upper else deviation, scale, degrees)
 
     def log_prior_density(self, theta: Theta) -> Array:
         mu0, kappa0, nu0, scale0 = self._prior()
@@ -253,19 +255,19 @@ _D, _KAPPA, _NU, _CONSTANT, _MU = range(5)
 
 def _absorb(row: Array, x: Array, sign: float) -> None:
     d, kappa = int(row[_D]), row[_KAPPA]
-    pivots, floors, gap, at = _MU + d, _MU + 2 * d, _MU + 4 * d, _MU + 5 * d
+    pivots, floors, deviation, at = _MU + d, _MU + 2 * d, _MU + 4 * d, _MU + 5 * d
     share = sign / (kappa + sign)
     for j in range(d):
-        row[gap + j] = x[j] - row[_MU + j]
-        row[_MU + j] += share * row[gap + j]
+        row[deviation + j] = x[j] - row[_MU + j]
+        row[_MU + j] += share * row[deviation + j]
     weight = kappa * share
     for j in range(d):
-        p, old = row[gap + j], row[pivots + j]
+        p, old = row[deviation + j], row[pivots + j]
         row[pivots + j] = max(old + weight * p * p, row[floors + j])
         weight /= row[pivots + j]
         for i in range(j + 1, d):
-            row[gap + i] -= p * row[at]
-            row[at] += weight * p * row[gap + i]
+            row[deviation + i] -= p * row[at]
+            row[at] += weight * p * row[deviation + i]
             at += 1
         weight *= old
     row[_KAPPA] += sign
@@ -288,14 +290,14 @@ def _refresh(row: Array) -> None:
 
 def _log_predictive(row: Array, x: Array) -> float:
     d = int(row[_D])
-    gap, at, distance = _MU + 4 * d, _MU + 5 * d, 0.0
+    deviation, at, distance = _MU + 4 * d, _MU + 5 * d, 0.0
     for j in range(d):
-        row[gap + j] = x[j] - row[_MU + j]
+        row[deviation + j] = x[j] - row[_MU + j]
     for j in range(d):
-        p = row[gap + j]
+        p = row[deviation + j]
         distance += row[_MU + 3 * d + j] * p * p
         for i in range(j + 1, d):
-            row[gap + i] -= p * row[at]
+            row[deviation + i] -= p * row[at]
             at += 1
     return row[_CONSTANT] - (row[_NU] + 1) / 2 * math.log(1 + distance)
 

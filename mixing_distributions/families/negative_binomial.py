@@ -7,7 +7,7 @@ from ..common import arguments
 from ..common.arrays import Array, Rng, Theta
 from . import hyperparameters as hyper
 from .densities import gamma_draw, is_count, log_gamma, log_of
-from .hyperpriors import Guess
+from .hyperpriors import Hyperprior
 from .learning import LearningScale
 
 _POISSON = 1e8  # a larger size changes the likelihood less than rounding does
@@ -41,7 +41,7 @@ class NegativeBinomial(LearningScale):
 
     def set_defaults(self, x: Array) -> None:
         mean = float(hyper.first_column(x).mean()) or 1.0
-        self._start(lambda: Guess(1 / mean), b0=self.a0 / mean)
+        self._start(lambda: Hyperprior(1 / mean), b0=self.a0 / mean)
 
     def log_likelihood(self, x: Array, theta: Theta) -> Array:
         mean, size = theta["mean"], np.minimum(theta["size"], _POISSON)

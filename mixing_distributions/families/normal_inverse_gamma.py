@@ -24,46 +24,49 @@ from .densities import LOG_2PI, TINY
 
 def moments(x: Array, labels: Array, k: int, d: int) -> Array:
     """Count, mean and sum of squared deviations, in an array of shape `(3, k * d)`."""
-    return _cells(x, labels, k, d).reshape(-1, 4).T[:3]
+    return _summaries(x, labels, k, d).reshape(-1, 4).T[:3]
 
 
-def _cells(x: Array, labels: Array, k: int, d: int) -> Array:
-    cells = np.zeros(4 * k * d)
-    _add_up(x, labels, d, cells)
-    return cells
+def _summaries(x: Array, labels: Array, k: int, d: int) -> Array:
+    summaries = np.zeros(4 * k * d)
+    _add_up(x, labels, d, summaries)
+    return summaries
 
 
 @jit
-def _add_up(x: Array, labels: Array, d: int, cells: Array) -> None:
-    """Each cell is a count, a mean, a sum of squared deviations, and room to work in.
+def _add_up(x: Array, labels: Array, d: int, summaries: Array) -> None:
+    """Each summary is a count, a mean, a sum of squared deviations, and room to work in.
 
     Sums are taken about a member of the cluster, so that an offset in the data costs no precision.
     """
     values = pointer(x, 0)
     for j in range(d):
         for i in range(len(labels)):
-            value, cell = values[i * d + j], pointer(cells, 4 * (pointer(labels, i)[0] * d + j))
+            value, summary = (
+                values[i * d + j],
+                pointer(summaries, 4 * (pointer(labels, i)[0] * d + j)),
+            )
             if value == value:
-                if cell[0] == 0:
-                    cell[1] = value
-                gap = value - cell[1]
-                cell[0] += 1
-                cell[2] += gap * gap
-                cell[3] += gap
-    for c in range(len(cells) // 4):
-        cell = pointer(cells, 4 * c)
-        if cell[0]:
-            cell[1] += cell[3] / cell[0]
-            squares = cell[2] - cell[3] / cell[0] * cell[3]
-            cell[2] = squares if squares > 0 else 0.0
+                if summary[0] == 0:
+                    summary[1] = value
+                deviation = value - summary[1]
+                summary[0] += 1
+                summary[2] += deviation * deviation
+                summary[3] += deviation
+    for c in range(len(summaries) // 4):
+        summary = pointer(summaries, 4 * c)
+        if summary[0]:
+            summary[1] += summary[3] / summary[0]
+            squares = summary[2] - summary[3] / summary[0] * summary[3]
+            summary[2] = squares if squares > 0 else 0.0
 
 
 @inlined
 def _posterior(n: Any, mean: Any, squares: Any, mu0: Any, kappa0: Any, a0: Any, b0: Any) -> tuple:
     """(mu, kappa, a, b), for numbers or arrays."""
-    gap, kappa = mean - mu0, kappa0 + n
-    b = b0 + (squares + gap * gap * kappa0 * n / kappa) / 2
-    return mu0 + gap * n / kappa, kappa, a0 + n / 2, b
+    deviation, kappa = mean - mu0, kappa0 + n
+    b = b0 + (squares + deviation * deviation * kappa0 * n / kappa) / 2
+    return mu0 + deviation * n / kappa, kappa, a0 + n / 2, b
 
 
 def update(x: Array, labels: Array, k: int, prior: Array) -> tuple[Array, ...]:
@@ -73,20 +76,20 @@ def update(x: Array, labels: Array, k: int, prior: Array) -> tuple[Array, ...]:
 
 def draw(x: Array, labels: Array, k: int, prior: Array, source: Stream, out: Array) -> None:
     """Fill `out` with posterior means and variances, going round the `k` clusters."""
-    _draw(_cells(x, labels, k, prior.shape[1]), prior, source, out)
+    _draw(_summaries(x, labels, k, prior.shape[1]), prior, source, out)
 
 
 @jit
-def _draw(cells: Array, prior: Array, source: Stream, out: Array) -> None:
+def _draw(summaries: Array, prior: Array, source: Stream, out: Array) -> None:
     d, n = prior.shape[1], out.shape[1]
     for i in range(n):
-        cell, own, drawn = (
-            pointer(cells, 4 * i % len(cells)),
+        summary, own, drawn = (
+            pointer(summaries, 4 * i % len(summaries)),
             pointer(prior, i % d),
             pointer(out, i),
         )
         mu, kappa, a, b = _posterior(
-            cell[0], cell[1], cell[2], own[0], own[d], own[2 * d], own[3 * d]
+            summary[0], summary[1], summary[2], own[0], own[d], own[2 * d], own[3 * d]
         )
         gamma = standard_gamma(source, a)
         drawn[n] = b / (gamma if gamma > TINY else TINY)
@@ -110,15 +113,18 @@ def table(columns: Array, mean: Array, variance: Array, out: Array) -> None:
 
 def totals(x: Array, labels: Array, mean: Array, variance: Array, out: Array) -> None:
     """Add the log likelihood of each cluster's points to `out`."""
-    _totals(_cells(x, labels, len(out), len(mean) // len(out)), mean, variance, out)
+    _totals(_summaries(x, labels, len(out), len(mean) // len(out)), mean, variance, out)
 
 
 @jit
-def _totals(cells: Array, mean: Array, variance: Array, out: Array) -> None:
+def _totals(summaries: Array, mean: Array, variance: Array, out: Array) -> None:
     for c in range(len(mean)):
-        cell, v = pointer(cells, 4 * c), variance[c]
-        gap = cell[1] - mean[c]
-        loss = cell[0] * (LOG_2PI + math.log(v)) + (cell[2] + cell[0] * gap * gap) / v
+        summary, v = pointer(summaries, 4 * c), variance[c]
+        deviation = summary[1] - mean[c]
+        loss = (
+            summary[0] * (LOG_2PI + math.log(v))
+            + (summary[2] + summary[0] * deviation * deviation) / v
+        )
         out[c * len(out) // len(mean)] -= loss / 2
 
 
@@ -167,9 +173,9 @@ def _absorb(row: Array, x: Array, sign: float) -> None:
     share = sign / row[_KAPPA]
     for j in range(int(row[_D])):
         at = _HEADER + 5 * j
-        gap = x[j] - row[at]
-        row[at] = row[at] + share * gap if row[_COUNT] else row[at + 4]
-        row[at + 1] = max(row[at + 1] + 0.5 * kappa * share * gap * gap, row[at + 2])
+        deviation = x[j] - row[at]
+        row[at] = row[at] + share * deviation if row[_COUNT] else row[at + 4]
+        row[at + 1] = max(row[at + 1] + 0.5 * kappa * share * deviation * deviation, row[at + 2])
 
 
 def _refresh(row: Array) -> None:

@@ -82,12 +82,12 @@ class PerturbedGaussian(FullCovariance):
 
     def _draw(self, n: Array, average: Array, within: Array, rng: Rng) -> Theta:
         """One block: the indicator with all else integrated out, then each given those before."""
-        d, gap, nu = len(self.m1), average - self.m1, self.nu1 + n.sum(axis=1)
+        d, deviation, nu = len(self.m1), average - self.m1, self.nu1 + n.sum(axis=1)
         inflation = 1 + np.array([0.0, self.epsilon])[:, None, None] * n  # unperturbed, perturbed
         weight = n / inflation
         kappa = self.k0 + weight.sum(axis=2)
-        centre = (weight[..., None] * gap).sum(axis=2) / kappa[..., None]
-        spread = gap - centre[:, :, None]
+        centre = (weight[..., None] * deviation).sum(axis=2) / kappa[..., None]
+        spread = deviation - centre[:, :, None]
         between = (weight[..., None] * spread).swapaxes(2, 3) @ spread
         scale = self.scale + within + between + self.k0 * matrices.outer(centre)
         log_volume = d * (np.log(inflation).sum(axis=2) + np.log(kappa))
@@ -99,8 +99,8 @@ class PerturbedGaussian(FullCovariance):
         covariance, noise = matrices.inverse_wishart_draw(nu, scale[chosen], rng)
         offset = centre[chosen] + noise / np.sqrt(kappa[chosen])[:, None]
         variance = (self.epsilon / inflation[1])[..., None]
-        noise = matrices.normal_draw(np.zeros(gap.shape), covariance[:, None], rng)
-        shift = variance * n[..., None] * (gap - offset[:, None]) + np.sqrt(variance) * noise
+        noise = matrices.normal_draw(np.zeros(deviation.shape), covariance[:, None], rng)
+        shift = variance * n[..., None] * (deviation - offset[:, None]) + np.sqrt(variance) * noise
         return {
             "mean": self.m1 + offset,
             "covariance": covariance,
@@ -111,8 +111,8 @@ class PerturbedGaussian(FullCovariance):
     def prior_parameters_update(self, theta: Theta, rng: Rng) -> None:
         """Steps 9 to 13, given the occupied clusters. The empty ones are integrated out."""
         k, d = theta["mean"].shape
-        precision, gap = matrices.inverse(theta["covariance"]), theta["mean"] - self.m1
-        distance = (gap * matrices.times(precision, gap)).sum()
+        precision, deviation = matrices.inverse(theta["covariance"]), theta["mean"] - self.m1
+        distance = (deviation * matrices.times(precision, deviation)).sum()
         self.k0 = rng.gamma(self.k0_prior[0] + d * k / 2, 1 / (self.k0_prior[1] + distance / 2))
 
         nu, total = np.array([k * self.nu1 + self.nu2]), precision.sum(axis=0)

@@ -11,7 +11,7 @@ from ..contract.tally import Tally
 from . import hyperparameters as hyper
 from .conjugate import Conjugate
 from .densities import gamma_draw, is_count, log_gamma, log_gamma_tail, log_hazard_tail
-from .hyperpriors import Guess
+from .hyperpriors import Hyperprior
 from .learning import LearningScale
 
 # Under a sharper prior all rates are alike, and nothing then tells one cluster from several.
@@ -79,7 +79,7 @@ class Poisson(_Rate):
     def set_defaults(self, x: Array) -> None:
         mean = hyper.centre_and_variance(hyper.first_column(x))[0].item()
         mean = mean if mean > 0 else 1.0
-        self._start(lambda: Guess(1 / mean), b0=self.a0 / mean)
+        self._start(lambda: Hyperprior(1 / mean), b0=self.a0 / mean)
 
     def _terms(self, x: Array) -> tuple[Array, Array, Array]:
         return x, np.ones_like(x), -gammaln(x + 1)
@@ -133,7 +133,7 @@ class Exponential(_Rate):
 
     def set_defaults(self, x: Array) -> None:
         typical = hyper.typical_size(x)
-        self._start(lambda: Guess(typical), b0=self.a0 * typical)
+        self._start(lambda: Hyperprior(typical), b0=self.a0 * typical)
 
     def _terms(self, x: Array) -> tuple[Array, Array, Array]:
         return np.ones_like(x), x, np.zeros_like(x)

@@ -66,7 +66,7 @@ class LinearRegression(Conjugate, LearningScale):
         hyper.require_narrow(x.shape[1], "columns in a regression", "Use fewer covariates.")
         q, (centre, variance) = x.shape[1], (v.item() for v in hyper.centre_and_variance(x[:, 0]))
         self._start(
-            lambda: hyperpriors.of_spread(centre, variance, len(x)),
+            lambda: hyperpriors.around_spread(centre, variance, len(x)),
             mu0=centre * np.eye(q)[0],
             b0=self.a0 * variance / 10,
         )
@@ -276,16 +276,16 @@ _D, _A, _CONSTANT, _PIVOTS = range(4)
 
 def _absorb(row: Array, x: Array, sign: float) -> None:
     d = int(row[_D])
-    gap, at, weight = _PIVOTS + 2 * d, _PIVOTS + 3 * d, sign
+    deviation, at, weight = _PIVOTS + 2 * d, _PIVOTS + 3 * d, sign
     for j in range(d):
-        row[gap + j] = x[j]
+        row[deviation + j] = x[j]
     for j in range(d):
-        p, old = row[gap + j], row[_PIVOTS + j]
+        p, old = row[deviation + j], row[_PIVOTS + j]
         row[_PIVOTS + j] = max(old + weight * p * p, row[_PIVOTS + d + j])
         weight /= row[_PIVOTS + j]
         for i in range(j + 1, d):
-            row[gap + i] -= p * row[at]
-            row[at] += weight * p * row[gap + i]
+            row[deviation + i] -= p * row[at]
+            row[at] += weight * p * row[deviation + i]
             at += 1
         weight *= old
     row[_A] += sign / 2
@@ -297,20 +297,20 @@ def _refresh(row: Array) -> None:
 
 def _log_predictive(row: Array, x: Array) -> float:
     d = int(row[_D])
-    gap, at, inflation = _PIVOTS + 2 * d, _PIVOTS + 3 * d, 1.0
+    deviation, at, inflation = _PIVOTS + 2 * d, _PIVOTS + 3 * d, 1.0
     for j in range(d):
-        row[gap + j] = x[j]
+        row[deviation + j] = x[j]
     for j in range(d - 1):
-        p = row[gap + j]
+        p = row[deviation + j]
         inflation += p * p / row[_PIVOTS + j]
         for i in range(j + 1, d):
-            row[gap + i] -= p * row[at]
+            row[deviation + i] -= p * row[at]
             at += 1
     spread = row[_PIVOTS + d - 1] * inflation
     return (
         row[_CONSTANT]
         - math.log(spread) / 2
-        - (row[_A] + 0.5) * math.log(1 + row[gap + d - 1] ** 2 / spread)
+        - (row[_A] + 0.5) * math.log(1 + row[deviation + d - 1] ** 2 / spread)
     )
 
 

@@ -11,7 +11,7 @@ from ..common.arrays import Array, Rng, Theta, size
 from . import hyperparameters as hyper
 from . import hyperpriors, matrices
 from .densities import gamma_draw, inverse_gamma_scale_draw, log_inverse_gamma, log_normal
-from .hyperpriors import Guess
+from .hyperpriors import Hyperprior
 from .learning import Learning
 from .multivariate import FullCovariance
 from .normal_inverse_gamma import moments
@@ -60,7 +60,7 @@ class SemiConjugateGaussian(Learning):
         self.mu0 = arguments.default(self.mu0, (low + high) / 2)
         self.variance0 = arguments.default(self.variance0, square)
         self.b0_prior = arguments.default(self.b0_prior, (0.2, 10 / square))
-        self._start(lambda: Guess(square), b0=self.b0_prior[0] / self.b0_prior[1])
+        self._start(lambda: Hyperprior(square), b0=self.b0_prior[0] / self.b0_prior[1])
 
     def _prior(self) -> list[float]:
         return hyper.known(self, "mu0", "variance0", "a0", "b0")
@@ -173,10 +173,12 @@ class SemiConjugateMultivariateGaussian(FullCovariance):
     def set_defaults(self, x: Array) -> None:
         x = hyper.modelled_columns(self, x, self.mu0, self.covariance0, self.scale0)
         hyper.require_narrow(x.shape[1])
-        d, guess = x.shape[1], hyper.covariance_guess(x)
+        d, hyperprior = x.shape[1], hyper.covariance_hyperprior(x)
         self.mu0 = arguments.as_vector("mu0", arguments.default(self.mu0, x.mean(axis=0)), d)
         self._put(nu0=self._degrees(d, d))
-        self._start(lambda: guess, covariance0=guess.spread, scale0=self.nu0 * guess.spread)
+        self._start(
+            lambda: hyperprior, covariance0=hyperprior.spread, scale0=self.nu0 * hyperprior.spread
+        )
         self._put(
             covariance0=arguments.as_matrix("covariance0", self.covariance0, d),
             scale0=arguments.as_matrix("scale0", self.scale0, d),
@@ -237,8 +239,8 @@ class SemiConjugateMultivariateGaussian(FullCovariance):
         assert self._guess is not None
         self._learn_wishart(*matrices.whiteners(theta["covariance"]), rng)
         if "covariance0" in self._unset:
-            gaps = theta["mean"] - self.mu0
-            self._put(covariance0=hyperpriors.covariance_of_means(gaps, self._guess, rng))
+            deviations = theta["mean"] - self.mu0
+            self._put(covariance0=hyperpriors.covariance_of_means(deviations, self._guess, rng))
 
     def _tails(self, theta: Theta, sizes: Array) -> dict[str, Array]:
         mu0, covariance0, _, _ = self._prior()

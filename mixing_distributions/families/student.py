@@ -58,7 +58,7 @@ class StudentT(LearningScale):
         self.mu0 = arguments.default(self.mu0, float(x.min() + x.max()) / 2)
         self.variance0 = arguments.default(self.variance0, float(np.ptp(x)) ** 2 or variance)
         self._start(
-            lambda: hyperpriors.of_spread(0.0, variance, len(x)), b0=self.a0 * variance / 10
+            lambda: hyperpriors.around_spread(0.0, variance, len(x)), b0=self.a0 * variance / 10
         )
 
     def log_likelihood(self, x: Array, theta: Theta) -> Array:

@@ -7,7 +7,7 @@ from ..common import arguments
 from ..common.arrays import Array, Rng, Theta
 from . import hyperparameters as hyper
 from .densities import LOG_2PI, gamma_draw, log_gamma
-from .hyperpriors import Guess
+from .hyperpriors import Hyperprior
 from .learning import LearningScale
 
 
@@ -33,7 +33,7 @@ class VonMises(LearningScale):
         self._note_unset(a0=a0, b0=b0)
 
     def set_defaults(self, x: Array) -> None:
-        self._start(lambda: Guess(0.1), b0=self.a0 / 10)
+        self._start(lambda: Hyperprior(0.1), b0=self.a0 / 10)
 
     def log_likelihood(self, x: Array, theta: Theta) -> Array:
         kappa = theta["concentration"]

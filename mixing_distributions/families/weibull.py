@@ -11,7 +11,7 @@ from ..common.arrays import Array, Rng, Theta
 from ..contract.coordinates import Support
 from . import hyperparameters as hyper
 from .densities import gamma_draw, log_hazard_tail, log_inverse_gamma, log_uniform
-from .hyperpriors import Guess
+from .hyperpriors import Hyperprior
 from .learning import LearningInverseScale
 
 _TIME_HINT = "Times must be positive. Replace a zero by half the smallest recordable time."
@@ -69,7 +69,7 @@ class Weibull(LearningInverseScale):
 
     def set_defaults(self, x: Array) -> None:
         self.unit = arguments.default(self.unit, hyper.typical_size(x))
-        self._start(lambda: Guess(0.2))
+        self._start(lambda: Hyperprior(0.2))
 
     def _hazards(self, time: ArrayLike, theta: Theta) -> tuple[Array, Array]:
         """The log hazard and the cumulative hazard."""

@@ -22,7 +22,7 @@ NODES = 16
 def log_table(kernel: MixingDistribution, x: Array, theta: Theta, widths: Array | None) -> Array:
     """Every row's cell under every cluster, `(K, n)`. Missing values are integrated out."""
     if widths is None:
-        logs = gaps.seeing(kernel, x).log_likelihood_table(x, theta)
+        logs = gaps.of_observed(kernel, x).log_likelihood_table(x, theta)
         return checked(kernel, "log_likelihood", logs)
     rows = x.reshape(len(x), -1)
     widths, table = widths * measured(kernel, x), np.zeros((size(theta), len(x)))

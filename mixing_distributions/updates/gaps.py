@@ -106,7 +106,7 @@ def in_support(kernel: MixingDistribution, x: Array) -> Array:
     return inside
 
 
-def seeing(kernel: MixingDistribution, x: Array) -> MixingDistribution:
+def of_observed(kernel: MixingDistribution, x: Array) -> MixingDistribution:
     """A kernel whose densities are those of the observed values of `x`."""
     return (
         Observed(kernel, x.size // len(x))
@@ -161,14 +161,14 @@ class Observed(MixingDistribution):
 
 def has_predictive(kernel: MixingDistribution, x: Array) -> bool:
     """A subclass with a predictive of its own has none for part of a row."""
-    if not kernel.provides("log_predictive") or seeing(kernel, x) is kernel:
+    if not kernel.provides("log_predictive") or of_observed(kernel, x) is kernel:
         return kernel.provides("log_predictive")
     return all(leaf.provides("_student") for leaf in leaves(kernel) if leaf.provides("_normal"))
 
 
 def log_predictive(kernel: MixingDistribution, x: Array) -> Array:
     """Of the observed values, if the kernel `has_predictive`."""
-    if not isinstance(observed := seeing(kernel, x), Observed):
+    if not isinstance(observed := of_observed(kernel, x), Observed):
         return log_prior_predictive(kernel, x)
     total = np.zeros(len(x))
     for part, rows, y, _, partly in observed._pieces(x, {}):

@@ -33,7 +33,7 @@ class Rounding:
 
     recorded: Array
     widths: Array
-    token: Array
+    jitter: Array
     gaps: Array | None = None  # which values, `(n, d)`, are missing and must be drawn
     exact: Array | None = None  # which have been replaced by values off the grid
 
@@ -56,7 +56,7 @@ class Rounding:
     def scattered(self, kernel: MixingDistribution, rng: Rng) -> Array:
         """True values to start from: anywhere in their cells."""
         noise = rng.random(self.rows.shape) - 0.5
-        noise[:, self.token] = np.clip(ndtri(noise[:, self.token] + 0.5) / 8, -0.5, 0.5)
+        noise[:, self.jitter] = np.clip(ndtri(noise[:, self.jitter] + 0.5) / 8, -0.5, 0.5)
         moved = self.rows + self.widths * noise
         moved = np.where(
             measured(kernel, self.recorded) & (self.centres == self.rows), moved, self.rows
@@ -69,7 +69,7 @@ class Rounding:
         self, kernel: MixingDistribution, x: Array, labels: Array, theta: Theta, rng: Rng
     ) -> Array:
         """The true values `x` after a Metropolis step on each, given its cluster."""
-        parts, widths = factors(kernel), self.widths * ~self.token
+        parts, widths = factors(kernel), self.widths * ~self.jitter
         if self.gaps is not None:
             x = gaps.filled(kernel, x, self.gaps, labels, theta, rng)
         if not widths.any():
@@ -81,7 +81,7 @@ class Rounding:
             columns = list(f.columns)
             if widths[columns].any():
                 part = Rounding(
-                    f.rows(self.centres.reshape(x.shape)), widths[columns], self.token[columns]
+                    f.rows(self.centres.reshape(x.shape)), widths[columns], self.jitter[columns]
                 )
                 drawn = part.redrawn(f.kernel, f.rows(x), labels, f.parameters(theta), rng)
                 moved[:, columns] = drawn.reshape(len(x), -1)
@@ -91,7 +91,7 @@ class Rounding:
 def detected_widths(kernel: MixingDistribution, x: Array, always: bool = False) -> Array:
     """Grids and token widths, `(2, d)`, where the kernel learns its scale, or `always`."""
     rows = x.reshape(len(x), -1)
-    grid, token = widths = np.zeros((2, rows.shape[1]))
+    grid, jitter = widths = np.zeros((2, rows.shape[1]))
     for f in factors(kernel):
         widths[:, list(f.columns)] = detected_widths(f.kernel, f.rows(x))
     if factors(kernel) or not (always or learning(kernel)):
@@ -99,7 +99,7 @@ def detected_widths(kernel: MixingDistribution, x: Array, always: bool = False) 
     for j, column in _continuous_columns(kernel, x):
         if grids.has_ties(column):
             grid[j] = grids.grid_step(column)
-            token[j] = 0.0 if grid[j] else grids.token_width(column)
+            jitter[j] = 0.0 if grid[j] else grids.jitter_width(column)
     if rows.shape[1] > 1 and "positive_definite" in _supports(kernel):
         rows = (
             rows[np.isfinite(rows).all(axis=1)]
@@ -107,7 +107,7 @@ def detected_widths(kernel: MixingDistribution, x: Array, always: bool = False) 
             else np.zeros((1, len(grid)))
         )
         dependent = grids.dependent_columns(rows) & ~widths.any(axis=0)
-        token[dependent] = rows[:, dependent].std(axis=0) / 100
+        jitter[dependent] = rows[:, dependent].std(axis=0) / 100
     return widths
 
 

@@ -19,7 +19,9 @@ class Tuning:
     accepted: dict[str, int] = field(default_factory=dict)
     proposed: dict[str, int] = field(default_factory=dict)
     trials: dict[str, tuple[int, int]] = field(default_factory=dict)  # hits, tries while adapting
-    settled: bool = True  # False until learned hyperparameters have adapted to the first labels
+    is_initialised: bool = (
+        True  # False until learned hyperparameters have adapted to the first labels
+    )
     # Not saved: each kernel's supports, `prior_sample` and coordinates.
     coordinates: dict[str, tuple[object, Theta, Coordinates]] = field(default_factory=dict)
 

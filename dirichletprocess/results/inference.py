@@ -1,4 +1,4 @@
-"""All that a model knows, which is all that a result may read."""
+"""A sampler's present state and the draws that it has recorded: all that a result may read."""
 
 import copy
 import dataclasses
@@ -29,7 +29,7 @@ P = TypeVar("P")
 
 
 @dataclass(eq=False)
-class Posterior:
+class Inference:
     """A model holds one and advances it. `Chains` holds one with the draws of all its models.
 
     Attributes
@@ -38,7 +38,7 @@ class Posterior:
         What messages call the model.
     seed, rng
         Results have randomness of their own, so that looking at them never changes the chain.
-    units : int
+    replacements : int
         Goes up whenever the observations are replaced by other units.
     changes : int
         Goes up whenever the observations change at all.
@@ -53,7 +53,7 @@ class Posterior:
     seed: int
     rng: Rng
     draws: list[Draw] = field(default_factory=list)
-    units: int = 0
+    replacements: int = 0
     changes: int = 0
     stepped: Values | None = None
 
@@ -65,29 +65,29 @@ class Posterior:
         self._remembered: dict[str, tuple[Draw, Draw, Any]] = {}
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
-        return Posterior, tuple(getattr(self, f.name) for f in dataclasses.fields(self))
+        return Inference, tuple(getattr(self, f.name) for f in dataclasses.fields(self))
 
-    def __deepcopy__(self, memo: dict[int, object]) -> "Posterior":
+    def __deepcopy__(self, memo: dict[int, object]) -> "Inference":
         """Draws are never written to, so a copy shares them."""
         state, moves, rng = copy.deepcopy((self.state, self.moves, self.rng), memo)
         return dataclasses.replace(self, state=state, moves=moves, rng=rng, draws=self.draws.copy())
 
-    def with_draws(self, draws: list[Draw]) -> "Posterior":
+    def with_draws(self, draws: list[Draw]) -> "Inference":
         """The same state, with another chain."""
         return dataclasses.replace(self, draws=draws)
 
-    def pooled_with(self, others: "list[Posterior]") -> "Posterior":
+    def pooled_with(self, others: "list[Inference]") -> "Inference":
         """With the draws of other chains, whose counts of changes are brought into line."""
         draws = self.draws.copy()
         for other in others:
             same = np.array_equal(self.x, other.x, equal_nan=True)
-            if same and (other.units, other.changes) == (self.units, self.changes):
+            if same and (other.replacements, other.changes) == (self.replacements, self.changes):
                 draws += other.draws
                 continue
             for draw in other.draws:
-                units = self.units if draw.units == other.units else -1
+                replacements = self.replacements if draw.replacements == other.replacements else -1
                 changes = self.changes if same and draw.changes == other.changes else -1
-                draws.append(draw._replace(units=units, changes=changes))
+                draws.append(draw._replace(replacements=replacements, changes=changes))
         return self.with_draws(draws)
 
     # The data
@@ -152,7 +152,7 @@ class Posterior:
             state.prior,
             kernel,
             0.0,
-            self.units,
+            self.replacements,
             self.changes,
         )
 
@@ -178,7 +178,7 @@ class Posterior:
         return draws
 
     def has_labels(self, draw: Draw) -> bool:
-        return draw.labels is not None and draw.units == self.units
+        return draw.labels is not None and draw.replacements == self.replacements
 
     def labelled(self) -> list[Draw]:
         """The draws that kept labels for the present observations."""
