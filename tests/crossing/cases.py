@@ -48,6 +48,9 @@ class Builder:
             options["missing"] = "integrate"
         if "response_model" in self.takes:
             options["response_model"] = case.response_model
+            options["covariate_types"] = {
+                c.name: "continuous" if c.continuous else "categorical" for c in case.columns
+            }
             options["variable_selection"] = bool(case.stream("selection").integers(2))
         stated = {c.name: case.grid.get(c.name) for c in case.columns if c.continuous}
         if case.states_grid and any(stated.values()):
@@ -174,7 +177,7 @@ class Case:
 
     @property
     def ordered_points(self):
-        """As `points`, in ascending order where that has a meaning. One variable is plain values."""
+        """As `points`, but one variable comes as plain values, in ascending order."""
         if self.has_one_variable:
             return np.sort(self.values[self.columns[0].name][self.rows])
         return self.points

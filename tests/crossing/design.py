@@ -13,7 +13,9 @@ from .recipes import RECIPES
 # Faults that take three choices together. Every design has these cases, with every property.
 PINNED = [
     ("FrozenPriors", "SplitMerge", "wide_prior"),
+    ("Gaussian", "DirichletProcess", "constant_column"),
     ("Gaussian", "DirichletProcess", "rounded"),
+    ("Product", "DirichletProcess", "far_value"),
     ("MultivariateGaussian", "DirichletProcess", "few_levels"),
     ("VonMises", "ChangePoints", "missing"),
 ]
@@ -44,9 +46,8 @@ def with_two_forms(count, rng):
         kernel, model, form = triples()[rng.integers(len(triples()))]
         second = rng.choice(list(FORMS))
         both = [name for name in FORMS if name in (form, second)]
-        if len(both) == 2 and "plain" not in both:
-            if all(FORMS[name].suits(RECIPES[kernel]) for name in both):
-                found.append((kernel, model, "+".join(both)))
+        if len(both) == 2 and "plain" not in both and FORMS[second].suits(RECIPES[kernel]):
+            found.append((kernel, model, "+".join(both)))
     return found
 
 

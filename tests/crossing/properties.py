@@ -266,6 +266,8 @@ def sample(case):
         assert not np.isnan(column).any(), f"{c.name} has NaN"
         assert not c.discrete or np.all(column == np.round(column)), f"{c.name} has fractions"
         assert c.kind in ("real", "angle", "unknown") or column.min() >= 0, column.min()
+        if c.kind == "angle":
+            column, values = on_circle(column - values[-1]), on_circle(values - values[-1])
         low, high = np.quantile(column, [0.05, 0.95], method="nearest")
         slack = case.grid.get(c.name, 0) * case.unit_of(c.name) / 2 + 1e-9 * np.abs(values)
         share = ((values >= low - slack) & (values <= high + slack))[described(case)].mean()

@@ -29,8 +29,8 @@ def parts(kernel):
 
 def lacks(method):
     def is_true(case):
-        kernel = case.kernel() or case.fit.kernel
-        return not all(part.provides(method) for part in parts(kernel))
+        kernel = case.kernel()
+        return kernel is not None and not all(part.provides(method) for part in parts(kernel))
 
     return is_true
 
@@ -84,6 +84,7 @@ def ask_for_a_conditional_density(case):
 REFUSALS = [
     Refusal("has no method cdf", lacks("cdf")),
     Refusal("has no method sample", lacks("sample")),
+    Refusal("has no method log_marginal_likelihood", lacks("log_marginal_likelihood")),
     Refusal("has no method log_prior_density", lacks("log_prior_density")),
     Refusal(
         "has a missing end. Write inf or -inf",

@@ -26,11 +26,9 @@ def main():
     options = parser.parse_args()
     rng = np.random.default_rng(options.seed)
     keys = triples() + with_two_forms(len(triples()) // 2, rng)
-    keys = (
-        [tuple(options.match.split("-"))]
-        if re.fullmatch(r"\w+-\w+-\w+\+\w+", options.match)
-        else [key for key in keys if re.search(options.match, "-".join(key))]
-    )
+    keys = [key for key in keys if re.search(options.match, "-".join(key))]
+    if re.fullmatch(r"\w+-\w+-\w+\+\w+", options.match):
+        keys = [tuple(options.match.split("-"))]
     found = defaultdict(list)
     for i in rng.permutation(len(keys))[: options.cases]:
         case = Case(*keys[i], options.seed)

@@ -41,7 +41,7 @@ class ConjugateCounts(md.MixingDistribution):
     """Poisson counts with an exponential rate. It has no prior density, and no `data_kind`."""
 
     def __init__(self, wide=1.0):
-        self.b = 0.1 / wide
+        self.b = 0.01 / wide
 
     def log_likelihood(self, x, theta):
         logs = special.xlogy(x, theta["rate"]) - theta["rate"] - special.gammaln(np.abs(x) + 1)
@@ -70,7 +70,7 @@ class EventsByExposure(md.MixingDistribution):
     covariates = ("exposure",)
 
     def __init__(self, wide=1.0):
-        self.base_measure = {"rate": stats.gamma(2, scale=3 * wide)}
+        self.base_measure = {"rate": stats.expon(scale=100 * wide)}
 
     def log_likelihood(self, x, theta):
         return stats.poisson.logpmf(x[..., 0], theta["rate"] * x[..., 1])
