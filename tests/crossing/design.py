@@ -16,6 +16,7 @@ PINNED = [
     ("Gaussian", "DirichletProcess", "constant_column"),
     ("Gaussian", "DirichletProcess", "rounded"),
     ("Product", "DirichletProcess", "far_value"),
+    ("Product_censored", "DirichletProcess", "plain"),
     ("MultivariateGaussian", "DirichletProcess", "few_levels"),
     ("VonMises", "ChangePoints", "missing"),
 ]

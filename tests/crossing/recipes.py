@@ -129,7 +129,7 @@ def default_recipe(cls):
     def draw(rng):
         batches = [np.asarray(example_data(make(1), rng)) for _ in range(ROWS)]
         assert batches[0].ndim, f"{cls.__name__} has no example data, so it needs a recipe."
-        return list(np.concatenate(batches)[:ROWS].reshape(ROWS, -1).T)
+        return list(np.concatenate(batches)[:ROWS].astype(float).reshape(ROWS, -1).T)
 
     kernel, values = make(1), draw(np.random.default_rng(0))
     kind = "count" if kernel.data_kind == "counts" else "unknown"
