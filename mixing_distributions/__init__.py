@@ -1,6 +1,7 @@
 """What one cluster looks like: the kernel contract, the built-in kernels, and their checker."""
 
 from .checking.report import KernelReport, check_kernel
+from .contract.conjugate import Conjugate
 from .contract.kernel import KERNELS as _KERNELS
 from .contract.kernel import KernelError, MixingDistribution, available, get
 from .contract.tally import Tally
@@ -31,6 +32,7 @@ __all__ = [
     "Categorical",
     "Censored",
     "CensoredWeibull",
+    "Conjugate",
     "DiagonalGaussian",
     "Exponential",
     "Gamma",
@@ -72,5 +74,9 @@ _YIELDING = {
 }
 
 for _exported in map(globals().get, __all__):
-    if isinstance(_exported, type) and MixingDistribution in _exported.__mro__[1:]:
+    if (
+        isinstance(_exported, type)
+        and MixingDistribution in _exported.__mro__[1:]
+        and _exported is not Conjugate
+    ):
         _KERNELS.offer(_exported, yields=_exported in _YIELDING)

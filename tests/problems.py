@@ -1,9 +1,12 @@
 """A six-point problem for every kernel, each with its own oracle."""
 
+import dataclasses
+
 import kernels
 import numpy as np
 from exact import Problem
 from scipy import stats
+from user_families import MyGaussian, MyPoisson, MyWeibull
 
 import mixing_distributions as md
 
@@ -220,7 +223,12 @@ CONJUGATE = {
     "user's marginal": Problem(kernels.ConjugateWaiting(), TIMES, 1, waiting),
 }
 
+CONJUGATE |= {
+    "a user's Poisson": dataclasses.replace(CONJUGATE["Poisson"], kernel=MyPoisson(2, 0.4)),
+    "a user's Gaussian": dataclasses.replace(CONJUGATE["Gaussian"], kernel=MyGaussian(0, 1, 1, 1)),
+}
 OTHERS = {
+    "a user's Weibull": Problem(papers_weibull(MyWeibull), TIMES, 2, weibull),
     "SemiConjugateGaussian": Problem(
         md.SemiConjugateGaussian(0, 4, 2, 0.5),
         REALS,

@@ -74,9 +74,9 @@ RUN = """
 import numpy as np
 from mixing_distributions.families import normal_inverse_gamma as nig
 from mixing_distributions.common.compiled import stream
-out, rng = np.empty((2, 1)), np.random.default_rng(0)
-nig.draw(np.zeros(1), np.zeros(1, int), 1, np.ones((4, 1)), stream(rng), out)
-print(out[1, 0], sum(nig._draw.stats.cache_hits.values()))
+rng = np.random.default_rng(0)
+out = nig.draw(np.zeros(1), np.zeros(1, int), 1, np.ones((4, 1)), stream(rng))
+print(out[1, 0, 0], sum(nig._draw.stats.cache_hits.values()))
 """
 
 

@@ -129,7 +129,7 @@ def test_a_users_kernel_names_its_covariates(rng):
 def test_a_kernel_with_no_margins_says_so(rng):
     model = dp.DirichletProcess(PAIRS, kernels.Squeezing(), rng=rng).fit(3, burn_in=0)
     for call in (lambda: model.density([0.0], columns=[0]), lambda: model.regress([0.0])):
-        with pytest.raises(md.KernelError, match="Squeezing has none.*integrates_missing"):
+        with pytest.raises(md.KernelError, match="Squeezing has none.*log_margin"):
             call()
 
 

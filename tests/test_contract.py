@@ -190,7 +190,7 @@ def test_a_nan_met_later_is_an_error_too(move):
 
     model = dp.DirichletProcess(TIMES, Sometimes(), moves=[move], rng=0)
     model.kernel.armed = True
-    with pytest.raises(md.KernelError, match="Sometimes.log_likelihood returned NaN.* for row 5"):
+    with pytest.raises(md.KernelError, match="Sometimes.likelihood returned NaN.* for row 5"):
         model.fit(5)
     assert_valid(model)
 

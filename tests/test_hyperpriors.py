@@ -14,7 +14,9 @@ from test_joint import of_partition, restaurant
 
 import dirichletprocess as dp
 import mixing_distributions as md
-from mixing_distributions.contract.kernel import learn
+from mixing_distributions.contract.hyperparameters import Clusters
+from mixing_distributions.updates.learning import learn
+from mixing_distributions.updates.tuning import Tuning
 
 LABELS, K = np.array([0, 1, 1]), 2
 GRID = 2.0 ** np.arange(-3, 9.1, 0.5)
@@ -228,7 +230,7 @@ def test_each_hyperprior_step(name, rng):
         h, theta, x = draw(first, rng)
         vars(kernel).update({k: v if np.ndim(v) else float(v) for k, v in h.items()})
         for _ in range(steps):
-            theta = learn(kernel, x, LABELS, theta, rng)
+            theta = learn(kernel, Clusters(x, LABELS, theta), Tuning(), rng)
         found = {f"{key} {j}": np.ravel(getattr(kernel, key))[j] for key in h for j in (0, -1)}
         found |= {key: np.ravel(getattr(kernel, key))[1] for key in h if np.ndim(h[key])}
         found["prior"] = kernel.log_prior_density(theta).sum()

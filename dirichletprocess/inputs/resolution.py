@@ -1,6 +1,5 @@
 """A model's `resolution`: the width of the cell that each recorded value stands for."""
 
-import dataclasses
 from collections.abc import Mapping
 
 import numpy as np
@@ -9,9 +8,10 @@ from mixing_distributions.common import arguments, grids
 from mixing_distributions.common.arrays import Array
 from mixing_distributions.common.table import Table
 from mixing_distributions.common.warning import warn
-from mixing_distributions.contract.kernel import MixingDistribution, learning, measured
-from mixing_distributions.families.perturbed import PerturbedGaussian
-from mixing_distributions.updates import gaps
+from mixing_distributions.contract.kernel import MixingDistribution
+from mixing_distributions.contract.observations import measured
+from mixing_distributions.updates import margins
+from mixing_distributions.updates.augmentation import Augmentation
 from mixing_distributions.updates.rounding import Resolution, Rounding, detected_widths, spikes
 
 from .layout import Layout
@@ -39,66 +39,67 @@ def integrates(missing: str) -> bool:
     return missing == "integrate"
 
 
-def rounding_of(kernel: MixingDistribution, x: Array, layout: Layout) -> Rounding | None:
-    """How these data were rounded, and what must be filled in; None if there is neither."""
+def augmentation_of(
+    kernel: MixingDistribution,
+    x: Array,
+    layout: Layout,
+    before: tuple[Array, Rounding | None] | None = None,
+) -> Augmentation | None:
+    """How these data were rounded, and what must be filled in; None if there is neither.
+
+    `before` are the values that the same units had, and how those were rounded.
+    """
     rounding = _rounding(kernel, x, layout)
-    if not layout.missing or not (cells := gaps.to_draw(kernel, x)).any():
-        return rounding
-    exact = Rounding(x, np.zeros(cells.shape[1]), np.zeros(cells.shape[1], dtype=bool))
-    return dataclasses.replace(rounding or exact, gaps=cells)
+    if before is not None and (rounding or before[1]):
+        rounding = _kept_grid(x, rounding, *before, layout.resolution is not None)
+    mask = margins.missing_mask(kernel, x) if layout.missing else np.zeros(0)
+    if rounding is None and not mask.any():
+        return None
+    return Augmentation(x, rounding, mask if mask.any() else None)
 
 
-def rounding_of_new_values(
-    kernel: MixingDistribution, x: Array, layout: Layout, old_x: Array, old: Rounding | None
+def _kept_grid(
+    x: Array, fresh: Rounding | None, old_x: Array, old: Rounding | None, is_stated: bool
 ) -> Rounding | None:
     """The same units keep their grid, and a new value that lies off it is exact.
 
-    Only where most of a column has changed, and shows a grid by itself, is that one taken.
+    Only where most of a column has changed, and those values show a grid, is the `fresh` one taken.
     """
     rows, before = x.reshape(len(x), -1), old_x.reshape(len(x), -1)
-    changed = (rows != before) & (rows == rows)
-    fresh = rounding_of(kernel, x, layout)
-    if old is None or not old.widths.any():
-        if fresh is None or layout.resolution is not None:
-            return fresh
-        is_new = changed.mean(axis=0) > 0.5
-        return _unless_idle(
-            dataclasses.replace(fresh, widths=fresh.widths * is_new, jitter=fresh.jitter & is_new)
-        )
-    fresh = fresh or Rounding(x, np.zeros(rows.shape[1]), np.zeros(rows.shape[1], dtype=bool))
+    none = Rounding(old_x, np.zeros(rows.shape[1]), np.zeros(rows.shape[1], dtype=bool))
+    old, fresh = old or none, fresh or none
     widths, jitter, exact = old.widths.copy(), old.jitter.copy(), np.zeros(rows.shape, dtype=bool)
     for j, column in enumerate(rows.T):
-        new, on_grid = column[changed[:, j]], old.centres[np.isfinite(old.centres[:, j]), j]
-        if (
+        is_number = np.isfinite(column)
+        new = column[is_number & (column != before[:, j])]
+        is_fresh = (
             len(new) > len(x) / 2
-            and (len(new) == len(x) and layout.resolution is not None or grids.has_ties(new))
-            and fresh.widths[j]
+            and grids.has_ties(new)
             and not (fresh.jitter[j] and old.widths[j])
+        )
+        if fresh.widths[j] and (
+            is_fresh or is_stated and (len(new) == is_number.sum() or not widths[j])
         ):
             widths[j], jitter[j] = fresh.widths[j], fresh.jitter[j]
         elif widths[j]:
-            kept = ~changed[:, j] & (old.centres[:, j] == column) | np.isin(column, on_grid)
-            if len(on_grid) and not jitter[j]:
-                steps = np.nan_to_num(column - on_grid[0], posinf=0, neginf=0) / widths[j]
-                kept |= np.abs(steps - steps.round()) < 1e-9
-            kept &= np.isfinite(column)
-            exact[:, j] = ~kept & np.isfinite(column) & kept.any()
-            widths[j] *= kept.any()
-    return _unless_idle(
-        Rounding(x, widths, jitter & (widths > 0), fresh.gaps, exact if exact.any() else None)
+            centres = old.centres[np.isfinite(old.centres[:, j]), j]
+            on_grid = np.isin(column, centres)
+            if len(centres) and not jitter[j]:
+                steps = np.where(is_number, column - centres[0], 0.0) / widths[j]
+                on_grid |= is_number & (np.abs(steps - steps.round()) < 1e-9)
+            widths[j] *= on_grid.any()
+            exact[:, j] = is_number & ~on_grid & on_grid.any()
+    return (
+        Rounding(x, widths, jitter & (widths > 0), exact if exact.any() else None)
+        if widths.any()
+        else None
     )
 
 
-def _unless_idle(rounding: Rounding) -> Rounding | None:
-    return rounding if rounding.widths.any() or rounding.gaps is not None else None
-
-
 def _rounding(kernel: MixingDistribution, x: Array, layout: Layout) -> Rounding | None:
-    stated, always = layout.resolution, isinstance(kernel, PerturbedGaussian)
+    stated = layout.resolution
     if stated is None:
-        if not (always or learning(kernel)):
-            return None
-        grid, jitter = detected_widths(kernel, x, always)
+        grid, jitter = detected_widths(kernel, x)
         widths, is_jitter = grid + jitter, jitter > 0
     elif not np.any(stated):
         return None
@@ -116,7 +117,7 @@ def _rounding(kernel: MixingDistribution, x: Array, layout: Layout) -> Rounding 
 
 
 def warn_of_spikes(kernel: MixingDistribution, x: Array, layout: Layout) -> None:
-    found = spikes(kernel, x, always=isinstance(kernel, PerturbedGaussian))
+    found = spikes(kernel, x)
     if found:
         j, value, share = found[0]
         more = f" So it is in {len(found) - 1} more column(s)." if len(found) > 1 else ""

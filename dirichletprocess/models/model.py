@@ -16,17 +16,16 @@ from mixing_distributions.common.warning import warn
 from mixing_distributions.contract.evaluation import broken, drawn
 from mixing_distributions.contract.kernel import (
     MixingDistribution,
-    learn,
-    learning,
 )
 from mixing_distributions.contract.snapshots import set_attributes
 from mixing_distributions.updates.conflict import conflicts
-from mixing_distributions.updates.gaps import Observed
+from mixing_distributions.updates.learning import learned
+from mixing_distributions.updates.margins import Observed
 from mixing_distributions.updates.parameters import update_parameters
 
 from ..inputs.groups import GroupName
 from ..inputs.layout import Layout
-from ..inputs.resolution import rounding_of, rounding_of_new_values
+from ..inputs.resolution import augmentation_of
 from ..moves.base import MoveLike
 from ..moves.gibbs import seat_newcomers
 from ..moves.pooled import reseat_incomplete
@@ -84,15 +83,16 @@ class Model(Results):
         """Become a model that has never run."""
         stream = np.random.default_rng(rng)
         seed = int(stream.integers(1 << 62))
-        rounding = rounding_of(kernel, x, layout)
-        if rounding is not None:
-            x = rounding.scattered(kernel, stream)
+        augmentation = augmentation_of(kernel, x, layout)
+        x = x if augmentation is None else augmentation.first_values(kernel, stream)
+        rounding = None if augmentation is None else augmentation.rounding
+        if rounding is not None and initial_clusters is None:
             # Clusters narrower than a cell hold their points' values, and take long to dissolve.
-            if initial_clusters is None and (room := rounding.room()) < first_count(len(x), prior):
-                initial_clusters = room
+            room = rounding.room()
+            initial_clusters = room if room < first_count(len(x), prior) else None
         with compiling_shown():
             state = self._first_state(kernel, x, prior, initial_clusters, stream)
-        state.rounding = rounding
+        state.augmentation = augmentation
         of_results = np.random.default_rng([seed, 1])
         self._inference = Inference(type(self).__name__, state, moves, layout, seed, of_results)
         self._warm_up = WarmUp(WARM_UP, WARM_UP)
@@ -186,7 +186,11 @@ class Model(Results):
     def log_likelihood(self) -> float:
         """The log likelihood of each point under its own cluster, summed, in the current state."""
         state = self._state
-        kernel = state.kernel if state.gaps is None else Observed(state.kernel, state.gaps.shape[1])
+        kernel = (
+            state.kernel
+            if state.missing_mask is None
+            else Observed(state.kernel, state.missing_mask.shape[1])
+        )
         totals = kernel.log_likelihood_totals(state.recorded, state.labels, state.theta)
         total = sum(np.asarray(totals).tolist())
         if not total < np.inf:
@@ -233,23 +237,22 @@ class Model(Results):
 
     def _update_scale(self) -> None:
         """The steps on unset hyperparameters, and on rounded and missing values."""
-        state, learns = self._state, learning(self.kernel)
-        if not learns and state.rounding is None:
+        state = self._state
+        if learned(state.kernel):
+            state.learn()
+        if state.augmentation is None:
             return
         state.forget()
-        if learns:
-            state.set_theta(learn(state.kernel, state.data, state.labels, state.theta, state.rng))
-        if state.rounding is not None:
-            before = state.current
-            try:
-                if state.gaps is not None:
-                    self._reseat_incomplete()
-                state.data = state.rounding.redrawn(
-                    state.kernel, state.data, *self._assignments(state), state.rng
-                )
-            except BaseException:
-                state.current = before
-                raise
+        before = state.current
+        try:
+            if state.missing_mask is not None:
+                self._reseat_incomplete()
+            state.data = state.augmentation.redrawn(
+                state.kernel, state.data, *self._assignments(state), state.rng
+            )
+        except BaseException:
+            state.current = before
+            raise
 
     def _reseat_incomplete(self) -> None:
         reseat_incomplete(self._state, self._state.rng)
@@ -352,26 +355,20 @@ class Model(Results):
     def _new_values(self, x: Array, exact: bool = False) -> Self:
         """Take `x` as new values of the same units, and reseat them."""
         inference, old = self._inference, self._state
-        rounding = None
-        if not exact:
-            rounding = rounding_of_new_values(
-                old.kernel, x, inference.layout, old.recorded, old.rounding
-            )
-        new = old.with_data(x, old.current, rounding)
-        if rounding is not None:
+        before = old.recorded, old.rounding
+        augmentation = None if exact else augmentation_of(old.kernel, x, inference.layout, before)
+        new = old.with_data(x, old.current, augmentation)
+        if augmentation is not None:
             # A value that stands for the same cell as before keeps its true value.
-            kept = x == old.recorded
-            kept &= old.rounding is not None and old.rounding.widths == rounding.widths
-            new.data = np.where(kept, old.data, rounding.scattered(new.kernel, new.rng))
-            is_new = (
-                ~kept.reshape(len(x), -1)
-                & (rounding.centres == rounding.rows)
-                & (rounding.widths > 0)
-            )
-            for _ in range(
-                10 if is_new.any() or rounding.gaps is not None else 0
-            ):  # which forgets that start
-                new.data = rounding.redrawn(new.kernel, new.data, *self._assignments(new), new.rng)
+            widths = [
+                0.0 if state.rounding is None else state.rounding.widths for state in (old, new)
+            ]
+            kept = (x == old.recorded) & (widths[0] == widths[1])
+            new.data = np.where(kept, old.data, augmentation.first_values(new.kernel, new.rng))
+            for _ in range(0 if (kept | (new.data == x)).all() else 10):  # which forgets that start
+                new.data = augmentation.redrawn(
+                    new.kernel, new.data, *self._assignments(new), new.rng
+                )
         if not new.tuning.is_initialised:
             initialise_hyperparameters(new)
         self._reseating()(new, new.rng)
@@ -382,9 +379,9 @@ class Model(Results):
 
     def _replace_rows(self, x: Array, seat: Callable[[Array], Configuration]) -> Self:
         inference, old = self._inference, self._state
-        rounding = rounding_of(old.kernel, x, inference.layout)
-        x = x if rounding is None else rounding.scattered(old.kernel, old.rng)
-        inference.state = old.with_data(x, seat(x), rounding)
+        augmentation = augmentation_of(old.kernel, x, inference.layout)
+        x = x if augmentation is None else augmentation.first_values(old.kernel, old.rng)
+        inference.state = old.with_data(x, seat(x), augmentation)
         inference.replacements, inference.changes = (
             inference.replacements + 1,
             inference.changes + 1,
@@ -498,7 +495,8 @@ class Model(Results):
             warn(
                 "The prior fights the data: some clusters press on its bound or lie far out in "
                 f"its tail, which distorts them. Change {', and '.join(names)}. A built-in kernel "
-                "learns the arguments that you leave unset."
+                "learns the arguments that you leave unset, and yours those in `hyperpriors`."
+                + summaries.idle_update(self._inference)
             )
 
     def _review_mixing(self) -> None:

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from mixing_distributions.common.arrays import Array, Numbers, Rng, Theta, take
 from mixing_distributions.contract.evaluation import checked
-from mixing_distributions.contract.kernel import measured, shaped
-from mixing_distributions.contract.observations import observations
-from mixing_distributions.updates import gaps
+from mixing_distributions.contract.kernel import parts, shaped
+from mixing_distributions.contract.observations import measured, observations
+from mixing_distributions.updates import margins
 
 from ..moves import own
 from ..moves.start import initialise_hyperparameters
@@ -70,11 +70,11 @@ def take_step(model: object, inference: Inference, step: Step, initial: Values) 
 def log_likelihood(state: State, x: Array, positions: Array, theta: Theta) -> Array:
     """Of each row under the parameters at its position. The kernel sees no impossible row."""
     kernel = state.kernel
-    inside = gaps.in_support(kernel, x) if kernel.provides("in_support") else None
+    inside = margins.in_support(kernel, x) if kernel.provides("in_support") else None
     if inside is not None:
         x = np.where(inside, x.T, state.data.T).T
     with np.errstate(all="ignore"):
-        logs = gaps.of_observed(kernel, x).log_likelihood(x, take(theta, positions))
+        logs = margins.of_observed(kernel, x).log_likelihood(x, take(theta, positions))
     logs = checked(kernel, "log_likelihood", shaped(kernel, "log_likelihood", logs, (len(x),)))
     return logs if inside is None else np.where(inside, logs, -np.inf)
 
@@ -86,7 +86,7 @@ def latent_values(
     x = state.data
     movable = np.zeros((len(x), x[0].size), dtype=bool)
     whole, has_zeros = np.zeros((2, x[0].size), dtype=bool)
-    for part in gaps.parts(kernel, x[0].size):
+    for part in parts(kernel, x[0].size):
         columns, rows, kind = list(part.columns), part.rows(x), observations(part.kernel)
         whole[columns] = is_whole = kind.is_discrete(part.kernel, rows)
         has_zeros[columns] = kind.atom is not None
@@ -95,7 +95,7 @@ def latent_values(
         else:
             movable[:, columns] = measured(part.kernel, rows)
     movable[:, (layout.covariates or layout.columns).width :] = False
-    if state.gaps is not None:
+    if state.missing_mask is not None:
         raise ValueError("latent_update needs a value for every unit, but some are missing.")
     if not movable.any():
         raise ValueError(

@@ -14,7 +14,8 @@ from mixing_distributions.common.table import Data
 from mixing_distributions.common.warning import warn
 from mixing_distributions.contract.kernel import MixingDistribution
 from mixing_distributions.families.perturbed import PerturbedGaussian
-from mixing_distributions.updates import gaps
+from mixing_distributions.updates import margins
+from mixing_distributions.updates.missing import roughly_filled
 from mixing_distributions.updates.rounding import Resolution
 
 from ..inputs.groups import By, GroupName, Groups, read_groups
@@ -100,7 +101,7 @@ class RelatedMixtures(GroupedModel, RelatedResults):
         )
         x = encode_supported(kernel, table.allowing_missing(integrates(missing)))
         warn_of_row_numbers(table)
-        kernel.set_defaults(gaps.roughly_filled(kernel, x, table))
+        kernel.set_defaults(roughly_filled(kernel, x, table))
         shapes = arguments.pair("rho_prior", rho_prior) if psi_stick_breaking else None
         prior = PsiPrior(alpha, shapes, truncation)
         prior, layout = (
@@ -148,7 +149,7 @@ class RelatedMixtures(GroupedModel, RelatedResults):
     def log_likelihood(self) -> float:
         """The log likelihood of each point under its own cluster, summed, in the current state."""
         state = self._state
-        kernel = gaps.of_observed(self.kernel, state.recorded)
+        kernel = margins.of_observed(self.kernel, state.recorded)
         return float(kernel.log_likelihood_totals(state.recorded, *self._assignments(state)).sum())
 
     def cluster_label_predict(self, x: Data, *, group: GroupName = None) -> Array:

@@ -116,7 +116,7 @@ class SingleSample(Model, SingleSampleResults):
         n = len(self._state.data)
         if arguments.count("i", i, least=-n) >= n:
             raise ValueError(f"i must be below the number of points, {n}, not {i}.")
-        x = self._inference.x if self._state.gaps is None else self._state.data
+        x = self._inference.x if self._state.missing_mask is None else self._state.data
         return explain(self._inference.current(), x, i % n, self._inference.fixed_rng())
 
 

@@ -3,7 +3,6 @@
 import numpy as np
 
 from mixing_distributions.common.arrays import BLOCK, Rng, blocks, by_cluster, join, take
-from mixing_distributions.contract.kernel import seen_by
 from mixing_distributions.families.perturbed import PerturbedGaussian
 
 from ..moves.base import Move
@@ -25,7 +24,7 @@ class BlockedGibbs(Move):
         labels = np.empty(len(x), np.int64)
         for j, members in enumerate(by_cluster(np.arange(len(x)), prior.groups, samples)):
             shifted, log_weights = (
-                seen_by(kernel, theta, j),
+                kernel._seen_by(theta, j),
                 np.log(np.maximum(weights[j], 1e-300))[:, None],
             )
             for rows in blocks(len(members), slots, 2 * BLOCK):

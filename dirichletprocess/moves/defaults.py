@@ -6,8 +6,9 @@ from typing import Any, TypeAlias
 
 from mixing_distributions import MixingDistribution
 from mixing_distributions.common.arrays import Array
-from mixing_distributions.contract.kernel import learning, leaves
+from mixing_distributions.contract.kernel import leaves
 from mixing_distributions.updates.evidence import is_integrable
+from mixing_distributions.updates.learning import learned
 
 from .base import MoveLike
 from .collapsed import CollapsedGibbs
@@ -26,7 +27,7 @@ def default_moves(kernel: MixingDistribution, x: Array) -> list[MoveLike]:
     if is_integrable(kernel) and kernel.provides("tally"):
         # Integrating parameters out pays where they are many beside the points that inform them.
         merges = SplitMerge(scans=0, proposals="auto")
-        if n <= 400 and d <= 10 and not learning(kernel):  # which would set the pace instead
+        if n <= 400 and d <= 10 and not learned(kernel):  # which would set the pace instead
             rate = 0.2 if d <= 2 else 1
             return [CollapsedGibbs(), Flow(runs=min(n, 50)), SplitMerge(scans=0, proposals=rate)]
         if (n <= 100 and d > 2) or (n <= 2000 and d > 10):

@@ -4,7 +4,7 @@ import numpy as np
 
 from mixing_distributions.common import arguments
 from mixing_distributions.common.arrays import Array, Rng
-from mixing_distributions.updates import gaps
+from mixing_distributions.updates import margins
 
 from ..partitions.base import Seating
 from .base import Move
@@ -47,6 +47,6 @@ class Gibbs(Move):
 
 def seat_newcomers(state: State, x: Array, seating: Seating, rng: Rng) -> Sweep:
     """Seat new points one after another by the predictive rule. The state is not changed."""
-    kernel = gaps.of_observed(state.kernel, x)
+    kernel = margins.of_observed(state.kernel, x)
     labels, predictive = np.full(len(x), UNSEATED), log_predictive(kernel, x)
     return Sweep(kernel, x, labels, state.theta, seating, predictive, rng, auxiliary=10)

@@ -14,7 +14,7 @@ from mixing_distributions.common.compiled import inlined, jit_summing, pointer
 from mixing_distributions.common.repeats import Distinct
 from mixing_distributions.contract.evaluation import prior_draws
 from mixing_distributions.contract.kernel import MixingDistribution
-from mixing_distributions.updates.gaps import Observed
+from mixing_distributions.updates.margins import Observed
 
 from ..partitions.base import SeatingArrays
 from .base import Move
@@ -61,9 +61,11 @@ def reseat_incomplete(state: State, rng: Rng) -> None:
 
     Given its drawn values, a point could never leave for a cluster that lies apart in just those.
     """
-    assert state.gaps is not None
-    points = np.flatnonzero(state.gaps.any(axis=1))
-    x = np.where(state.gaps[points], np.nan, state.data.reshape(state.gaps.shape)[points])
+    assert state.missing_mask is not None
+    points = np.flatnonzero(state.missing_mask.any(axis=1))
+    x = np.where(
+        state.missing_mask[points], np.nan, state.data.reshape(state.missing_mask.shape)[points]
+    )
     kernel = Observed(state.kernel, x.shape[1])
     _reseat(state, kernel, x if x.shape[1] > 1 else x[:, 0], points, None, 1.0, 1, rng)
 

@@ -10,7 +10,7 @@ from mixing_distributions import MixingDistribution
 from mixing_distributions.checking.first_use import outside_support
 from mixing_distributions.common.arrays import Array, Rng
 from mixing_distributions.contract.evaluation import broken
-from mixing_distributions.contract.kernel import learn, learning
+from mixing_distributions.updates.learning import learned
 from mixing_distributions.updates.parameters import first_parameters, update_parameters
 from mixing_distributions.updates.tuning import Tuning
 
@@ -49,7 +49,7 @@ def first_state(
     theta = first_parameters(kernel, x, labels, counts, tuning.frozen(), rng, steps=3)
     state = State(kernel, x, Configuration(labels, counts, theta, prior), tuning, rng)
     _check_possible(state)
-    tuning.is_initialised = not learning(kernel)
+    tuning.is_initialised = not learned(kernel)
     return state
 
 
@@ -59,8 +59,8 @@ def initialise_hyperparameters(state: State) -> None:
     Clusters that are far too narrow for those labels would shatter.
     """
     kernel, x, tuning = state.kernel, state.data, state.tuning
-    for _ in range(_LEARNING_STEPS if learning(kernel) else 0):
-        state.set_theta(learn(kernel, x, state.labels, state.theta, state.rng))
+    for _ in range(_LEARNING_STEPS if learned(kernel) else 0):
+        state.learn(tuning.frozen())
         state.set_theta(
             update_parameters(
                 kernel, x, state.labels, state.counts, state.theta, tuning.frozen(), state.rng
@@ -119,8 +119,8 @@ def _from_pilot(kernel: MixingDistribution, x: Array, prior: PartitionPrior, rng
                 kernel, pilot.data, pilot.labels, pilot.counts, pilot.theta, pilot.tuning, rng
             )
             pilot.set_theta(theta)
-            if learning(kernel):
-                pilot.set_theta(learn(kernel, pilot.data, pilot.labels, theta, rng))
+            if learned(kernel):
+                pilot.learn()
     except ValueError:  # its message would number the rows of the subsample
         first_state(kernel, x, prior, 1, rng)
         raise

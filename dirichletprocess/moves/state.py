@@ -10,7 +10,10 @@ from numpy.typing import ArrayLike
 from mixing_distributions import MixingDistribution
 from mixing_distributions.common.arrays import Array, Rng, Theta, as_theta, take
 from mixing_distributions.common.repeats import Distinct, distinct_rows
+from mixing_distributions.contract.hyperparameters import Clusters
 from mixing_distributions.contract.snapshots import snapshot
+from mixing_distributions.updates.augmentation import Augmentation
+from mixing_distributions.updates.learning import learn
 from mixing_distributions.updates.rounding import Rounding
 from mixing_distributions.updates.tallies import TallySet
 from mixing_distributions.updates.tuning import Tuning
@@ -46,10 +49,14 @@ class State:
         current: Configuration,
         tuning: Tuning,
         rng: Rng,
-        rounding: Rounding | None = None,
+        augmentation: Augmentation | None = None,
     ) -> None:
-        self.kernel, self.data, self.current = kernel, data, current
-        self.tuning, self.rng, self.rounding = tuning, rng, rounding
+        self.kernel = kernel
+        self.data = data
+        self.current = current
+        self.tuning = tuning
+        self.rng = rng
+        self.augmentation = augmentation
         self._frozen: MixingDistribution | None = None
         self._cache: dict[str, Any] = {}
         self._of_data: dict[object, tuple[Array, Any]] = {}
@@ -57,12 +64,16 @@ class State:
     @property
     def recorded(self) -> Array:
         """The observations as they were given."""
-        return self.data if self.rounding is None else self.rounding.recorded
+        return self.data if self.augmentation is None else self.augmentation.recorded
 
     @property
-    def gaps(self) -> Array | None:
+    def rounding(self) -> Rounding | None:
+        return None if self.augmentation is None else self.augmentation.rounding
+
+    @property
+    def missing_mask(self) -> Array | None:
         """Which values of `data`, `(n, d)`, are draws in place of missing ones; None if none is."""
-        return None if self.rounding is None else self.rounding.gaps
+        return None if self.augmentation is None else self.augmentation.missing_mask
 
     @property
     def labels(self) -> Array:
@@ -146,7 +157,13 @@ class State:
         return self._of_data[compute][1]
 
     def distinct_rows(self) -> Distinct | None:
-        return None if self.rounding else self.of_data(distinct_rows)
+        return None if self.augmentation else self.of_data(distinct_rows)
+
+    def learn(self, tuning: Tuning | None = None) -> None:
+        """A step on the kernel's unset hyperparameters."""
+        self.forget()
+        clusters = Clusters(self.data, self.labels, self.theta)
+        self.set_theta(learn(self.kernel, clusters, tuning or self.tuning, self.rng))
 
     def forget(self) -> None:
         self._cache = {}
@@ -154,12 +171,14 @@ class State:
     def tallies(self) -> TallySet:
         return self.cached("tallies", TallySet)
 
-    def with_data(self, data: Array, current: Configuration, rounding: Rounding | None) -> "State":
-        state = State(self.kernel, data, current, self.tuning, self.rng, rounding)
+    def with_data(
+        self, data: Array, current: Configuration, augmentation: Augmentation | None
+    ) -> "State":
+        state = State(self.kernel, data, current, self.tuning, self.rng, augmentation)
         state._frozen = self._frozen
         return state
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         """A copy starts with no cache, whose addresses hold in this process alone."""
         tuning = dataclasses.replace(self.tuning, adapting=False, coordinates={})
-        return State, (self.kernel, self.data, self.current, tuning, self.rng, self.rounding)
+        return State, (self.kernel, self.data, self.current, tuning, self.rng, self.augmentation)

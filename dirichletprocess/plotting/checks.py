@@ -6,7 +6,7 @@ from scipy import stats
 from scipy.special import ndtri
 
 from mixing_distributions.common.arrays import Array, Theta
-from mixing_distributions.contract.kernel import MixingDistribution, factors
+from mixing_distributions.contract.kernel import MixingDistribution
 from mixing_distributions.contract.observations import observations
 
 from ..results import replicates
@@ -62,7 +62,7 @@ def _observed_curves(
 
     Replicates are not censored, so censored values get Kaplan and Meier's or Turnbull's estimate.
     """
-    if parts := factors(kernel):
+    if parts := kernel._factors():
         return {
             part.columns[j]: curve
             for part in parts

@@ -1,7 +1,7 @@
 """The recorded states of a sampler."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, cast
 
 import numpy as np
 
@@ -184,3 +184,21 @@ def spread_out(draws: list[Draw], most: int) -> list[Draw]:
 def _shown(kernel: MixingDistribution, shared: bool) -> dict[str, Numbers]:
     values = numeric_attributes(kernel, shared)
     return {k: read_only(v) if isinstance(v, np.ndarray) else v for k, v in values.items()}
+
+
+class ShiftedByGroup(Protocol):
+    """A kernel whose clusters differ a little from group to group."""
+
+    def _seen_by(self, theta: Theta, group: int | None) -> Theta:
+        """The clusters as one group sees them; for None, without any shift."""
+
+    def _unshifted(self) -> MixingDistribution:
+        """The kernel of those last clusters."""
+
+
+def is_shifted(kernel: MixingDistribution) -> bool:
+    return hasattr(kernel, "_seen_by")
+
+
+def seen_by(kernel: MixingDistribution, theta: Theta, group: int | None) -> Theta:
+    return cast(ShiftedByGroup, kernel)._seen_by(theta, group) if is_shifted(kernel) else theta

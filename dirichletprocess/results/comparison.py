@@ -3,12 +3,13 @@
 from typing import Any
 
 import numpy as np
-from scipy.special import expit, logsumexp
 
 from mixing_distributions.common.arrays import Array
+from mixing_distributions.common.bridge import solve_bridge
 from mixing_distributions.common.warning import warn
-from mixing_distributions.contract.kernel import MixingDistribution, factors, internals, learning
+from mixing_distributions.contract.kernel import MixingDistribution
 from mixing_distributions.contract.snapshots import plain_attributes
+from mixing_distributions.updates.learning import learned
 
 from ..partitions.base import ExchangeablePrior
 from .chain import Draw
@@ -21,7 +22,8 @@ _FEW, _TOO_FEW = 100, 2
 def bayes_factor(model: Inference, other: Inference) -> float:
     """Both must have draws."""
     first, second = (_log_ratios(each, model, other) for each in (model, other))
-    log_factor, shared, carried = _bridge(first, second)
+    log_factor, *doubts = solve_bridge(second, first)
+    shared, carried = min(map(np.sum, doubts)), min(map(_carriers, doubts))
     if not shared >= _TOO_FEW:
         raise ValueError(
             "The two models' draws have next to no numbers of clusters in common, so they cannot "
@@ -47,29 +49,9 @@ def present_draws(inference: Inference) -> list[Draw]:
     return [draw for draw in inference.draws if draw.changes == inference.changes]
 
 
-def _bridge(first: Array, second: Array) -> tuple[float, float, float]:
-    """The log factor at which the two chains credit equally many draws to each other.
-
-    Also how many that is, and how many draws carry that number.
-    """
-    balance, low, high = np.log(len(first) / len(second)), -700.0, 700.0
-    for _ in range(60):
-        middle = (low + high) / 2
-        to_second, to_first = expit(middle - first - balance), expit(second + balance - middle)
-        low, high = (middle, high) if to_first.sum() > to_second.sum() else (low, middle)
-    with np.errstate(divide="ignore"):
-        return (
-            middle,
-            min(to_first.sum(), to_second.sum()),
-            min(_carriers(np.log(to_first)), _carriers(np.log(to_second))),
-        )
-
-
-def _carriers(log_weights: Array) -> float:
+def _carriers(weights: Array) -> float:
     """Kish's effective number of weighted draws."""
-    if log_weights.max() == -np.inf:
-        return 0.0
-    return float(np.exp(2 * logsumexp(log_weights) - logsumexp(2 * log_weights)))
+    return float(weights.sum() ** 2 / max(weights @ weights, 1e-300))
 
 
 def check_comparable(model: Inference, other: Inference) -> None:
@@ -97,9 +79,9 @@ def _fixed_part(model: Inference) -> object:
 def _described(now: Any, first: Any) -> object:
     """A value that is equal for two kernels that are one model. What moves is left out."""
     if isinstance(now, MixingDistribution) and type(first) is type(now):
-        moving = {*now.shared_parameters, *(() if factors(now) else learning(now))}
+        moving = {*now.shared_parameters, *learned(now)}
         ours, theirs = (plain_attributes(k) | {" ": _fixed_internals(k)} for k in (now, first))
-        unused = ["mh_steps", "mh_step_size", "columns" if factors(now) else ""]
+        unused = ["mh_steps", "mh_step_size", "columns" if now._factors() else ""]
         kept = {
             k: "moves" if k in moving else _described(v, theirs.get(k))
             for k, v in ours.items()
@@ -122,6 +104,6 @@ def _fixed_internals(kernel: MixingDistribution) -> dict[str, object]:
     """A response's learned scale is its one internal that moves."""
     return {
         k: v
-        for k, v in internals(kernel).items()
-        if k != "b0" and (k != "guess" or learning(kernel))
+        for k, v in kernel._internals().items()
+        if k not in ("b0", "verified") and (k not in ("guess", "unset") or learned(kernel))
     }

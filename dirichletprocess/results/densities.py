@@ -1,7 +1,7 @@
 """Results about the distribution of the data. A `group` here is a position."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -9,13 +9,13 @@ from mixing_distributions.common import arguments
 from mixing_distributions.common.arrays import Array, Rng
 from mixing_distributions.common.reading import read_table
 from mixing_distributions.common.table import Data
-from mixing_distributions.contract.kernel import MixingDistribution, seen_by, unshifted
+from mixing_distributions.contract.kernel import MixingDistribution
 from mixing_distributions.contract.observations import observations
-from mixing_distributions.updates import gaps
+from mixing_distributions.updates import margins
 
 from ..limits import require_memory
 from . import mixtures
-from .chain import Draw, spread_out
+from .chain import Draw, ShiftedByGroup, is_shifted, seen_by, spread_out
 from .estimates import PosteriorFrame, check_level, frame_of
 from .inference import Inference
 from .mixtures import Density, Mixture, Probability
@@ -43,7 +43,7 @@ def frame(
     measures = band_measures(inference, group, rng)
     if kind == "density":
         points = inference.points(x)
-        inside, limits = gaps.in_support(kernel, points), np.zeros((3, len(points)))
+        inside, limits = margins.in_support(kernel, points), np.zeros((3, len(points)))
         limits[:, inside] = mixtures.band(measures, points[inside], Density(), level, rng)
         mean = np.exp(log_mean_density(inference, predictives(inference, group), points))
         return frame_of(kernel.decode(observations(kernel).outcome(points)), mean, limits)
@@ -115,7 +115,11 @@ def measure_of_clusters(draw: Draw, group: int | None, rng: Rng) -> Mixture:
 
 
 def _kernel(draw: Draw, group: int | None) -> MixingDistribution:
-    return unshifted(draw.kernel) if group is None else draw.kernel
+    return (
+        cast(ShiftedByGroup, draw.kernel)._unshifted()
+        if group is None and is_shifted(draw.kernel)
+        else draw.kernel
+    )
 
 
 def posterior_measure(inference: Inference, index: int | None, group: int | None) -> Mixture:
@@ -139,7 +143,7 @@ def density_function(inference: Inference, mixture: Mixture) -> Callable[[Data],
 def log_mean_density(
     inference: Inference, each: list[Mixture], points: Array, widths: Array | None = None
 ) -> Array:
-    inside = gaps.in_support(inference.kernel, points)
+    inside = margins.in_support(inference.kernel, points)
     values = np.full(len(points), -np.inf)
     if inside.any():
         values[inside] = mixtures.log_mean_density(
@@ -157,7 +161,7 @@ def cdf_points(inference: Inference, x: Any) -> Array:
         if len(table.columns) == 1:
             return table.numbers()
     points = inference.points(x)
-    if gaps.to_draw(inference.kernel, points).any():
+    if margins.missing_mask(inference.kernel, points).any():
         raise ValueError(
             "A survival or distribution curve needs whole rows. For one column's, pass columns=."
         )

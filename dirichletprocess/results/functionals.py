@@ -13,7 +13,6 @@ from mixing_distributions.contract.kernel import (
     MixingDistribution,
     coordinates_of,
     leaves,
-    parameter_label,
 )
 
 from . import densities, mixtures
@@ -97,7 +96,7 @@ def parameter_reader(
     labelled, numbered = {}, {}
     for name, value in theta.items():
         for index in np.ndindex(value.shape[1:]):
-            labelled[parameter_label(inference.kernel, name, index, columns)] = name, index
+            labelled[inference.kernel._label(name, index, columns)] = name, index
             numbered[name if value[0].size == 1 else f"{name}{list(index)}"] = name, index
     label = next(iter(labelled)) if parameter is None else parameter
     if not label or label not in labelled | numbered:

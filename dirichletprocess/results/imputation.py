@@ -5,15 +5,14 @@ from typing import cast
 import numpy as np
 
 from mixing_distributions.common import arguments
-from mixing_distributions.common.arrays import Array, Rng, Theta, take
-from mixing_distributions.common.registry import is_built_in
-from mixing_distributions.contract.kernel import KernelError, MixingDistribution, measured, seen_by
-from mixing_distributions.contract.observations import circle_of
-from mixing_distributions.updates import cells, gaps
+from mixing_distributions.common.arrays import Array, Rng, Theta, patterns, take
+from mixing_distributions.contract.kernel import MixingDistribution, parts
+from mixing_distributions.contract.observations import circle_of, measured
+from mixing_distributions.updates import cells, missing
 
 from ..limits import require_memory
 from . import rounded
-from .chain import Draw, labels_of, spread_out
+from .chain import Draw, is_shifted, labels_of, seen_by, spread_out
 from .estimates import mean_direction
 from .inference import Inference
 
@@ -23,9 +22,9 @@ _MOST_DRAWS = 1000
 def impute(inference: Inference, count: int | None) -> Array:
     kernel, x = inference.kernel, inference.x
     draws = inference.of_these_data(inference.labelled(), "impute()")
-    missing = np.isnan(x).reshape(len(x), -1)
-    rows = np.flatnonzero(missing.any(axis=1))
-    _require_conditionals(kernel, missing)
+    mask = np.isnan(x).reshape(len(x), -1)
+    rows = np.flatnonzero(mask.any(axis=1))
+    missing.require_draws(kernel, mask, "impute()")
     widths = rounded.coarse_widths(inference)
 
     def whole(values: Array) -> Array:
@@ -35,16 +34,12 @@ def impute(inference: Inference, count: int | None) -> Array:
 
     def one(draw: Draw, rng: Rng, means: bool) -> Array:
         values, labels = x[rows], labels_of(draw)[rows].astype(np.int64)
-        groups = (
-            draw.prior.groups[rows]
-            if draw.kernel.provides("_seen_by")
-            else np.zeros(len(rows), int)
-        )
+        groups = draw.prior.groups[rows] if is_shifted(draw.kernel) else np.zeros(len(rows), int)
         for j in np.unique(groups):
             some, theta = groups == j, seen_by(draw.kernel, draw.theta, j)
             true = _unrounded(draw.kernel, values[some], take(theta, labels[some]), widths, rng)
-            values[some] = gaps.filled(
-                draw.kernel, true, missing[rows[some]], labels[some], theta, rng, means
+            values[some] = missing.filled(
+                draw.kernel, true, mask[rows[some]], labels[some], theta, rng, means
             )
         return values
 
@@ -58,16 +53,16 @@ def impute(inference: Inference, count: int | None) -> Array:
         return np.array([whole(one(draws[s], inference.rng, means=False)) for s in chosen])
     rng, most = inference.fixed_rng(), min(max(10**7 // max(x[rows].size, 1), 50), _MOST_DRAWS)
     values = np.array([one(draw, rng, means=True) for draw in spread_out(draws, most)])
-    values = values.reshape(len(values), len(rows), missing.shape[1])
+    values = values.reshape(len(values), len(rows), mask.shape[1])
     summary = np.nanmean(values, axis=0)
-    for f in gaps.parts(kernel, missing.shape[1]):
+    for f in parts(kernel, mask.shape[1]):
         for j in f.columns if f.kernel.provides("decode") else ():  # levels have no mean
-            for i in np.flatnonzero(missing[rows, j]):
+            for i in np.flatnonzero(mask[rows, j]):
                 summary[i, j] = np.bincount(values[:, i, j].astype(int)).argmax()
-        theta = gaps.own(f, inference.state.theta)
+        theta = f.parameters(inference.state.theta)
         for index, j in enumerate(f.columns):
             if (
-                missing[:, j].any()
+                mask[:, j].any()
                 and (origin := circle_of(f.kernel, f.rows(x), theta, index)) is not None
             ):
                 summary[:, j] = mean_direction(values[:, :, j], origin)
@@ -79,27 +74,13 @@ def _unrounded(
 ) -> Array:
     """The rows with a draw of each rounded value that says something of a missing one."""
     rows = x.reshape(len(x), -1).copy()
-    for part in gaps.parts(kernel, rows.shape[1]) if widths is not None and len(x) else ():
+    for part in parts(kernel, rows.shape[1]) if widths is not None and len(x) else ():
         columns = list(part.columns)
-        if len(columns) > 1 and part.kernel.provides("_conditional"):
+        if len(columns) > 1 and part.kernel.provides("conditional"):
             of_part = cast(Array, widths)[columns] * measured(part.kernel, rows[:, columns])
-            for alike in cells.patterns(np.isnan(rows[:, columns])):
-                own = take(gaps.own(part, theta), alike)
+            for alike in patterns(np.isnan(rows[:, columns])):
+                own = take(part.parameters(theta), alike)
                 rows[alike[:, None], columns] = cells.drawn(
                     part.kernel, rows[alike][:, columns], own, of_part[alike[0]], rng
                 )
     return rows.reshape(x.shape)
-
-
-def _require_conditionals(kernel: MixingDistribution, missing: Array) -> None:
-    for f in gaps.parts(kernel, missing.shape[1]):
-        own = missing[:, list(f.columns)]
-        if (
-            not is_built_in(type(f.kernel))
-            and (own.any(axis=1) & ~own.all(axis=1)).any()
-            and not (f.kernel.provides("_normal") or f.kernel.provides("_conditional"))
-        ):
-            raise KernelError(
-                f"{type(f.kernel).__name__} has no way to draw part of a row given the rest, which "
-                "impute() needs."
-            )

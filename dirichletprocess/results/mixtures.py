@@ -4,21 +4,18 @@ import copy
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple, Protocol, TypeAlias
+from typing import NamedTuple, Protocol, TypeAlias, cast
 
 import numpy as np
 
 from mixing_distributions.common.arrays import Array, Rng, Theta, blocks, join, size, take
+from mixing_distributions.common.registry import is_built_in
 from mixing_distributions.contract.evaluation import checked, prior_draws
-from mixing_distributions.contract.kernel import (
-    KernelError,
-    MixingDistribution,
-    exact_predictive_tail,
-    factors,
-    same_likelihood,
-)
+from mixing_distributions.contract.hyperparameters import Bookkeeping
+from mixing_distributions.contract.kernel import KernelError, MixingDistribution, members
 from mixing_distributions.families.densities import log_of
-from mixing_distributions.updates import cells, gaps, tails
+from mixing_distributions.updates import cells, margins, tails
+from mixing_distributions.updates.learning import learned, shared
 
 from ..partitions.base import Tail
 from .estimates import band_of
@@ -82,6 +79,12 @@ class Density(NamedTuple):
         )
 
 
+class PredictiveTail(Protocol):
+    """A conjugate kernel can offer a new cluster's tail in closed form, for speed."""
+
+    def _predictive_tail(self, x: Array, upper: bool) -> Array: ...
+
+
 class Probability(NamedTuple):
     """P(X > x) if `upper`, and else P(X <= x). The `data` give a scale to integrate on."""
 
@@ -103,8 +106,8 @@ class Probability(NamedTuple):
 
     def base(self, kernel: MixingDistribution, x: Array, stand_ins: int, rng: Rng) -> Array:
         if kernel.provides("_predictive_tail"):
-            return exact_predictive_tail(kernel, x, self.upper)
-        if parts := factors(kernel):
+            return cast(PredictiveTail, kernel)._predictive_tail(x, self.upper)
+        if parts := kernel._factors():
             each = [
                 self._replace(data=f.rows(self.data)).base(f.kernel, f.rows(x), stand_ins, rng)
                 for f in parts
@@ -130,9 +133,9 @@ def log_density(kernel: MixingDistribution, x: Array, theta: Theta) -> Array:
 
 def log_base_density(kernel: MixingDistribution, x: Array, stand_ins: int, rng: Rng) -> Array:
     """Of a new cluster. Each part of a product that has a closed form uses it."""
-    if gaps.has_predictive(kernel, x):
-        return checked(kernel, "log_predictive", gaps.log_predictive(kernel, x))
-    if parts := factors(kernel):
+    if margins.has_predictive(kernel, x):
+        return checked(kernel, "log_predictive", margins.log_predictive(kernel, x))
+    if parts := kernel._factors():
         return np.sum(
             [log_base_density(f.kernel, f.rows(x), stand_ins, rng) for f in parts], axis=0
         )
@@ -187,6 +190,37 @@ def atoms(mixtures: Sequence[Mixture]) -> list[Atoms]:
         )
         for run in runs
     ]
+
+
+def same_likelihood(one: MixingDistribution, other: MixingDistribution) -> bool:
+    """Whether two states of a kernel are known to differ in their base measures alone."""
+    if one is other or type(one) is not type(other):
+        return one is other
+    if len(inside := members(one)) > 1 and is_built_in(type(one)):
+        return all(same_likelihood(a, b) for a, b in zip(inside[1:], members(other)[1:]))
+    of_prior, theirs = _of_prior(one), vars(other)
+    return all(
+        name in of_prior or _equal(value, theirs.get(name)) for name, value in vars(one).items()
+    )
+
+
+def _of_prior(kernel: MixingDistribution) -> set[str]:
+    if not is_built_in(type(kernel)):
+        return {*learned(kernel)}.difference(shared(kernel))
+    return {
+        k
+        for k, declared in kernel._declarations.items()
+        if declared.step and not declared.is_shared
+    }
+
+
+def _equal(value: object, other: object) -> bool:
+    """A loaded chain has equal values, where a new one has the very same."""
+    return (
+        value is other
+        or (type(value) in (float, int, tuple, str) and value == other)
+        or type(value) is Bookkeeping
+    )
 
 
 def bases(

@@ -9,11 +9,11 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from mixing_distributions.common.arrays import Array, blocks, take
-from mixing_distributions.contract.kernel import MixingDistribution, conditional
+from mixing_distributions.common.arrays import Array, blocks, patterns, take
+from mixing_distributions.contract.kernel import Factor, MixingDistribution, parts
 from mixing_distributions.contract.observations import atom_of, circle_of, observations
 from mixing_distributions.families.densities import log_of
-from mixing_distributions.updates import cells, gaps, tails
+from mixing_distributions.updates import cells, margins, tails
 
 from . import grids, mixtures
 from .estimates import around_their_mean
@@ -38,17 +38,18 @@ class Outcome:
         is_whole_part = self.kind.has_one_outcome(x)
         column_values = x.reshape(len(x), -1)[:, self.index]
         self.values = self.kind.values(x) if is_whole_part else column_values
-        self.is_closed = kernel.provides("_conditional")
+        self.is_closed = kernel.provides("conditional")
         self.has_cdf = kernel.provides("cdf") and is_whole_part
         self.has_levels = kernel.provides("decode") and not self.kind.plain_cdf
         self.is_discrete = self.has_levels or self.kind.is_discrete(kernel, x)
         self.atom = atom_of(kernel)
-        self.theta = gaps.own(self.part, inference.state.theta)
+        self.theta = self.part.parameters(inference.state.theta)
         self.origin = None if self.is_closed else circle_of(kernel, x, self.theta, self.index)
 
-    def part_of(self, kernel: MixingDistribution) -> gaps.Factor:
-        parts = gaps.parts(kernel, self.inference.x[0].size)
-        return next(part for part in parts if self.column in part.columns)
+    def part_of(self, kernel: MixingDistribution) -> Factor:
+        return next(
+            part for part in parts(kernel, self.inference.x[0].size) if self.column in part.columns
+        )
 
     @functools.cached_property
     def grid(self) -> Grid:
@@ -94,11 +95,13 @@ class Outcome:
         """Of the values `y`, `(m, G)`, given the part's `rows`, under each cluster: `(K, m, G)`."""
         flat = (-1,) if rows.shape[1] == 1 else (-1, rows.shape[1])
         points = self.kind.with_outcome(rows[:, None], self.index, y).reshape(flat)
-        inside = gaps.in_support(kernel, points)
+        inside = margins.in_support(kernel, points)
         logs = np.full((len(next(iter(theta.values()))), len(points)), -np.inf)
         with np.errstate(all="ignore"):
             if widths is None and inside.any():  # a formula may be NaN beyond its support
-                table = gaps.of_observed(kernel, points).log_likelihood_table(points[inside], theta)
+                table = margins.of_observed(kernel, points).log_likelihood_table(
+                    points[inside], theta
+                )
                 logs[:, inside] = np.where(table < np.inf, table, -np.inf)
             elif inside.any():
                 logs[:, inside] = Density(widths).log_table(kernel, points[inside], theta)
@@ -126,7 +129,7 @@ class _Components:
     def __init__(self, outcome: Outcome, run: Atoms, x: Array, widths: Array | None) -> None:
         part = outcome.part_of(run.kernel)
         self.outcome, self.kernel, self.owners = outcome, part.kernel, run.owners
-        self.theta = gaps.own(part, run.theta)
+        self.theta = part.parameters(run.theta)
         rows, columns = x.reshape(len(x), -1), list(part.columns)
         self.rows = rows[:, columns]
         given = np.flatnonzero(~np.isnan(self.rows[0])).tolist()
@@ -145,7 +148,7 @@ class _Components:
         self.log_weights = logs + log_of(run.weights)[:, None]
         self.each = {name: value[None, :, None] for name, value in self.theta.items()}
         if outcome.is_closed:
-            self.law = conditional(self.kernel, points, self.each, outcome.index, given)
+            self.law = self.kernel.conditional(points, self.each, outcome.index, given)
         self.distinct = self.rows if given else self.rows[:1]
 
     @functools.cached_property
@@ -285,6 +288,6 @@ def laws(
     floats = sum(len(run.weights) for run in runs) * len(columns)
     floats *= 1 if widths is None else cells.NODES
     floats *= 1 if outcome.is_closed or np.isnan(rows[:, columns]).all() else 300
-    for alike in cells.patterns(np.isnan(rows)):
+    for alike in patterns(np.isnan(rows)):
         for part in blocks(len(alike), floats, 1 << 21):
             yield alike[part], Law(outcome, runs, x[alike[part]], widths)

@@ -8,7 +8,7 @@ from scipy.special import softmax
 
 from mixing_distributions.common.arrays import Array, Rng, Theta, blocks
 from mixing_distributions.common.table import Columns
-from mixing_distributions.contract.kernel import Factor, factors, leaves
+from mixing_distributions.contract.kernel import Factor, leaves
 from mixing_distributions.families.categorical import Categorical
 from mixing_distributions.families.responses import Response
 from mixing_distributions.families.selection import Selected
@@ -115,12 +115,12 @@ def fixed_columns(inference: Inference) -> Array:
 
 
 def _response(draw: Draw) -> tuple[Response, Theta]:
-    factor = factors(draw.kernel)[-1]
+    factor = draw.kernel._factors()[-1]
     return cast(Response, factor.kernel), factor.parameters(draw.theta)
 
 
 def _covariate_parts(draw: Draw) -> list[Factor]:
-    return [factor for factor in factors(draw.kernel) if not isinstance(factor.kernel, Response)]
+    return [factor for factor in draw.kernel._factors() if not isinstance(factor.kernel, Response)]
 
 
 def _stacked(pairs: list[tuple[Array, Array]]) -> tuple[Array, Array]:
@@ -185,7 +185,7 @@ def _drawn(
     _, weights, theta, _ = densities.measure(draw, None, rng, 1e-3, sticks=20, most=20)
     logs = np.log(np.maximum(weights, 1e-300))[:, None] + _log_covariates(draw, x, theta, widths)
     effect, joined = (
-        factors(draw.kernel)[-1].parameters(theta)["effect"],
+        draw.kernel._factors()[-1].parameters(theta)["effect"],
         mixtures.log_sum_exp(logs[:k]),
     )
     if not response.has_prior_mean:

@@ -10,9 +10,8 @@ import numpy as np
 
 from mixing_distributions.common import grids
 from mixing_distributions.common.arrays import Array
-from mixing_distributions.contract.kernel import given_columns, measured
-from mixing_distributions.contract.observations import observations
-from mixing_distributions.updates import gaps
+from mixing_distributions.contract.kernel import given_columns, parts
+from mixing_distributions.contract.observations import measured, observations
 
 from . import criticism, rounded, text
 from .criticism import LeaveOneOut, error_of_sum
@@ -90,7 +89,7 @@ def _densities(inference: Inference) -> Array:
     """Which values, `(n, d)`, a model gives a density, where it gives the others a probability."""
     x = inference.x
     found = np.zeros((len(x), x[0].size), dtype=bool)
-    for part in gaps.parts(inference.kernel, found.shape[1]):
+    for part in parts(inference.kernel, found.shape[1]):
         rows = part.rows(x)
         whole = rows[~np.isnan(rows).reshape(len(x), -1).any(axis=1)]
         if not (len(whole) and observations(part.kernel).is_discrete(part.kernel, whole)):

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from mixing_distributions.common.arrays import Array, Theta, take
-from mixing_distributions.contract.kernel import Factor, factors
+from mixing_distributions.contract.kernel import Factor
 from mixing_distributions.contract.observations import observations
 
 from . import densities
@@ -33,7 +33,7 @@ def replicates(inference: Inference, count: int) -> Array:
             else:
                 kernel, weights, theta, _ = densities.measure(draw, group, rng, 1e-4, sticks=100)
                 theta = take(theta, rng.choice(len(weights), len(members), p=weights))
-            for f in factors(kernel) or [
+            for f in kernel._factors() or [
                 Factor(kernel, tuple(range(x.shape[1])), dict(zip(theta, theta)))
             ]:
                 if f.kernel.provides("sample"):

@@ -3,8 +3,8 @@
 import numpy as np
 
 from mixing_distributions.common.arrays import Array, take
-from mixing_distributions.contract.kernel import measured
-from mixing_distributions.updates import gaps
+from mixing_distributions.contract.observations import measured
+from mixing_distributions.updates import margins
 
 from . import mixtures
 from .chain import Draw, spread_out
@@ -35,7 +35,7 @@ def coarse_widths(inference: Inference, widths: Array | None = None) -> Array | 
 
 def _bends(draw: Draw, x: Array, widths: Array) -> Array:
     """The second difference of each value's log density over its cell, `(n, d)`."""
-    kernel, rows = gaps.of_observed(draw.kernel, x), x.reshape(len(x), -1)
+    kernel, rows = margins.of_observed(draw.kernel, x), x.reshape(len(x), -1)
     table = mixtures.log_density(draw.kernel, x, draw.theta)
     homes = (table + np.log(draw.counts)[:, None]).argmax(axis=0)
     theta, each = take(draw.theta, homes), np.arange(len(x))
@@ -44,7 +44,7 @@ def _bends(draw: Draw, x: Array, widths: Array) -> Array:
         total = -2 * table[homes, each]
         for sign in (-1, 1):
             moved = (rows + sign * halves * (np.arange(len(widths)) == j)).reshape(x.shape)
-            inside = gaps.in_support(draw.kernel, moved)
+            inside = margins.in_support(draw.kernel, moved)
             logs = kernel.log_likelihood_totals(np.where(inside, moved.T, x.T).T, each, theta)
             total = total + np.where(inside, logs, -1e100)
         bends[:, j] = np.abs(total)

@@ -2,7 +2,11 @@
 
 import numpy as np
 
-from mixing_distributions.contract.kernel import learning
+from mixing_distributions.common.registry import is_built_in
+from mixing_distributions.contract.inheritance import was_dropped
+from mixing_distributions.contract.kernel import members
+from mixing_distributions.contract.snapshots import numeric_attributes
+from mixing_distributions.updates.learning import learned
 
 from ..partitions.psi import PsiPrior
 from . import clusters, diagnostics, profiles, related, text
@@ -76,19 +80,47 @@ def state_lines(inference: Inference) -> list[str]:
     ]
 
 
+def idle_update(inference: Inference) -> str:
+    """A sentence, if a user's kernel has a `prior_parameters_update` that has not been run."""
+    draws = inference.draws
+    ends = zip(members(draws[0].kernel), members(draws[-1].kernel)) if len(draws) > 1 else ()
+    for first, last in ends:
+        if first.provides("prior_parameters_update") and not is_built_in(
+            first.prior_parameters_update
+        ):
+            then, now = (numeric_attributes(kernel, shared=False) for kernel in (first, last))
+            if all(
+                np.array_equal(then[k], now.get(k, np.nan)) for k in then.keys() - learned(first)
+            ):
+                hook = f"{type(first).__name__}.prior_parameters_update"
+                return f" {hook} is not being run: for that, pass update_prior=True."
+    return ""
+
+
 def _learned_lines(inference: Inference) -> list[str]:
-    names = [name for name in dict.fromkeys(learning(inference.kernel)) if name != "b0_prior"]
-    lines = (
-        [f"          which learns {', '.join(names)}"]
-        if names and not inference.layout.covariates
-        else []
-    )
-    if (rounding := inference.state.rounding) is not None:
-        pairs = zip(inference.layout.column_names(), rounding.widths)
+    state, notes = inference.state, [idle_update(inference).strip()]
+    if (names := dict.fromkeys(learned(state.kernel))) and not inference.layout.covariates:
+        notes.insert(0, f"which learns {', '.join(names)}")
+    for kernel in members(state.kernel):
+        if was_dropped(type(kernel), "posterior_draw"):
+            notes.append(
+                f"{type(kernel).__name__} changes its parent's model, so it is not conjugate."
+            )
+        elif (
+            kernel.is_conjugate
+            and "tally" in getattr(kernel, "_in_doubt", ())
+            and not kernel.provides("tally")
+        ):
+            notes.append(
+                f"The collapsed moves are not compiled for {type(kernel).__name__}'s formulas."
+            )
+    lines = [f"          {note}" for note in notes if note]
+    if state.rounding is not None:
+        pairs = zip(inference.layout.column_names(), state.rounding.widths)
         steps = ", ".join(f"{name} to {width:.4g}" for name, width in pairs if width)
-        lines += [f"  resolution  {steps:.200}"] if steps else []
-        if rounding.gaps is not None:
-            lines += [f"  missing  {rounding.gaps.sum():,} values, which are integrated out"]
+        lines.append(f"  resolution  {steps:.200}")
+    if state.missing_mask is not None:
+        lines.append(f"  missing  {state.missing_mask.sum():,} values, which are integrated out")
     return lines
 
 

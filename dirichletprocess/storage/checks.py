@@ -11,21 +11,16 @@ from mixing_distributions.common.arrays import Array, Theta, join
 from mixing_distributions.common.registry import is_built_in
 from mixing_distributions.common.table import LARGEST, Columns
 from mixing_distributions.contract.evaluation import prior_draws
-from mixing_distributions.contract.kernel import (
-    MixingDistribution,
-    coordinates_of,
-    factors,
-    leaves,
-    measured,
-    members,
-    seen_by,
-)
+from mixing_distributions.contract.kernel import MixingDistribution, coordinates_of, leaves, members
+from mixing_distributions.contract.observations import measured
 from mixing_distributions.families.densities import is_count
 from mixing_distributions.families.perturbed import PerturbedGaussian
 from mixing_distributions.families.responses import RESPONSES, Response
 from mixing_distributions.families.selection import Selected
-from mixing_distributions.updates import gaps
+from mixing_distributions.updates import margins
+from mixing_distributions.updates.learning import PREFIX, level_of
 from mixing_distributions.updates.proposals import tuned_shape
+from mixing_distributions.updates.rounding import Rounding
 
 from ..inputs.design import Design
 from ..inputs.groups import GroupNames
@@ -42,7 +37,7 @@ from ..moves.pooled import PooledGibbs
 from ..moves.segments import Segments
 from ..moves.state import State
 from ..partitions.psi import PsiPrior
-from ..results.chain import Draw, spread_out
+from ..results.chain import Draw, seen_by, spread_out
 from ..results.inference import Inference
 from ..results.values import as_values
 from . import kernel_checks, kinds, prior_checks
@@ -113,7 +108,7 @@ def _classes(kernel: object) -> list[type]:
 
 
 def _structure(kernel: MixingDistribution) -> object:
-    return _classes(kernel), [(f.columns, f.keys, _structure(f.kernel)) for f in factors(kernel)]
+    return _classes(kernel), [(f.columns, f.keys, _structure(f.kernel)) for f in kernel._factors()]
 
 
 def _is_ours(kernel: MixingDistribution) -> bool:
@@ -162,7 +157,7 @@ def _check_data(kernel: MixingDistribution, x: Array, layout: Layout) -> int:
     kernel_checks.check_kernel(kernel, width)
     if ours and isinstance(kernel, md.Product):
         names = layout.columns.names or ()
-        for factor, keys in zip(factors(kernel), kernel.columns):
+        for factor, keys in zip(kernel._factors(), kernel.columns):
             stated = tuple(
                 names.index(key) if isinstance(key, str) else key % width for key in keys
             )
@@ -180,19 +175,24 @@ def _check_rounding(state: State, layout: Layout, width: int) -> None:
         "a resolution",
     )
     cells = (
-        gaps.to_draw(state.kernel, state.recorded) if layout.missing else np.zeros(1, dtype=bool)
+        margins.missing_mask(state.kernel, state.recorded)
+        if layout.missing
+        else np.zeros(1, dtype=bool)
     )
-    drawn = is_array(state.gaps, "b", cells.shape) and np.array_equal(
-        cast(Array, state.gaps), cells
+    drawn = is_array(state.missing_mask, "b", cells.shape) and np.array_equal(
+        cast(Array, state.missing_mask), cells
     )
     require(
-        type(layout.missing) is bool and (drawn if cells.any() else state.gaps is None),
+        type(layout.missing) is bool and (drawn if cells.any() else state.missing_mask is None),
         "its missing values",
     )
-    if state.rounding is not None:
-        widths, recorded = state.rounding.widths, state.recorded
-        require(is_array(state.rounding.jitter, "b", (width,)), "a grid")
-        exact = state.rounding.exact
+    if state.augmentation is not None:
+        recorded = state.recorded
+        rounding = state.rounding or Rounding(
+            recorded, np.zeros(width), np.zeros(width, dtype=bool)
+        )
+        widths, exact = rounding.widths, rounding.exact
+        require(is_array(rounding.jitter, "b", (width,)), "a grid")
         require(exact is None or is_array(exact, "b", (len(recorded), width)), "a grid")
         require(
             is_array(widths, "f", (width,)) and 0 <= widths.min() <= widths.max() < LARGEST,
@@ -201,9 +201,7 @@ def _check_rounding(state: State, layout: Layout, width: int) -> None:
         require(
             state.data.dtype == float and state.data.shape == recorded.shape, "unrounded values"
         )
-        reach = widths * measured(state.kernel, recorded) * 0.5001 + 1e-15 * np.abs(
-            state.rounding.rows
-        )
+        reach = widths * measured(state.kernel, recorded) * 0.5001 + 1e-15 * np.abs(rounding.rows)
         moved = np.abs(state.data - recorded).reshape(len(recorded), -1)
         same = (state.data == recorded) | (np.isnan(state.data) & np.isnan(recorded))
         filled = np.abs(state.data).reshape(moved.shape) <= LARGEST
@@ -216,8 +214,8 @@ def _check_rounding(state: State, layout: Layout, width: int) -> None:
 
 def _check_values(kernel: MixingDistribution, x: Array, layout: Layout, in_product: bool) -> None:
     kernel = kernel.kernel if isinstance(kernel, Selected) else kernel
-    if isinstance(kernel, md.Product) and factors(kernel):
-        for factor in factors(kernel):
+    if isinstance(kernel, md.Product) and kernel._factors():
+        for factor in kernel._factors():
             _check_values(factor.kernel, factor.rows(x), layout, in_product=True)
         return
     if isinstance(kernel, md.Categorical):
@@ -234,7 +232,7 @@ def _check_values(kernel: MixingDistribution, x: Array, layout: Layout, in_produ
         coded = not levels or (is_count(x[:, 0]) & (x[:, 0] < levels)).all()
         require(coded and kernel.allows(x[:, 0], x[:, 1]).all(), "possible responses")
     if is_built_in(type(kernel)):
-        require(gaps.in_support(kernel, x).all(), "data in the kernel's support")
+        require(margins.in_support(kernel, x).all(), "data in the kernel's support")
 
 
 def _example_cluster(state: State, layout: Layout) -> Theta | None:
@@ -288,7 +286,7 @@ def _check_parameters(draws: list[Draw], kernel: MixingDistribution, like: Theta
     theta = join([draw.theta for draw in draws])
     for name, value in theta.items():
         require((np.isfinite(value) if ours else value == value).all(), f"finite {name!r}")
-    for leaf, part in [(f.kernel, f.parameters(theta)) for f in factors(kernel)] or [
+    for leaf, part in [(f.kernel, f.parameters(theta)) for f in kernel._factors()] or [
         (kernel, theta)
     ]:
         leaf = leaf.kernel if isinstance(leaf, Selected) else leaf
@@ -386,10 +384,14 @@ def _check_tuning(state: State, like: Theta | None) -> None:
         require(
             (scale > 0).all() if scale.ndim == 1 else key in tuning.shapes, "scales for its steps"
         )
-        *path, use = key.split(".")  # the path to a part of a product
+        *path, use = key.split(".")  # the path to a part of a product, or to its hyperparameters
         kernel, theta = state.kernel, like
         for j in path:
-            factor = factors(kernel)[int(j)]
+            if j.startswith(PREFIX):
+                kernel, theta = level_of(members(kernel)[-1])
+                theta = theta if j == PREFIX + ", ".join(theta) else None
+                continue
+            factor = kernel._factors()[int(j)]
             kernel, theta = factor.kernel, theta and factor.parameters(theta)
         if theta:
             require(

@@ -43,6 +43,7 @@ from .records import Record, find_class
 
 KERNELS: dict[str, type[MixingDistribution]] = {
     "kernel": MixingDistribution,
+    "kernel/conjugate": md.Conjugate,
     "kernel/gaussian": md.Gaussian,
     "kernel/diagonal gaussian": md.DiagonalGaussian,
     "kernel/multivariate gaussian": md.MultivariateGaussian,

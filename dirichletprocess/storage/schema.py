@@ -14,8 +14,9 @@ import numpy as np
 from mixing_distributions.common import arguments
 from mixing_distributions.common.registry import is_built_in
 from mixing_distributions.common.table import Columns
-from mixing_distributions.contract.kernel import MixingDistribution, internals, set_internals
+from mixing_distributions.contract.kernel import MixingDistribution
 from mixing_distributions.contract.snapshots import plain_attributes, set_attributes
+from mixing_distributions.updates.augmentation import Augmentation
 from mixing_distributions.updates.rounding import Rounding
 from mixing_distributions.updates.tuning import Tuning
 
@@ -95,12 +96,12 @@ class Reader:
 
 
 def _kernel_fields(kernel: MixingDistribution) -> Fields:
-    return {"attributes": plain_attributes(kernel), "internals": internals(kernel)}
+    return {"attributes": plain_attributes(kernel), "internals": kernel._internals()}
 
 
 def _kernel(cls: type[MixingDistribution], fields: Fields) -> MixingDistribution:
     kernel, attributes = object.__new__(cls), fields["attributes"]
-    set_internals(kernel, fields["internals"])
+    kernel._set_internals(fields["internals"])
     set_attributes(kernel, attributes | vars(kernel) if type(attributes) is dict else attributes)
     return kernel
 
@@ -193,14 +194,7 @@ def _model_fields(model: Model) -> Fields:
     state, tuning = inference.state, inference.state.tuning
     return {
         "data": inference.x,
-        "rounding": state.rounding
-        and {
-            "widths": state.rounding.widths,
-            "token": state.rounding.jitter,
-            "gaps": state.gaps,
-            "exact": state.rounding.exact,
-            "values": state.data,
-        },
+        "rounding": state.augmentation and _augmentation_fields(state),
         "layout": _layout_fields(inference.layout),
         "kernel": state.kernel,
         "moves": inference.moves,
@@ -232,6 +226,14 @@ def _model_fields(model: Model) -> Fields:
     }
 
 
+def _augmentation_fields(state: State) -> Fields:
+    """The format holds both augmentations as one, with widths of zero where none is rounded."""
+    d = state.data[0].size
+    rounding = state.rounding or Rounding(state.data, np.zeros(d), np.zeros(d, dtype=bool))
+    of_cells = {"widths": rounding.widths, "token": rounding.jitter, "exact": rounding.exact}
+    return of_cells | {"gaps": state.missing_mask, "values": state.data}
+
+
 def _model(cls: type[Model], fields: Fields) -> Model:
     now, tuned, random = fields["state"], fields["tuning"], fields["random"]
     tuning = Tuning(
@@ -246,15 +248,16 @@ def _model(cls: type[Model], fields: Fields) -> Model:
         proposed=tuned["proposed"],
     )
     current = Configuration(now["labels"], now["counts"], now["parameters"], now["prior"])
-    x, rounding = fields["data"], None
-    if (rounded := fields["rounding"]) is not None:
-        x, rounding = (
-            rounded["values"],
-            Rounding(x, rounded["widths"], rounded["token"], rounded["gaps"], rounded.get("exact")),
+    x, augmentation = fields["data"], None
+    if (saved := fields["rounding"]) is not None:
+        rounding = Rounding(x, saved["widths"], saved["token"], saved.get("exact"))
+        x, augmentation = (
+            saved["values"],
+            Augmentation(x, rounding if rounding.widths.any() else None, saved["gaps"]),
         )
     inference = Inference(
         title=cls.__name__,
-        state=State(fields["kernel"], x, current, tuning, random["sampler"], rounding),
+        state=State(fields["kernel"], x, current, tuning, random["sampler"], augmentation),
         moves=fields["moves"],
         layout=_layout(fields["layout"]),
         seed=random["seed"],

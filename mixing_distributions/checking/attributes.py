@@ -11,7 +11,10 @@ import numpy as np
 
 from ..common.arrays import Rng, Theta, as_theta, copies, take
 from ..contract.evaluation import prior_draws
-from ..contract.kernel import MixingDistribution
+from ..contract.kernel import MixingDistribution, coordinates_of
+from ..updates.learning import by_metropolis, changed, level_of, one_of
+from ..updates.metropolis import prior_spread
+from .conjugacy import bridge
 from .verdicts import Inconclusive, Z, fail, scalars, score
 
 _CLUSTERS, _ROUNDS, _WARM_UP = 200, 500, 40
@@ -81,3 +84,33 @@ def _exchangeable(
             "as a scale, a count left out, or an estimate taken for a draw?",
         )
     return f"keeps the joint distribution of attributes and {what}"
+
+
+def at_another_value(kernel: MixingDistribution, rng: Rng) -> MixingDistribution:
+    """The kernel, with its declared hyperparameters a moderate step away."""
+    level, now = level_of(kernel)
+    coordinates = coordinates_of(level, now)
+    reach = np.minimum(
+        prior_spread(level, coordinates, rng), np.where(coordinates.bounded, 1.0, np.inf)
+    )
+    step = np.where(coordinates.whole, 1.0, 0.4 * reach / coordinates.width**0.5)
+    return changed(kernel, one_of(coordinates.unflatten(coordinates.flatten(now) + step)[0], 0))
+
+
+def check_constant(kernel: MixingDistribution, count: int, rng: Rng) -> None:
+    """A prior density may lack a constant, but not one that depends on what is learned."""
+    other = at_another_value(kernel, rng)
+    found = bridge(
+        prior_draws(kernel, count, rng),
+        prior_draws(other, count, rng),
+        lambda theta: (
+            np.ravel(other.log_prior_density(theta)) - np.ravel(kernel.log_prior_density(theta))
+        ),
+    )
+    if found and abs(found.log_constant) > Z * found.error:
+        raise fail(
+            kernel,
+            "log_prior_density",
+            f"has a total that changes with {', '.join(by_metropolis(kernel))}. To learn a "
+            "hyperparameter, include every term of the normalising constant that holds it.",
+        )

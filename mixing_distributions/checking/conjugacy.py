@@ -12,9 +12,10 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit, logsumexp
+from scipy.special import logsumexp
 
 from ..common.arrays import Array, Rng, Theta, as_theta, blocks, choose, join, size, take
+from ..common.bridge import solve_bridge
 from ..contract.evaluation import prior_draws
 from ..contract.kernel import MixingDistribution, coordinates_of
 from .verdicts import Inconclusive, Z, affordable, drift, fail, scalars, score
@@ -33,12 +34,7 @@ class Bridge(NamedTuple):
 def bridge(first: Theta, second: Theta, log_ratio: Callable[[Theta], Array]) -> Bridge | None:
     """For `second` ~ `first` times exp(log_ratio) over a constant. None if they hardly overlap."""
     logs = [np.nan_to_num(log_ratio(theta), nan=-1e300, neginf=-1e300) for theta in (first, second)]
-    balance, finite = math.log(size(second) / size(first)), logs[1][logs[1] > -1e300]
-    low, high = (finite.min() - 2000, finite.max() + 2000) if len(finite) else (0.0, 0.0)
-    for _ in range(50):
-        middle = (low + high) / 2
-        doubts = expit(logs[0] - middle + balance), expit(middle - logs[1] - balance)
-        low, high = (middle, high) if doubts[0].sum() > doubts[1].sum() else (low, middle)
+    middle, *doubts = solve_bridge(*logs)
     if not (shared := min(doubts[0].sum(), doubts[1].sum())) >= _OVERLAP:
         return None
     # Where each sample might be taken for the other, the two must look alike.

@@ -14,21 +14,23 @@ from ..common.reading import warn_of_row_numbers
 from ..common.registry import is_built_in
 from ..common.table import Table
 from ..common.warning import warn
-from ..contract.base_measure import is_base_measure
+from ..contract.base_measure import hyperpriors_of, is_base_measure
 from ..contract.evaluation import broken, prior_draws
 from ..contract.inheritance import as_spelled
 from ..contract.kernel import (
     BROADCAST_HINT,
     KernelError,
     MixingDistribution,
-    column_layout,
     coordinates_of,
-    factors,
+    member_name,
     members,
     shaped,
 )
 from ..contract.scipy_copies import mend_copies
-from ..updates import gaps
+from ..updates import margins, missing
+from ..updates.learning import by_metropolis
+from ..updates.setting_up import set_up
+from .attributes import check_constant
 from .verdicts import drift
 
 # Words in the name of a flag that is 1 for an event, and words that turn such a name round.
@@ -36,28 +38,34 @@ _EVENT = (
     r"e|d|delta|.*events?|.*status|(fu)?stat|obs|observed|occurred|happened|outcome|dead|deaths?"
     r"|died|deceased|fail(ed|ure)?|relapsed?|recur.*|progress.*|churn(ed)?|arrest(ed)?|uncens.*"
 )
+_INTEGRATE = 'missing="integrate"'
 _NEGATION = r"no|not|non|free|without"
 
 
 def prepare(kernel: MixingDistribution, table: Table) -> Array:
     """Fit a model's own copy of a kernel to its first data, check both, and return `x`."""
-    if not kernel.provides("set_defaults"):  # which may make a `base_measure`
+    if not (kernel.provides("set_defaults") or hyperpriors_of(kernel)):  # which a prior may need
         _check_declarations(kernel)
     misreads.require_no_trailing_separator(table)
-    x = encode_supported(kernel, table)
-    _place_covariates(kernel, table)
+    x = encode_supported(kernel, table, first=True)
     warn_of_row_numbers(table)
     misreads.warn_of_lost_digits(table)
     misreads.warn_of_lost_row(table)
     misreads.warn_of_totals(table)
     _warn_of_event_flags(kernel, table)
-    whole = gaps.roughly_filled(kernel, x, table) if table.allows_missing else x
-    kernel.set_defaults(whole)
+    whole = missing.roughly_filled(kernel, x, table) if table.allows_missing else x
+    set_up(kernel, whole)
+    if table.allows_missing:
+        margins.require_margins(kernel, np.isnan(x), _INTEGRATE)
+        missing.require_draws(kernel, margins.missing_mask(kernel, x), _INTEGRATE)
     mend_copies()
     for member in members(kernel):
-        if not factors(member):
+        if not member._factors():
             _check_declarations(member)
             check_methods(member)
+            if by_metropolis(member) and member.provides("log_prior_density"):
+                with np.errstate(all="ignore"):
+                    check_constant(member, 2000, np.random.default_rng(0))
     if not all(is_built_in(type(member)) for member in members(kernel)):
         with np.errstate(all="ignore"):
             check_shapes(kernel, whole, np.random.default_rng(0))
@@ -66,8 +74,8 @@ def prepare(kernel: MixingDistribution, table: Table) -> Array:
 
 def _place_covariates(kernel: MixingDistribution, table: Table) -> None:
     """Turn the names of `covariates` into positions."""
-    for part, columns in column_layout(kernel):
-        _place_covariates(part, table.select(columns))
+    for part in kernel._factors():
+        _place_covariates(part.kernel, table.select(part.columns))
     stated = [kernel.covariates] if isinstance(kernel.covariates, str) else kernel.covariates
     if isinstance(stated, list | tuple) and all(isinstance(key, str | int) for key in stated):
         try:
@@ -83,10 +91,9 @@ def _place_covariates(kernel: MixingDistribution, table: Table) -> None:
 
 def _warn_of_event_flags(kernel: MixingDistribution, table: Table) -> None:
     """Most survival data flag the events, where a censored kernel takes the opposite flag."""
-    parts = column_layout(kernel)
-    for part, columns in parts:
-        _warn_of_event_flags(part, table.select(columns))
-    if parts or kernel.data_kind != "censored" or len(table.columns) != 2:
+    for part in kernel._factors():
+        _warn_of_event_flags(part.kernel, table.select(part.columns))
+    if kernel.data_kind != "censored" or len(table.columns) != 2:
         return
     flag = table.columns[1]
     words = [word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", flag.name or "")]
@@ -103,7 +110,7 @@ def _warn_of_event_flags(kernel: MixingDistribution, table: Table) -> None:
         )
 
 
-def encode_supported(kernel: MixingDistribution, table: Table) -> Array:
+def encode_supported(kernel: MixingDistribution, table: Table, first: bool = False) -> Array:
     """`x` for a table, all of whose rows must be ones that the kernel can produce."""
     if kernel.n_columns not in (None, len(table.columns)):
         raise ValueError(
@@ -111,10 +118,12 @@ def encode_supported(kernel: MixingDistribution, table: Table) -> Array:
             f"but the data have {len(table.columns)}."
         )
     x = kernel.encode(table)
-    if table.allows_missing:
-        gaps.require_margins(kernel, np.isnan(x), 'missing="integrate"')
+    if first:
+        _place_covariates(kernel, table)
+    elif table.allows_missing:
+        margins.require_margins(kernel, np.isnan(x), _INTEGRATE)
     if kernel.provides("in_support"):
-        outside = np.flatnonzero(~gaps.in_support(kernel, x))
+        outside = np.flatnonzero(~margins.in_support(kernel, x))
         if len(outside):
             raise outside_support(kernel, x, outside, table.columns[0].row_name)
     return x
@@ -146,7 +155,7 @@ def _check_declarations(kernel: MixingDistribution) -> None:
         )
     if not is_base_measure(laws):
         return
-    if cls.prior_draw.__module__.startswith("mixing_distributions.families"):
+    if is_built_in(getattr(cls, "_sources", {}).get("prior_draw")) and not supplied:
         raise KernelError(
             f"{name} has a base_measure, but inherits another prior. Give base_measure in the "
             "class body, or as a property, so that it replaces that prior."
@@ -274,7 +283,7 @@ def _warn_of_atoms(kernel: MixingDistribution, rng: Rng) -> None:
     for name in theta.keys() - coordinates_of(kernel, theta).integers.keys():
         if 1 < len(np.unique(theta[name])) <= 30:
             warnings.warn(
-                f"{type(kernel).__name__}.prior_draw gives {name!r} only a few values, which are "
+                f"{member_name(kernel, 'prior_draw')} gives {name!r} only a few values, which are "
                 "not whole numbers, so Metropolis steps cannot move between them. Make it an "
                 "integer that picks the value, or write mh_proposal.",
                 stacklevel=6,
@@ -291,14 +300,17 @@ def attempt(
         raise
     except (ValueError, TypeError, IndexError, KeyError, AttributeError) as error:
         raise KernelError(
-            f"{type(kernel).__name__}.{method} raised {type(error).__name__}: {error}.{hint}"
+            f"{member_name(kernel, method)} raised {type(error).__name__}: {error}.{hint}"
         ) from error
 
 
 def _parameters(
     kernel: MixingDistribution, method: str, call: Callable[[], Any], k: int, like: Theta | None
 ) -> Theta:
-    name, drawn = f"{type(kernel).__name__}.{method}", attempt(kernel, method, call)
+    name, drawn = (
+        member_name(kernel, method),
+        attempt(kernel, method, call),
+    )
     if not isinstance(drawn, dict) or not drawn:
         raise KernelError(f"{name} must return a dict of arrays, not {type(drawn).__name__}.")
     if like is not None and set(drawn) != set(like):

@@ -1,6 +1,7 @@
 """`check_kernel`: every check that a kernel's methods allow, and a report of what was found."""
 
 import functools
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -10,11 +11,14 @@ from ..common.arrays import Array, Rng, Seed
 from ..common.reading import read_table
 from ..common.table import Data
 from ..contract.evaluation import prior_draws
-from ..contract.kernel import KernelError, KernelLike, MixingDistribution, as_kernel, example_data
+from ..contract.kernel import KernelError, KernelLike, MixingDistribution, as_kernel
+from ..updates.learning import by_metropolis
+from ..updates.setting_up import start_hyperpriors
 from . import agreement, attributes, identities, integrals
+from .attributes import at_another_value, check_constant
 from .conjugacy import Conjugacy
 from .first_use import attempt, check_methods, check_shapes, prepare
-from .verdicts import Inconclusive
+from .verdicts import Inconclusive, affordable
 
 
 @dataclass(frozen=True)
@@ -67,7 +71,24 @@ def check_kernel(kernel: KernelLike, data: Data | None = None, rng: Seed = None)
     """
     tested = as_kernel(kernel)
     stream = np.random.default_rng(rng)
-    x = prepare(tested, read_table(_some_data(tested, stream) if data is None else data))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".* does not agree with its likelihood")  # an error here
+        x = prepare(tested, read_table(_some_data(tested, stream) if data is None else data))
+    for name in sorted(getattr(tested, "_in_doubt", set()) - {"tally", "_declarations", "cdf"}):
+        if not tested.provides(name):
+            raise KernelError(f"{type(tested).__name__}.{name} does not agree with the likelihood.")
+    report = _report(tested, x, stream)
+    if names := list(by_metropolis(tested)):
+        # A formula that holds a hyperparameter's first value would pass at that value alone.
+        _report(at_another_value(tested, stream), x, stream)
+        if tested.provides("log_prior_density"):
+            with np.errstate(all="ignore"):
+                check_constant(tested, affordable(tested, 50_000, stream), stream)
+        report.passed["hyperpriors"] = f"every check holds at two values of {', '.join(names)}"
+    return report
+
+
+def _report(tested: MixingDistribution, x: Array, stream: Rng) -> KernelReport:
     conjugacy = functools.cache(lambda: Conjugacy(tested, x, stream))
     always: dict[str, Callable[[], str]] = {
         "shapes": lambda: _shapes(tested, x, stream),
@@ -104,9 +125,10 @@ def _shapes(kernel: MixingDistribution, x: Array, rng: Rng) -> str:
 
 
 def _some_data(kernel: MixingDistribution, rng: Rng) -> Data:
-    example = example_data(kernel, rng)
+    example = kernel._example(rng)
     if example is not None:
         return example
+    start_hyperpriors(kernel := kernel.copy(), None)
     check_methods(kernel)
     if not kernel.provides("sample"):
         raise KernelError(

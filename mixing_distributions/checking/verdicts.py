@@ -10,7 +10,7 @@ import numpy as np
 
 from ..common.arrays import Array, Rng, Theta
 from ..contract.evaluation import prior_draws
-from ..contract.kernel import KernelError, MixingDistribution
+from ..contract.kernel import KernelError, MixingDistribution, member_name
 
 Z = 6.0
 _MOST_COORDINATES = 60
@@ -21,7 +21,7 @@ class Inconclusive(Exception):
 
 
 def fail(kernel: MixingDistribution, method: str, discrepancy: str) -> KernelError:
-    return KernelError(f"{type(kernel).__name__}.{method} {discrepancy}")
+    return KernelError(f"{member_name(kernel, method)} {discrepancy}")
 
 
 def drift(before: Theta, after: Theta) -> str:

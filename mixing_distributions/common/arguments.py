@@ -102,3 +102,10 @@ def as_matrix(name: str, value: Any, d: int) -> Array:
 
 def default(value: object, otherwise: Any) -> Any:
     return otherwise if value is None else value
+
+
+def probabilities(name: str, value: Any) -> Any:
+    checked = real(name, value, 1)
+    if not 0 <= np.min(checked) <= np.max(checked) <= 1:
+        raise ValueError(f"{name} must be from 0 to 1, not {value!r}.")
+    return checked

@@ -1,6 +1,6 @@
 """Operations on `theta`, the dict of arrays whose leading axis counts clusters."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from operator import itemgetter
 from typing import Any, TypeAlias
 
@@ -80,3 +80,12 @@ def _counting_sort(labels: Array, order: Array, edges: Array) -> None:
     for i in range(len(labels)):
         order[edges[labels[i] + 1]] = i
         edges[labels[i] + 1] += 1
+
+
+def patterns(mask: Array) -> Iterator[Array]:
+    """The positions of each set of rows that have the same mask."""
+    if (mask == mask[0]).all():
+        yield np.arange(len(mask))
+        return
+    kinds = np.unique(np.packbits(mask, axis=1), axis=0, return_inverse=True)[1].ravel()
+    yield from (np.flatnonzero(kinds == kind) for kind in range(kinds.max() + 1))

@@ -29,6 +29,54 @@ def is_distribution(value: object) -> bool:
     return draws and not unfrozen and (hasattr(value, "logpdf") or hasattr(value, "logpmf"))
 
 
+def hyperpriors_of(kernel: Any) -> Mapping[str, Distribution]:
+    """An attribute of that name which is no dict of distributions is the user's own business."""
+    declared = kernel.hyperpriors
+    return declared if declared is not None and is_base_measure(declared) else {}
+
+
+def has_base_measure(kernel: Any) -> bool:
+    """A property is not read to find out, since freezing a SciPy distribution is slow."""
+    is_property = isinstance(getattr(type(kernel), "base_measure", None), property)
+    return bool(is_property and kernel._bookkeeping.unset) or is_base_measure(
+        base_measure_of(kernel)
+    )
+
+
+_RECENT: dict[tuple[object, ...], tuple[object, object]] = {}
+
+
+def base_measure_of(kernel: Any) -> Any:
+    """A property that follows declared hyperparameters is read once for each of their values."""
+    if (
+        not isinstance(getattr(type(kernel), "base_measure", None), property)
+        or "hyperpriors" not in vars(kernel)
+        and type(kernel).hyperpriors is None
+    ):
+        return kernel.base_measure
+    values = list(vars(kernel).values())
+    key = (type(kernel), *map(_fingerprint, values))
+    if (found := _RECENT.get(key)) is None:
+        if len(_RECENT) > 64:
+            _RECENT.clear()
+        # The values are kept, so that no other object can come to have one of their ids.
+        found = _RECENT[key] = kernel.base_measure, values
+    return found[0]
+
+
+def _fingerprint(value: Any) -> object:
+    if isinstance(value, np.ndarray):
+        return value.tobytes()
+    if type(value) in (list, dict):
+        return tuple(map(_fingerprint, value.values() if type(value) is dict else value))
+    return value if isinstance(value, float | int) else id(value)
+
+
+def log_at(law: Distribution, values: Array) -> Array:
+    """The log density or probability of a one-dimensional distribution, broadcast."""
+    return law.logpmf(values) if _is_discrete(law) else law.logpdf(values)
+
+
 def draw(law: Distribution, n: int, rng: Rng) -> Array:
     """Shape `(n, ...)`, even where SciPy would drop an axis of length one.
 
@@ -110,8 +158,7 @@ def log_density(law: Distribution, values: Array) -> Array:
         distances = np.linalg.norm(offsets - offsets @ axes @ axes.T, axis=-1)
         on_plane = distances < 1e-6 * (deviations.max() + np.linalg.norm(offsets, axis=-1))
         return np.where(on_plane, law.logpdf(values), -np.inf)
-    logs = law.logpmf(values) if _is_discrete(law) else law.logpdf(values)
-    return np.reshape(logs, (k, -1)).sum(axis=1)
+    return np.reshape(log_at(law, values), (k, -1)).sum(axis=1)
 
 
 def support(law: Distribution) -> Support:
@@ -177,7 +224,7 @@ def _family(law: Distribution) -> str:
 
 
 def _is_discrete(law: Distribution) -> bool:
-    if hasattr(law, "rvs"):
+    if hasattr(law, "rvs") or not hasattr(law, "logpdf"):
         return not hasattr(getattr(law, "dist", law), "logpdf")
     return any(cls.__name__ == "DiscreteDistribution" for cls in type(law).__mro__)
 
@@ -186,7 +233,7 @@ class SuppliedSupports:
     """The default of `supports`, which a class or an instance overrides by plain assignment."""
 
     def __get__(self, kernel: object, cls: type | None = None) -> dict[str, Support]:
-        laws = getattr(kernel, "base_measure", None)
+        laws = None if kernel is None else base_measure_of(kernel)
         if laws is None or not is_base_measure(laws):
             return {}
         return {name: support(law) for name, law in laws.items()}

@@ -3,15 +3,15 @@
 import numpy as np
 
 from ..common.arrays import Array, Rng, Theta, as_theta, choose, size
-from .kernel import KernelError, MixingDistribution, coordinates_of, shaped
+from .kernel import KernelError, MixingDistribution, coordinates_of, member_name, shaped
 
 
 def broken(kernel: MixingDistribution, method: str, detail: str = "") -> KernelError:
     """The error for a density that came out as NaN or as plus infinity."""
     return KernelError(
-        f"{type(kernel).__name__}.{method} returned NaN or +inf{detail}. Return -inf where the "
-        "density is zero, declare the range of each parameter in `supports`, and check any "
-        "hyperparameter that was set by hand."
+        f"{member_name(kernel, method)} returned NaN or +inf{detail}. "
+        "Return -inf where the density is zero, declare the range of each parameter in "
+        "`supports`, and check any hyperparameter that was set by hand."
     )
 
 
@@ -34,7 +34,7 @@ def drawn(kernel: MixingDistribution, method: str, draw: Theta) -> Theta:
     theta = as_theta(draw)
     for name, value in theta.items():
         if np.count_nonzero(value != value):
-            raise KernelError(f"{type(kernel).__name__}.{method} returned NaN in {name!r}.")
+            raise KernelError(f"{member_name(kernel, method)} returned NaN in {name!r}.")
     return theta
 
 

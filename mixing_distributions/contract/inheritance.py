@@ -37,22 +37,30 @@ ASSUMES: dict[str, tuple[str, ...]] = {
     "log_likelihood_totals": _LIKELIHOOD,
     "posterior_draw_all": (*_MODEL, "posterior_draw"),
     "log_marginal_likelihood_all": (*_MODEL, "log_marginal_likelihood"),
-    "tally": (*_MODEL, "posterior_draw", "log_predictive", "log_marginal_likelihood"),
+    "tally": _MODEL,
     "_factors": (*_MODEL, "posterior_draw"),
-    "_log_evidence": _MODEL,
     "_example": _LIKELIHOOD,
-    # A user's own formula may hold a hyperparameter's first value in a constant.
-    "_learn": (*_PRIOR, "posterior_draw", "log_predictive", "log_marginal_likelihood"),
-    "_tails": _PRIOR,
-    "_log_tail": (*_LIKELIHOOD, "cdf"),
+}
+# The same, for members that stay on the class when they no longer hold, and are merely not used.
+# Those that begin with an underscore are speed-ups, each described where the library calls it.
+OPTIONAL: dict[str, tuple[str, ...]] = {
+    "log_cdf": (*_LIKELIHOOD, "cdf"),
+    "log_sf": (*_LIKELIHOOD, "cdf"),
+    "log_margin": _LIKELIHOOD,
+    "conditional": _LIKELIHOOD,
+    "_declarations": (),
+    "_learn": _PRIOR,
+    "_log_evidence": _MODEL,
     "_predictive_tail": (*_MODEL, "cdf", "log_predictive"),
-    "_likelihood_reads": (*_LIKELIHOOD, "cdf", "sample"),
     "_precisions": _LIKELIHOOD,
     "_normal": _LIKELIHOOD,
     "_student": (*_MODEL, "log_predictive"),
-    "_conditional": _LIKELIHOOD,
-    "_measured": _LIKELIHOOD,
 }
+# A program may have these names for something else, so they count only with so many arguments.
+_ARGUMENTS = {"log_cdf": 2, "log_sf": 2, "log_margin": 3, "conditional": 4}
+CONJUGATE = ("posterior_draw", "log_predictive", "log_marginal_likelihood")
+# An override of one of these may only wrap its parent's, so a check on the data decides.
+_DOUBTED_BY = {"tally": CONJUGATE, "_declarations": (*_PRIOR, *CONJUGATE)}
 NATURAL_SCALE = {
     "log_likelihood": "likelihood",
     "log_predictive": "predictive",
@@ -64,11 +72,14 @@ def apply_subclass_rule(cls: Any, root: type) -> None:
     """Settle each member of the contract on a new kernel class.
 
     `cls._sources` maps the members in force to the classes that wrote them. A member that is no
-    longer in force gets the default of `root`.
+    longer in force gets the default of `root`. One in `cls._in_doubt` is not used until it has
+    been verified on data.
     """
-    cls._written = frozenset(vars(cls))
+    _supply_cdf(cls, root)
+    cls._written = _written(cls)
     lineage = [base for base in cls.__mro__ if base not in (root, object)]
-    nearest = {name: _author(lineage, name) for name in ASSUMES}
+    assumptions = ASSUMES | OPTIONAL
+    nearest = {name: _author(lineage, name) for name in assumptions}
     ancestors = [vars(base)["_sources"] for base in lineage[:0:-1] if "_sources" in vars(base)]
 
     def stale(name: str, assumed: str) -> bool:
@@ -80,9 +91,18 @@ def apply_subclass_rule(cls: Any, root: type) -> None:
     cls._sources = {
         name: author
         for name, author in nearest.items()
-        if author is not None and not any(stale(name, assumed) for assumed in ASSUMES[name])
+        if author is not None and not any(stale(name, assumed) for assumed in assumptions[name])
     }
-    for name in ASSUMES:
+    doubts = {name for name in _ARGUMENTS if not is_built_in(cls._sources.get(name, root))}
+    doubts |= {
+        name
+        for name, others in _DOUBTED_BY.items()
+        if name in cls._sources and any(stale(name, other) for other in others)
+    }
+    if "cdf" in cls._sources and hasattr(cls._sources["cdf"].cdf, "supplied_by"):
+        doubts.add("cdf")
+    cls._in_doubt = frozenset(doubts)
+    for name in [*ASSUMES, *(doubts & {"log_cdf", "log_sf"})]:
         author = cls._sources.get(name, root)
         by_row = not cls.vectorized and author is not root and not is_built_in(author)
         written = author if {name, NATURAL_SCALE.get(name)} & _written(author) else root
@@ -94,6 +114,37 @@ def apply_subclass_rule(cls: Any, root: type) -> None:
             )
             if inspect.getattr_static(cls, member) is not value:
                 setattr(cls, member, value)
+
+
+def takes(cls: type, name: str, count: int) -> bool:
+    """Whether a member is a method that can be called with so many arguments."""
+    try:
+        method = inspect.getattr_static(cls, name)
+        inspect.signature(method).bind(*range(count + 1))
+    except (AttributeError, TypeError, ValueError):
+        return False
+    return inspect.isfunction(method)
+
+
+def _supply_cdf(cls: Any, root: Any) -> None:
+    """A class that writes a log tail, and has no `cdf` that still holds, gets one from it."""
+    written = vars(cls)
+    keeps_its_parents = cls.cdf is not root.cdf and not {"log_likelihood", "likelihood"} & set(
+        written
+    )
+    name = next((k for k in ("log_cdf", "log_sf") if k in written and takes(cls, k, 2)), None)
+    if name is None or "cdf" in written or keeps_its_parents:
+        return
+    log_tail = written[name]
+
+    def cdf(self: Any, x: Any, theta: Any) -> Any:
+        """P(X <= x | theta)."""
+        logs = log_tail(self, x, theta)
+        return np.exp(logs) if name == "log_cdf" else -np.expm1(logs)
+
+    if not is_built_in(cls):
+        cdf.supplied_by = name  # type: ignore[attr-defined]
+    cls.cdf = cdf
 
 
 def was_dropped(cls: Any, name: str) -> bool:
@@ -115,12 +166,18 @@ def _author(lineage: list[type], name: str) -> type | None:
 
 
 def _written(cls: type) -> frozenset[str]:
-    return frozenset(vars(cls).get("_written", vars(cls)))
+    if "_written" in vars(cls):
+        return vars(cls)["_written"]
+    return frozenset(k for k in vars(cls) if k not in _ARGUMENTS or takes(cls, k, _ARGUMENTS[k]))
 
 
 def as_spelled(cls: type, name: str) -> str:
-    """The name of a density in the scale in which the kernel's author wrote it."""
+    """The member that the kernel's author wrote, and from which this method comes."""
     author = vars(cls).get("_sources", {}).get(name)
+    if name in _PRIOR and not (author and {name, NATURAL_SCALE.get(name)} & _written(author)):
+        return "base_measure"
+    if source := getattr(getattr(cls, name, None), "supplied_by", None):
+        return source
     return NATURAL_SCALE.get(name, name) if author and name not in _written(author) else name
 
 

@@ -8,12 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common.arrays import Array, Rng, Theta, as_theta, blocks, by_cluster, join, size, take
+from ..common.printing import brief
 from ..common.registry import Registry, is_built_in
 from ..common.table import Data, Table
 from . import base_measure as laws
-from .base_measure import Distribution, SuppliedSupports, is_base_measure
+from .base_measure import Distribution, SuppliedSupports, base_measure_of
 from .coordinates import Coordinates, Support
-from .inheritance import NATURAL_SCALE, apply_subclass_rule, as_spelled, was_dropped
+from .hyperparameters import Bookkeeping, Hyperparameter, Hyperprior, fix
+from .inheritance import NATURAL_SCALE, OPTIONAL, apply_subclass_rule, as_spelled, was_dropped
 from .scipy_copies import mend_copies
 from .tally import Tally
 
@@ -44,6 +46,9 @@ class MixingDistribution:
     ----------
     base_measure : dict, optional
         A SciPy distribution for each parameter. They are independent.
+    hyperpriors : dict, optional
+        A SciPy distribution for each attribute that is to be learned. The base measure may read
+        them, as a property, and so may the likelihood. Giving one a value fixes it.
     vectorized : bool
         Set it to False in the class body, and each density takes one row and one cluster.
     supports : dict
@@ -69,6 +74,7 @@ class MixingDistribution:
     """
 
     base_measure: Mapping[str, Distribution] | None = None
+    hyperpriors: Mapping[str, Distribution] | None = None
     vectorized: bool = True
     supports: Mapping[str, Support] = SuppliedSupports()  # type: ignore[assignment]
     mh_step_size: float | None = None
@@ -79,6 +85,8 @@ class MixingDistribution:
     covariates: Sequence[int | str] = ()
     integrates_missing: bool = False
     takes_infinity: bool = False
+    _declarations: Mapping[str, Hyperparameter] = {}
+    _bookkeeping = Bookkeeping()
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
@@ -90,23 +98,28 @@ class MixingDistribution:
         mend_copies()  # SciPy may have been imported since the class was defined
         return super().__reduce_ex__(protocol)
 
+    def __setattr__(self, name: str, value: object) -> None:
+        if name in self._bookkeeping.unset:
+            fix(self, name)
+        super().__setattr__(name, value)
+
     # The model
 
     def log_likelihood(self, x: Array, theta: Theta) -> Array:
         """log f(x | theta), broadcast over the leading axes of both. Columns are `x[..., j]`."""
-        raise self._lacks("log_likelihood")
+        raise lacks(self, "log_likelihood")
 
     def likelihood(self, x: Array, theta: Theta) -> Array:
         """The exponential of `log_likelihood`."""
-        raise self._lacks("log_likelihood")
+        raise lacks(self, "log_likelihood")
 
     def prior_draw(self, n: int, rng: Rng) -> Theta:
         """`n` draws from the base measure: arrays of shape `(n, ...)`."""
-        return {name: laws.draw(law, n, rng) for name, law in self._laws("prior_draw").items()}
+        return {name: laws.draw(law, n, rng) for name, law in _laws(self, "prior_draw").items()}
 
     def log_prior_density(self, theta: Theta) -> Array:
         """The log density of the base measure at each cluster, shape `(K,)`."""
-        each = self._laws("log_prior_density").items()
+        each = _laws(self, "log_prior_density").items()
         return np.sum(
             [laws.log_density(law, np.asarray(theta[name])) for name, law in each], axis=0
         )
@@ -124,23 +137,51 @@ class MixingDistribution:
 
     def log_predictive(self, x: Array) -> Array:
         """The log density of each row alone, with theta integrated out, shape `(n,)`."""
-        raise self._lacks("log_predictive")
+        raise lacks(self, "log_predictive")
 
     def predictive(self, x: Array) -> Array:
         """The exponential of `log_predictive`."""
-        raise self._lacks("log_predictive")
+        raise lacks(self, "log_predictive")
 
     def log_marginal_likelihood(self, x: Array) -> float:
         """The log density of one cluster's rows together, with theta integrated out."""
-        raise self._lacks("log_marginal_likelihood")
+        raise lacks(self, "log_marginal_likelihood")
 
     def sample(self, theta: Theta, rng: Rng) -> Array:
         """One observation from each cluster, shape `(K,)` or `(K, d)`."""
-        raise self._lacks("sample")
+        raise lacks(self, "sample")
 
     def cdf(self, x: Array, theta: Theta) -> Array:
         """P(X <= x | theta), broadcast as `log_likelihood` is."""
-        raise self._lacks("cdf")
+        raise lacks(self, "cdf")
+
+    def log_cdf(self, x: Array, theta: Theta) -> Array:
+        """The log of `cdf`. Write it to keep the digits of a far tail; it then supplies `cdf`."""
+        with np.errstate(divide="ignore"):
+            return np.log(self.cdf(x, theta))
+
+    def log_sf(self, x: Array, theta: Theta) -> Array:
+        """log P(X > x | theta), in all columns at once. For one column, it too supplies `cdf`."""
+        with np.errstate(divide="ignore"):
+            return np.log1p(-self.cdf(x, theta))
+
+    def log_margin(self, x: Array, theta: Theta, columns: list[int]) -> Array:
+        """The log density of these columns of `x` alone, broadcast as `log_likelihood` is.
+
+        This default multiplies the `conditional` of each, given those before it.
+        """
+        given, total = given_columns(self, x.shape[-1]), np.zeros(())
+        for j in [j for j in columns if j not in given]:
+            total = total + laws.log_at(self.conditional(x, theta, j, given), x[..., j])
+            given = [*given, j]
+        return total
+
+    def conditional(self, x: Array, theta: Theta, column: int, given: list[int]) -> Distribution:
+        """The distribution of one column, given the values that `x` has in some others.
+
+        Return a frozen SciPy distribution, whose parameters broadcast as `log_likelihood` does.
+        """
+        raise lacks(self, "conditional")
 
     # Updates
 
@@ -155,21 +196,21 @@ class MixingDistribution:
         z = coordinates.flatten(theta)
         moved = z + np.reshape(step, (-1, 1)) * rng.standard_normal(z.shape)
         proposal, log_jacobian = coordinates.unflatten(moved)
-        for name, law in laws.constrained(self.base_measure).items():
+        for name, law in laws.constrained(base_measure_of(self)).items():
             proposal[name] = laws.walk(law, theta[name], step, rng)
         return proposal, log_jacobian - coordinates.unflatten(z)[1]
 
     def gibbs_update(self, x: Array, labels: Array, theta: Theta, rng: Rng) -> Theta:
         """A step for all clusters that keeps their posterior, in place of Metropolis-Hastings."""
-        raise self._lacks("gibbs_update")
+        raise lacks(self, "gibbs_update")
 
     def log_gibbs_density(self, x: Array, labels: Array, start: Theta, end: Theta) -> Array:
         """The log density with which `gibbs_update` takes `start` to `end`, shape `(K,)`."""
-        raise self._lacks("log_gibbs_density")
+        raise lacks(self, "log_gibbs_density")
 
     def prior_parameters_update(self, theta: Theta, rng: Rng) -> None:
         """Resample the hyperparameters of the base measure, in place, given the clusters."""
-        raise self._lacks("prior_parameters_update")
+        raise lacks(self, "prior_parameters_update")
 
     def shared_parameters_update(
         self, x: Array, labels: Array, theta: Theta, rng: Rng
@@ -179,7 +220,7 @@ class MixingDistribution:
         It runs in every update of the cluster parameters. Return a new `theta` if the step moves
         that too.
         """
-        raise self._lacks("shared_parameters_update")
+        raise lacks(self, "shared_parameters_update")
 
     # Data
 
@@ -225,28 +266,41 @@ class MixingDistribution:
     def posterior_draw_all(self, x: Array, labels: Array, k: int, rng: Rng) -> Theta:
         """One `posterior_draw` for each of `k` clusters: arrays of shape `(k, ...)`."""
         clusters = by_cluster(x, labels, k)
-        return join([self.posterior_draw(rows, 1, rng) for rows in clusters])
+        return join(
+            [
+                self.posterior_draw(y, 1, rng) if len(y) else self.prior_draw(1, rng)
+                for y in clusters
+            ]
+        )
 
     def log_marginal_likelihood_all(self, x: Array, labels: Array, k: int) -> Array:
         """`log_marginal_likelihood` of each of `k` clusters, shape `(k,)`."""
-        return np.array([self.log_marginal_likelihood(rows) for rows in by_cluster(x, labels, k)])
+        clusters = by_cluster(x, labels, k)
+        return np.array(
+            [np.squeeze(self.log_marginal_likelihood(y)) if len(y) else 0.0 for y in clusters]
+        )
 
     def tally(self, x: Array) -> list[Tally]:
         """Running sufficient statistics, with which the collapsed moves are compiled.
 
         Return one `Tally` for each independent group of columns.
         """
-        raise self._lacks("tally")
+        raise lacks(self, "tally")
 
     # What follows from the methods present
 
     def provides(self, name: str) -> bool:
         """Whether the kernel has its own version of a method of the contract."""
-        if getattr(type(self), name) is not getattr(MixingDistribution, name):
+        cls: Any = type(self)
+        if name in getattr(cls, "_in_doubt", ()) and name not in self._bookkeeping.verified:
+            return False
+        if name in OPTIONAL:
+            return name in getattr(cls, "_sources", ()) and name not in vars(self)
+        if getattr(cls, name) is not getattr(MixingDistribution, name):
             return True
         if name == "mh_proposal":  # a walk on the coordinates would leave such a support
-            return bool(laws.constrained(self.base_measure))
-        return name in ("prior_draw", "log_prior_density") and is_base_measure(self.base_measure)
+            return bool(laws.constrained(base_measure_of(self)))
+        return name in ("prior_draw", "log_prior_density") and laws.has_base_measure(self)
 
     @property
     def is_conjugate(self) -> bool:
@@ -256,33 +310,25 @@ class MixingDistribution:
     def require(self, name: str, purpose: str) -> None:
         """Raise a `KernelError` that names `purpose`, unless the kernel `provides` the method."""
         if not self.provides(name):
-            raise self._lacks(name, f", which {purpose} needs")
+            raise lacks(self, name, f", which {purpose} needs")
 
     def copy(self) -> Self:
         """An independent copy."""
         return copy.deepcopy(self)
 
     def __repr__(self) -> str:
-        shown = [f"{k}={_brief(v)}" for k, v in vars(self).items() if not k.startswith("_")]
+        shown = [f"{k}={brief(v)}" for k, v in vars(self).items() if not k.startswith("_")]
         return f"{type(self).__name__.lstrip('_')}({', '.join(shown)})"
 
-    # For the library's own kernels
+    # For kernels that are made of others, and for tables and files
 
     def _factors(self) -> "list[Factor]":
         """The independent parts of a product, which algorithms then treat one by one."""
         return []
 
-    def _columns_of_parts(self) -> "list[tuple[MixingDistribution, tuple[int, ...]]]":
-        """The same parts with their columns, which are known before their parameters are."""
-        return []
-
     def _wrapped(self) -> "MixingDistribution | None":
         """The kernel that this one extends, and whose hyperparameters are its own."""
         return None
-
-    def _log_evidence(self, x: Array, labels: Array, theta: Theta) -> float:
-        """log p(x | labels), for a kernel that integrates its shared parameters out too."""
-        raise self._lacks("log_marginal_likelihood")
 
     def _label(self, name: str, index: tuple[int, ...], columns: tuple[str, ...] | None) -> str:
         """What a table calls one number of a cluster's parameters; empty if it is only padding."""
@@ -290,91 +336,44 @@ class MixingDistribution:
         parts = [columns[j] if columns and by_column else str(j) for j in index]
         return f"{name}[{', '.join(parts)}]" if parts else name
 
-    def _seen_by(self, theta: Theta, group: int | None) -> Theta:
-        """The clusters as one group sees them, for a kernel whose clusters differ by group."""
-        return theta
-
-    def _learning(self) -> tuple[str, ...]:
-        """The hyperparameters that the user left unset, and that `_learn` resamples."""
-        return ()
-
-    def _learn(self, x: Array, labels: Array, theta: Theta, rng: Rng) -> Theta | None:
-        """A step, in place, on those hyperparameters. Returns `theta` if it moves that too."""
-        return None
-
-    def _tails(self, theta: Theta, sizes: Array) -> dict[str, Array]:
-        """By the argument that would make room, the prior's chance of a cluster as extreme."""
-        raise self._lacks("_tails")
-
-    def _log_tail(self, x: Array, theta: Theta, upper: bool) -> Array:
-        """log P(X > x), or log P(X <= x), in every column at once. It holds far out in the tail."""
-        raise self._lacks("_log_tail")
-
-    def _predictive_tail(self, x: Array, upper: bool) -> Array:
-        """That probability, not its log, with theta integrated out."""
-        raise self._lacks("_predictive_tail")
-
-    def _likelihood_reads(self) -> tuple[str, ...]:
-        """The attributes on which the likelihood depends."""
-        raise self._lacks("_likelihood_reads")
-
-    def _precisions(self, theta: Theta) -> tuple[Array, Array]:
-        """A Gaussian likelihood's means `(K, d)`, and precisions `(K, d, d)` or `(K, d, 1)`."""
-        raise self._lacks("_precisions")
-
-    def _normal(self, theta: Theta) -> tuple[Array, Array]:
-        """A correlated Gaussian likelihood's means `(K, d)` and covariances `(K, d, d)`."""
-        raise self._lacks("_normal")
-
-    def _student(self) -> tuple[Array, Array, float]:
-        """Its predictive, a Student t: centre, scale matrix, and degrees of freedom up to inf."""
-        raise self._lacks("_student")
-
-    def _conditional(self, x: Array, theta: Theta, column: int, given: list[int]) -> Distribution:
-        """The distribution of one column of `x`, `(..., d)`, given some others."""
-        raise self._lacks("_conditional")
-
-    def _measured(self, x: Array) -> Array:
-        """Which values, `(n, d)`, lie on a continuous scale, and so may have been rounded."""
-        continuous = self.data_kind in ("continuous", None)
-        cells = np.isfinite(x).reshape(len(x), -1) & continuous
-        cells[:, given_columns(self, cells.shape[1])] = False
-        return cells
-
-    def _internals(self) -> dict[str, Any]:
-        """What a file holds beside the public attributes. The keys are part of the format."""
-        return {}
-
-    def _set_internals(self, saved: dict[str, Any]) -> None:
-        """Undo `_internals`."""
-
-    def _check_loaded(self, width: int | None) -> None:
-        """Raise a ValueError unless the internals suit the attributes, and rows this wide."""
-
-    def _unshifted(self) -> Self:
-        """The kernel of the clusters that `_seen_by` gives for no group."""
-        return self
-
     def _example(self, rng: Rng) -> Data | None:
         """Data on which `check_kernel` can run when it is given none."""
         return None
 
-    def _laws(self, method: str) -> Mapping[str, Distribution]:
-        if not isinstance(self.base_measure, Mapping):
-            raise self._lacks(method)
-        return self.base_measure
+    def _internals(self) -> dict[str, Any]:
+        """What a file holds beside the public attributes. The keys are part of the format."""
+        unset, hyperprior, verified, row_shape = self._bookkeeping
+        guess = hyperprior and hyperprior.fields
+        return {"unset": unset, "guess": guess, "verified": verified, "row_shape": row_shape}
 
-    def _lacks(self, name: str, purpose: str = "") -> KernelError:
-        either = f" (or {NATURAL_SCALE[name]})" if name in NATURAL_SCALE else ""
-        message = f"The kernel {type(self).__name__} has no method {name}{either}{purpose}."
-        if name in ("prior_draw", "log_prior_density"):
-            message += " A `base_measure` would supply it: a dict of frozen SciPy distributions."
-        if was_dropped(type(self), name):
-            message += (
-                " Its parent has one, but a subclass that changes the likelihood or the prior"
-                f" must define it again, if only as `{name} = Parent.{name}`."
-            )
-        return KernelError(message)
+    def _set_internals(self, saved: dict[str, Any]) -> None:
+        """Undo `_internals`."""
+        unset, verified, shape = (saved.get(k, ()) for k in ("unset", "verified", "row_shape"))
+        hyperprior = Hyperprior(**saved["guess"]) if saved.get("guess") is not None else None
+        vars(self)["_bookkeeping"] = Bookkeeping(unset, hyperprior, verified, shape)
+
+    def _check_loaded(self, width: int | None) -> None:
+        """Raise a ValueError unless the internals suit the attributes, and rows this wide."""
+
+
+def _laws(kernel: MixingDistribution, method: str) -> Mapping[str, Distribution]:
+    if not isinstance(found := base_measure_of(kernel), Mapping):
+        raise lacks(kernel, method)
+    return found
+
+
+def lacks(kernel: MixingDistribution, name: str, purpose: str = "") -> KernelError:
+    """The error for a method that a kernel does not have."""
+    either = f" (or {NATURAL_SCALE[name]})" if name in NATURAL_SCALE else ""
+    message = f"The kernel {type(kernel).__name__} has no method {name}{either}{purpose}."
+    if name in ("prior_draw", "log_prior_density"):
+        message += " A `base_measure` would supply it: a dict of frozen SciPy distributions."
+    if was_dropped(type(kernel), name):
+        message += (
+            " Its parent has one, but a subclass that changes the likelihood or the prior"
+            f" must define it again, if only as `{name} = Parent.{name}`."
+        )
+    return KernelError(message)
 
 
 class Factor:
@@ -396,7 +395,7 @@ class Factor:
         return self.data(x, 1 if x.ndim == 1 else x.shape[1])
 
     def parameters(self, theta: Theta) -> Theta:
-        return {name: theta[key] for name, key in self.keys.items()}
+        return {name: theta[key] for name, key in self.keys.items()} if self.keys else theta
 
     def in_product(self, theta: Theta) -> Theta:
         return {key: np.asarray(theta[name]) for name, key in self.keys.items()}
@@ -411,6 +410,11 @@ BROADCAST_HINT = (
 )
 
 
+def member_name(kernel: MixingDistribution, method: str) -> str:
+    """For a message: the kernel, and the member that its author wrote to supply this method."""
+    return f"{type(kernel).__name__}.{as_spelled(type(kernel), method)}"
+
+
 def shaped(
     kernel: MixingDistribution, method: str, values: ArrayLike, shape: tuple[int, ...]
 ) -> Array:
@@ -419,7 +423,7 @@ def shaped(
     if array.shape == shape:
         return array
     if array.ndim > len(shape) or array.squeeze().shape != tuple(n for n in shape if n != 1):
-        name = f"{type(kernel).__name__}.{as_spelled(type(kernel), method)}"
+        name = member_name(kernel, method)
         raise KernelError(f"{name} returned shape {array.shape}, not {shape}. {BROADCAST_HINT}")
     return array.reshape(shape)
 
@@ -429,10 +433,7 @@ def coordinates_of(
 ) -> Coordinates:
     """The scale on which a kernel's parameters move. A `sample` of its prior saves making one."""
     supports = dict(kernel.supports)
-    if (
-        is_base_measure(kernel.base_measure)
-        and type(kernel).prior_draw is MixingDistribution.prior_draw
-    ):
+    if laws.has_base_measure(kernel) and type(kernel).prior_draw is MixingDistribution.prior_draw:
         supplied = SuppliedSupports().__get__(kernel)
         supports |= {
             name: s for name, s in supplied.items() if supports.get(name, "integer") == "integer"
@@ -450,25 +451,19 @@ def supply_posterior_draw(chain: Callable[[MixingDistribution, Array, int, Rng],
     _defaults["posterior_draw"] = chain
 
 
-# The rest of the library reaches the hooks of its own kernels through these. The hooks themselves
-# have private names, which cannot collide with a user's attributes.
-
-
-def factors(kernel: MixingDistribution) -> list[Factor]:
-    return kernel._factors()
+def parts(kernel: MixingDistribution, width: int) -> list[Factor]:
+    """The kernels at the bottom of a product, with their columns and parameters in the whole."""
+    found = []
+    for f in kernel._factors():
+        for leaf in parts(f.kernel, len(f.columns)):
+            keys = {name: f.keys.get(key, key) for name, key in leaf.keys.items()} or f.keys
+            found.append(Factor(leaf.kernel, tuple(f.columns[j] for j in leaf.columns), keys))
+    return found or [Factor(kernel, tuple(range(width)), {})]
 
 
 def leaves(kernel: MixingDistribution) -> list[MixingDistribution]:
     """The kernel itself, or the parts of a product."""
     return [leaf for factor in kernel._factors() for leaf in leaves(factor.kernel)] or [kernel]
-
-
-def column_layout(kernel: MixingDistribution) -> list[tuple[MixingDistribution, tuple[int, ...]]]:
-    return kernel._columns_of_parts() if kernel.provides("_factors") else []
-
-
-def wrapped(kernel: MixingDistribution) -> MixingDistribution | None:
-    return kernel._wrapped()
 
 
 def members(kernel: MixingDistribution) -> list[MixingDistribution]:
@@ -479,8 +474,10 @@ def members(kernel: MixingDistribution) -> list[MixingDistribution]:
 
 def given_columns(kernel: MixingDistribution, width: int) -> list[int]:
     """The positions of `covariates`. An attribute of that name which is no such list is ignored."""
-    if parts := column_layout(kernel):
-        return sorted(at[j] for part, at in parts for j in given_columns(part, len(at)))
+    if factors := kernel._factors():
+        return sorted(
+            f.columns[j] for f in factors for j in given_columns(f.kernel, len(f.columns))
+        )
     stated: Any = vars(kernel).get("_given", kernel.covariates)  # where names have been looked up
     if isinstance(stated, slice):
         return list(range(width)[stated])
@@ -491,106 +488,6 @@ def given_columns(kernel: MixingDistribution, width: int) -> list[int]:
         return []
     found = sorted({int(j) % width for j in stated})
     return found if len(found) < width else []
-
-
-def normal_of(kernel: MixingDistribution, theta: Theta) -> tuple[Array, Array]:
-    return kernel._normal(theta)
-
-
-def student_of(kernel: MixingDistribution) -> tuple[Array, Array, float]:
-    return kernel._student()
-
-
-def conditional(
-    kernel: MixingDistribution, x: Array, theta: Theta, column: int, given: list[int]
-) -> Distribution:
-    return kernel._conditional(x, theta, column, given)
-
-
-def joint_evidence(kernel: MixingDistribution, x: Array, labels: Array, theta: Theta) -> float:
-    return kernel._log_evidence(x, labels, theta)
-
-
-def parameter_label(
-    kernel: MixingDistribution, name: str, index: tuple[int, ...], columns: tuple[str, ...] | None
-) -> str:
-    return kernel._label(name, index, columns)
-
-
-def seen_by(kernel: MixingDistribution, theta: Theta, group: int | None) -> Theta:
-    return kernel._seen_by(theta, group)
-
-
-def learning(kernel: MixingDistribution) -> tuple[str, ...]:
-    return kernel._learning()
-
-
-def learn(kernel: MixingDistribution, x: Array, labels: Array, theta: Theta, rng: Rng) -> Theta:
-    return kernel._learn(x, labels, theta, rng) or theta
-
-
-def prior_tails(kernel: MixingDistribution, theta: Theta, sizes: Array) -> dict[str, Array]:
-    return kernel._tails(theta, sizes)
-
-
-def exact_log_tail(kernel: MixingDistribution, x: Array, theta: Theta, upper: bool) -> Array:
-    return kernel._log_tail(x, theta, upper)
-
-
-def exact_predictive_tail(kernel: MixingDistribution, x: Array, upper: bool) -> Array:
-    return kernel._predictive_tail(x, upper)
-
-
-def same_likelihood(one: MixingDistribution, other: MixingDistribution) -> bool:
-    """Whether two states of a kernel are known to differ in their base measures alone."""
-    if one is other or type(one) is not type(other):
-        return one is other
-    if parts := one._factors():
-        return all(same_likelihood(f.kernel, g.kernel) for f, g in zip(parts, other._factors()))
-    if (inner := one._wrapped()) is not None and is_built_in(type(one)):
-        return same_likelihood(inner, other._wrapped() or other)
-    if not one.provides("_likelihood_reads"):
-        return False
-    return all(getattr(one, name) is getattr(other, name) for name in one._likelihood_reads())
-
-
-def unshifted(kernel: MixingDistribution) -> MixingDistribution:
-    return kernel._unshifted()
-
-
-def precisions(kernel: MixingDistribution, theta: Theta) -> tuple[Array, Array]:
-    return kernel._precisions(theta)
-
-
-def measured(kernel: MixingDistribution, x: Array) -> Array:
-    return kernel._measured(x)
-
-
-def internals(kernel: MixingDistribution) -> dict[str, Any]:
-    return kernel._internals()
-
-
-def set_internals(kernel: MixingDistribution, saved: dict[str, Any]) -> None:
-    kernel._set_internals(saved)
-
-
-def check_loaded(kernel: MixingDistribution, width: int | None) -> None:
-    kernel._check_loaded(width)
-
-
-def example_data(kernel: MixingDistribution, rng: Rng) -> Data | None:
-    return kernel._example(rng)
-
-
-def _brief(value: object) -> str:
-    if isinstance(value, float):
-        return f"{value:.6g}"
-    if isinstance(value, np.ndarray):
-        return _brief(value.tolist()) if value.size <= 9 else f"<array {value.shape}>"
-    if isinstance(value, list | tuple):
-        items = ", ".join(map(_brief, value[:9])) + (", ..." if len(value) > 9 else "")
-        return f"[{items}]" if isinstance(value, list) else f"({items})"
-    return repr(value)
 
 
 def available() -> list[str]:

@@ -1,14 +1,15 @@
 """What a kernel's rows mean. Results and plots ask here, and never read `data_kind` themselves."""
 
+import itertools
 from collections.abc import Sequence
-from typing import Literal, TypeAlias, cast
+from typing import Any, Literal, TypeAlias, cast
 
 import numpy as np
 
 from ..common.arrays import Array, Theta
 from ..common.table import Table
 from .evaluation import prior_draws
-from .kernel import MixingDistribution, column_layout, given_columns, wrapped
+from .kernel import MixingDistribution, given_columns, parts
 
 Chart: TypeAlias = Literal[
     "curve",
@@ -47,6 +48,9 @@ class Observations:
         cells = np.isfinite(x).reshape(len(x), -1)
         cells[:, 1:] &= not self.has_one_outcome(x)
         return cells
+
+    def measured(self, kernel: MixingDistribution, x: Array) -> Array:
+        return np.isfinite(x).reshape(len(x), -1) & (kernel.data_kind in ("continuous", None))
 
     def outcomes(self, x: Array) -> list[int]:
         """The columns that are modelled, and not given."""
@@ -103,6 +107,13 @@ class _Mixed(Observations):
         return _by_width(x, "levels", "scatter")
 
 
+class _Response(_Mixed):
+    """Rows of a continuous response and its settings."""
+
+    def measured(self, kernel: MixingDistribution, x: Array) -> Array:
+        return (x == x) & (np.arange(x.shape[1]) == 0)
+
+
 class _Trials(_Counts):
     def has_one_outcome(self, x: Array) -> bool:
         return True
@@ -127,6 +138,12 @@ class _RightCensored(Observations):
 
     def outcome(self, x: Array) -> Array:
         return x[..., 0]
+
+    def measured(self, kernel: MixingDistribution, x: Array) -> Array:
+        is_continuous = not self.is_discrete(kernel, x)
+        return np.column_stack(
+            [(x[:, 1] == self.exact) & is_continuous, np.zeros(len(x), dtype=bool)]
+        )
 
     def with_outcome(self, x: Array, column: int, y: Array) -> Array:
         rows = super().with_outcome(x, 0, y)
@@ -160,8 +177,7 @@ class _Intervals(_RightCensored):
         return x[np.isfinite(x)] if np.isfinite(x).any() else np.ones(1)
 
     def is_discrete(self, kernel: MixingDistribution, x: Array) -> bool:
-        inner, values = cast(MixingDistribution, wrapped(kernel)), self.values(x)
-        return observations(inner).is_discrete(inner, values)
+        return cast(Any, kernel)._counts()
 
     def outcome_cells(self, kernel: MixingDistribution, x: Array) -> Array:
         return np.column_stack([x[:, 1] == -np.inf, np.zeros(len(x), dtype=bool)])
@@ -180,6 +196,9 @@ class _Intervals(_RightCensored):
 class _WithZeros(_Continuous):
     atom = 0.0
 
+    def measured(self, kernel: MixingDistribution, x: Array) -> Array:
+        return (np.isfinite(x) & (x != 0)).reshape(len(x), -1)
+
     def between(self, kernel: MixingDistribution, x: Array, width: float) -> tuple[Array, Array]:
         return np.where(x == 0, -2 * width - 1e-300, x - width / 2), np.where(
             x == 0, 0.0, x + width / 2
@@ -197,16 +216,12 @@ class _Conditional(Observations):
         return len(self.outcomes(x)) == 1
 
     def is_discrete(self, kernel: MixingDistribution, x: Array) -> bool:
-        y = x[:, self.outcomes(x)]
-        if self.kind is not None or (y != np.round(y)).any():
+        if self.kind is not None:
             return self.kind in ("counts", "trials")
-        rows = x[:20].copy()
-        rows[:, self.outcomes(x)] += 0.5
-        with np.errstate(all="ignore"):
-            logs = kernel.log_likelihood_table(
-                rows, prior_draws(kernel, 20, np.random.default_rng(0))
-            )
-        return not np.isfinite(logs).any() or 0 <= y.min() <= 2
+        return all(_is_discrete(kernel, x, j) for j in self.outcomes(x))
+
+    def measured(self, kernel: MixingDistribution, x: Array) -> Array:
+        return self.outcome_cells(kernel, x) & (self.kind in ("continuous", None))
 
     def outcomes(self, x: Array) -> list[int]:
         given = given_columns(self.kernel, x.shape[1])
@@ -231,7 +246,7 @@ class _Undeclared(Observations):
     declared, plain_cdf = False, True
 
     def is_discrete(self, kernel: MixingDistribution, x: Array) -> bool:
-        return x.ndim == 1 and bool((x == np.round(x)).all()) and _is_discrete(kernel, x)
+        return x.ndim == 1 and _is_discrete(kernel, x, 0)
 
     def times(
         self, kernel: MixingDistribution, x: Array, theta: Theta
@@ -263,6 +278,7 @@ _KINDS: dict[str | None, Observations] = {
     "continuous": _Continuous(),
     "counts": _Counts(),
     "mixed": _Mixed(),
+    "continuous response": _Response(),
     "trials": _Trials(),
     "censored": _RightCensored(),
     "intervals": _Intervals(),
@@ -277,35 +293,69 @@ def observations(kernel: MixingDistribution) -> Observations:
     return _KINDS.get(kernel.data_kind) or Observations()
 
 
+def measured(kernel: MixingDistribution, x: Array) -> Array:
+    """Which values, `(n, d)`, lie on a continuous scale, and so may have been rounded."""
+    mask = np.empty((len(x), x.size // len(x)), dtype=bool)
+    for part in parts(kernel, mask.shape[1]):
+        mask[:, list(part.columns)] = observations(part.kernel).measured(part.kernel, part.rows(x))
+    return mask
+
+
 def _is_conditional(kernel: MixingDistribution) -> bool:
-    if parts := column_layout(kernel):
-        return any(given_columns(part, len(columns)) for part, columns in parts)
     return bool(given_columns(kernel, kernel.n_columns or 1 << 10))
 
 
 def joint_kind(parts: Sequence[MixingDistribution]) -> str | None:
     """The `data_kind` of kernels side by side."""
     kinds = {part.data_kind for part in parts}
-    return kinds.pop() if len(parts) == 1 or kinds == {"continuous"} else "mixed"
+    is_plain = len(parts) == 1 and kinds.isdisjoint({"censored", "intervals"})
+    return kinds.pop() if is_plain or kinds == {"continuous"} else "mixed"
 
 
 def _by_width(x: Array, one: Chart, two: Chart) -> Chart:
     return one if x.ndim == 1 else two if x.shape[1] == 2 else "pairs"
 
 
-def _is_discrete(kernel: MixingDistribution, x: Array) -> bool:
-    """A guess, for a kernel whose data are all whole numbers."""
-    rng = np.random.default_rng(0)
-    theta = prior_draws(kernel, 20, rng)
+def _is_discrete(kernel: MixingDistribution, x: Array, column: int) -> bool:
+    """Whether a kernel that has not said gives probabilities to the whole numbers in a column."""
+    rows, rng = x.reshape(len(x), -1), np.random.default_rng(0)
+    y = rows[:, column]
+    if not len(y) or (y != np.round(y)).any():
+        return False
+    theta = prior_draws(kernel, 30, rng)
     if kernel.provides("sample"):
-        return not (np.asarray(kernel.sample(theta, rng)) % 1).any()
-    with np.errstate(all="ignore"):
-        if kernel.provides("cdf"):
-            each = {name: value[:, None] for name, value in theta.items()}
-            steps = [kernel.cdf(x[None, :20] + shift, each) for shift in (0.25, 0.75)]
-            return np.array_equal(steps[0], steps[1], equal_nan=True)
-        between = kernel.log_likelihood_table(x[:20] + 0.5, theta)
-    return not (np.isfinite(between).any() and (x.min() < 0 or x.min() > 2))
+        return not (np.reshape(kernel.sample(theta, rng), (30, -1))[:, column] % 1).any()
+
+    def densities(values: Array) -> Array:
+        points = rows[:1].repeat(len(values), axis=0)
+        points[:, column] = values
+        points = points.reshape(-1, *x.shape[1:])
+        try:
+            with np.errstate(all="ignore"):
+                found = np.exp(kernel.log_likelihood_table(points, theta)) * kernel.in_support(
+                    points
+                )
+        except (ValueError, IndexError, ZeroDivisionError):  # the formula does not reach so far
+            return np.zeros((30, len(values)))
+        return np.nan_to_num(found, posinf=0.0)
+
+    if not densities(y[:20] + 0.5).any():
+        return True
+    # A formula for counts goes on between them. Its factorial shows by a zero at -1.
+    at_half, at_one = densities(np.array([-0.5, -1.0])).T
+    if at_half.any() and not at_one.any():
+        return True
+    # Or else it adds up to exactly 1 over whole numbers, and not over those between.
+    for low, high in itertools.product((0, 1), (y.max(), min(10 * abs(y.max()) + 100, 5000))):
+        whole = np.arange(low, min(high, 5000) + 1.0)
+        on, between = (np.abs(densities(whole + shift).sum(axis=1) - 1) for shift in (0, 0.5))
+        if np.mean((on < 1e-6) & (between > 1e-3)) > 0.2:
+            return True
+    # A density adds up to about 1 in either way. A formula that lacks its constant does not say.
+    nodes = np.linspace(min(y.min(), 0) - 30 - np.ptp(y), y.max() + 30 + np.ptp(y), 4000)
+    masses = densities(nodes) * (nodes[1] - nodes[0])
+    totals = np.append(masses.sum(axis=1), masses[:, nodes > 0].sum(axis=1))
+    return bool(0 <= y.min() <= 2 and np.abs(totals - 1).min() > 0.05)
 
 
 def circle_of(kernel: MixingDistribution, x: Array, theta: Theta, column: int = 0) -> float | None:
@@ -332,5 +382,5 @@ def circle_of(kernel: MixingDistribution, x: Array, theta: Theta, column: int = 
 
 def atom_of(kernel: MixingDistribution) -> float | None:
     """The value that has a mass among others that have a density, also under censoring."""
-    atom, inner = observations(kernel).atom, wrapped(kernel)
+    atom, inner = observations(kernel).atom, kernel._wrapped()
     return atom_of(inner) if atom is None and inner is not None else atom

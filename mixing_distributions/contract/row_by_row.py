@@ -80,6 +80,7 @@ def _clusters(theta: Theta) -> list[Theta]:
 _LOOPS: dict[str, Method] = {
     "likelihood": _over_pairs,
     "cdf": _over_pairs,
+    "sf": _over_pairs,
     "prior_density": lambda _, call, theta: np.array(
         [call(one).item() for one in _clusters(theta)]
     ),

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .kernel import MixingDistribution, factors, internals, set_internals, wrapped
+from .kernel import MixingDistribution
 
 
 def snapshot(value: Any, previous: Any = None) -> Any:
@@ -57,9 +57,9 @@ def numeric_attributes(kernel: MixingDistribution, shared: bool) -> dict[str, An
 
     A product lists those of its parts, with `_j` after a name that several parts use.
     """
-    if parts := factors(kernel):
+    if parts := kernel._factors():
         return merge_names([numeric_attributes(factor.kernel, shared) for factor in parts])
-    if (inner := wrapped(kernel)) is not None:
+    if (inner := kernel._wrapped()) is not None:
         return numeric_attributes(inner, shared)
     if shared:
         return {name: getattr(kernel, name) for name in kernel.shared_parameters}
@@ -92,9 +92,9 @@ def set_attributes(instance: Any, attributes: dict[str, object]) -> None:
 
 def plain_attributes(kernel: MixingDistribution) -> Any:
     """What a kernel would pickle, less its `internals`."""
-    private, attributes = internals(kernel), kernel.__getstate__() or {}
+    private, attributes = kernel._internals(), kernel.__getstate__() or {}
     if private and isinstance(attributes, dict):
         blank = object.__new__(type(kernel))
-        set_internals(blank, private)
+        blank._set_internals(private)
         attributes = {name: v for name, v in attributes.items() if name not in vars(blank)}
     return attributes

@@ -2,20 +2,21 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from scipy.special import betainc, gammaln
 
-from ..common import arguments
 from ..common.arrays import Array, Numbers, Rng, Theta, size
 from ..contract.coordinates import Support
+from ..contract.hyperparameters import Clusters, Hyperparameter, Hyperprior, put
+from ..contract.kernel import MixingDistribution
 from . import hyperparameters as hyper
+from .declarations import POSITIVE, inverse_gamma, resample
 from .densities import TINY, gamma_draw, log_inverse_gamma, log_of, log_uniform
-from .hyperpriors import Hyperprior
-from .learning import Learning, LearningInverseScale
 
 
-class _BetaLikelihood(Learning):
+class _BetaLikelihood(MixingDistribution):
     """x / upper ~ Beta(m precision, (1 - m) precision), where m = mean / upper."""
 
     n_columns = 1
@@ -51,15 +52,13 @@ class _BetaLikelihood(Learning):
     def sample(self, theta: Theta, rng: Rng) -> Array:
         return self.upper * np.clip(rng.beta(*self._shapes(theta)), 1e-300, 1 - 1e-15)
 
-    def cdf(self, x: Array, theta: Theta) -> Array:
-        return betainc(*self._shapes(theta), np.clip(np.divide(x, self.upper), 0, 1))
+    def log_cdf(self, x: Array, theta: Theta) -> Array:
+        a, b = self._shapes(theta)
+        return log_of(betainc(a, b, np.clip(np.divide(x, self.upper), 0, 1)))
 
-    def _log_tail(self, x: Array, theta: Theta, upper: bool) -> Array:
-        (a, b), y = self._shapes(theta), np.clip(x / self.upper, 0, 1)
-        return log_of(betainc(b, a, 1 - y) if upper else betainc(a, b, y))
-
-    def _likelihood_reads(self) -> tuple[str, ...]:
-        return ("upper",)
+    def log_sf(self, x: Array, theta: Theta) -> Array:
+        a, b = self._shapes(theta)
+        return log_of(betainc(b, a, np.clip(1 - np.divide(x, self.upper), 0, 1)))
 
     def in_support(self, x: Array) -> Array:
         return (x / self.upper > 0) & (x / self.upper < 1)
@@ -74,7 +73,7 @@ class _BetaLikelihood(Learning):
         return self.upper * rng.beta(2.0, 2.0, 20)
 
 
-class Beta(_BetaLikelihood, LearningInverseScale):
+class Beta(_BetaLikelihood):
     """Data on (0, upper). `theta` holds `mean` and `precision`, each `(K,)`.
 
     mean ~ U(0, upper), and precision ~ InvGamma(a0, b0).
@@ -91,6 +90,13 @@ class Beta(_BetaLikelihood, LearningInverseScale):
         See `MixingDistribution`.
     """
 
+    _declarations = {
+        "upper": Hyperparameter(POSITIVE, 1.0),
+        **inverse_gamma("precision", 2.0, 8.0, (1.0, 0.125)),
+    }
+    a0: float
+    b0: float
+
     def __init__(
         self,
         upper: float = 1.0,
@@ -101,15 +107,11 @@ class Beta(_BetaLikelihood, LearningInverseScale):
         mh_step_size: float | None = None,
         mh_steps: int | None = None,
     ) -> None:
-        self.upper = arguments.positive("upper", arguments.default(upper, 1.0))
-        self.a0 = arguments.positive("a0", arguments.default(a0, 2.0))
-        self.b0 = arguments.positive("b0", arguments.default(b0, 8.0))
-        self.b0_prior = arguments.pair("b0_prior", arguments.default(b0_prior, (1.0, 0.125)))
+        hyper.declare(self, upper=upper, a0=a0, b0=b0, b0_prior=b0_prior)
         hyper.set_metropolis(self, mh_step_size, mh_steps)
-        self._note_unset(a0=a0, b0=b0, b0_prior=b0_prior)
 
     def set_defaults(self, x: Array) -> None:
-        self._start(lambda: Hyperprior(4.0))
+        hyper.start(self, Hyperprior(4.0))
 
     def prior_draw(self, n: int, rng: Rng) -> Theta:
         return {"mean": self._mean_draw(n, rng), "precision": self.b0 / gamma_draw(self.a0, rng, n)}
@@ -119,14 +121,18 @@ class Beta(_BetaLikelihood, LearningInverseScale):
         return log_uniform(theta["mean"], self.upper) + of_precision
 
     def prior_parameters_update(self, theta: Theta, rng: Rng) -> None:
-        self._update_b0(theta["precision"], rng)
+        resample(self, theta, rng, "b0")
 
-    def _learn(self, x: Array, labels: Array, theta: Theta, rng: Rng) -> None:
-        if "b0" in self._unset:
-            self._update_b0(theta["precision"], rng)
 
-    def _tails(self, theta: Theta, sizes: Array) -> dict[str, Array]:
-        return {"b0": hyper.gamma_tails(1 / theta["precision"], self.a0, self.b0)}
+def _log_excess(kernel: Any, theta: Theta) -> Array:
+    """Over the least precision. It is exponential, with the rate `tail`."""
+    return np.log(theta["precision"] / kernel._least_precision(theta))
+
+
+def _learn_tail(kernel: Any, clusters: Clusters, rng: Rng) -> None:
+    """Its hyperprior is Gamma(4, 4)."""
+    excess = _log_excess(kernel, clusters.theta)
+    put(kernel, tail=rng.standard_gamma(4 + len(excess)) / (4 + float(excess.sum())))
 
 
 class BoundedBeta(_BetaLikelihood):
@@ -143,6 +149,17 @@ class BoundedBeta(_BetaLikelihood):
         See `MixingDistribution`.
     """
 
+    _declarations = {
+        "upper": Hyperparameter(POSITIVE, 1.0),
+        "tail": Hyperparameter(
+            POSITIVE,
+            1.0,
+            _learn_tail,
+            tail=lambda kernel, theta, _: np.exp(-kernel.tail * _log_excess(kernel, theta)),
+        ),
+    }
+    tail: float
+
     def __init__(
         self,
         upper: float = 1.0,
@@ -151,13 +168,11 @@ class BoundedBeta(_BetaLikelihood):
         mh_step_size: float | None = None,
         mh_steps: int | None = None,
     ) -> None:
-        self.upper = arguments.positive("upper", arguments.default(upper, 1.0))
-        self.tail = arguments.positive("tail", arguments.default(tail, 1.0))
+        hyper.declare(self, upper=upper, tail=tail)
         hyper.set_metropolis(self, mh_step_size, mh_steps)
-        self._note_unset(tail=tail)
 
     def set_defaults(self, x: Array) -> None:
-        self._start(lambda: Hyperprior(1.0))
+        hyper.start(self, Hyperprior(1.0))
 
     @property
     def supports(self) -> Mapping[str, Support]:  # type: ignore[override]
@@ -180,11 +195,3 @@ class BoundedBeta(_BetaLikelihood):
         pareto = np.log(self.tail / precision) + self.tail * np.log(least / precision)
         inside = theta["precision"] >= least
         return log_uniform(theta["mean"], self.upper) + np.where(inside, pareto, -np.inf)
-
-    def _learn(self, x: Array, labels: Array, theta: Theta, rng: Rng) -> None:
-        """The tail is Gamma(4, 4), and each log excess over the least precision exponential."""
-        excess = np.log(theta["precision"] / self._least_precision(theta))
-        self._put(tail=rng.standard_gamma(4 + len(excess)) / (4 + float(excess.sum())))
-
-    def _tails(self, theta: Theta, sizes: Array) -> dict[str, Array]:
-        return {"tail": (self._least_precision(theta) / theta["precision"]) ** self.tail}

@@ -4,14 +4,16 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.special import betainc, betaln, gammaln
 
 from ..common import arguments
 from ..common.arrays import Array, Numbers, Rng, Theta
+from ..contract.conjugate import Conjugate, Statistics
+from ..contract.hyperparameters import Hyperparameter
 from ..contract.tally import Tally
-from .conjugate import Conjugate
-from .densities import TINY, is_count, log_of
+from . import hyperparameters as hyper
+from .declarations import POSITIVE
+from .densities import TINY, is_count, log_of, next_count
 
 
 class Binomial(Conjugate):
@@ -27,37 +29,29 @@ class Binomial(Conjugate):
     supports = {"p": (0.0, 1.0)}
     n_columns = 2
     data_kind = "trials"
+    _declarations = dict.fromkeys(["a0", "b0"], Hyperparameter(POSITIVE, 1.0))
     _trials: Numbers = 1.0
+    a0: float
+    b0: float
 
     def __init__(self, a0: float = 1.0, b0: float = 1.0) -> None:
-        self.a0 = arguments.positive("a0", arguments.default(a0, 1.0))
-        self.b0 = arguments.positive("b0", arguments.default(b0, 1.0))
-
-    def set_defaults(self, x: Array) -> None:
-        if x.ndim == 2:
-            self._trials = np.sort(x[:, 1])[:: len(x) // 200 + 1].copy()
-
-    def _rows(self, x: ArrayLike) -> Array:
-        return np.asarray(x, dtype=float).reshape(-1, 2)
-
-    def _update(self, x: Array, labels: Array, k: int) -> tuple[Array, ...]:
-        successes, trials = np.bincount(labels, x[:, 0], k), np.bincount(labels, x[:, 1], k)
-        return self.a0 + successes, self.b0 + (trials - successes)
-
-    def _draw(self, hyperparameters: tuple[Array, ...], rng: Rng) -> Theta:
-        return {"p": np.clip(rng.beta(*hyperparameters), TINY, 1 - 1e-16)}
-
-    def _log_marginals(self, x: Array, labels: Array, k: int) -> Array:
-        ways = np.bincount(labels, log_choose(x[:, 1], x[:, 0]), k)
-        return ways + betaln(*self._update(x, labels, k)) - betaln(self.a0, self.b0)
+        hyper.declare(self, a0=a0, b0=b0)
 
     def log_likelihood(self, x: Array, theta: Theta) -> Array:
         y, n, p = x[..., 0], x[..., 1], theta["p"]
         return log_choose(n, y) + y * np.log(p) + (n - y) * np.log1p(-p)
 
-    def log_predictive(self, x: Array) -> Array:
-        y, n = x[..., 0], x[..., 1]
-        return log_choose(n, y) + betaln(self.a0 + y, self.b0 + (n - y)) - betaln(self.a0, self.b0)
+    def statistics(self, x: Array) -> Statistics:
+        y, n = x.reshape(-1, 2).T
+        return {"successes": y, "failures": n - y, "log_orders": log_choose(n, y)}
+
+    def log_evidence(self, s: Statistics) -> Array:
+        a, b = self.a0 + s["successes"], self.b0 + s["failures"]
+        return s["log_orders"] + betaln(a, b) - betaln(self.a0, self.b0)
+
+    def draw(self, s: Statistics, rng: Rng) -> Theta:
+        p = rng.beta(self.a0 + s["successes"], self.b0 + s["failures"])
+        return {"p": np.clip(p, TINY, 1 - 1e-16)}
 
     def log_prior_density(self, theta: Theta) -> Array:
         inside = (theta["p"] > 0) & (theta["p"] < 1)
@@ -69,20 +63,19 @@ class Binomial(Conjugate):
         trials = rng.choice(np.atleast_1d(self._trials), np.shape(theta["p"]))
         return np.stack([rng.binomial(trials.astype(int), theta["p"]), trials], axis=-1)
 
-    def cdf(self, x: Array, theta: Theta) -> Array:
+    def log_cdf(self, x: Array, theta: Theta) -> Array:
         y, n = np.floor(x[..., 0]), x[..., 1]
-        inside = betainc(np.maximum(n - y, 1), np.maximum(y + 1, 1), 1 - theta["p"])
-        return np.where(y < 0, 0.0, np.where(y >= n, 1.0, inside))
+        inside = betainc(np.maximum(n - y, 1), next_count(y), 1 - theta["p"])
+        return log_of(np.where(y < 0, 0.0, np.where(y >= n, 1.0, inside)))
 
-    def _log_tail(self, x: Array, theta: Theta, upper: bool) -> Array:
-        if not upper:
-            return log_of(self.cdf(x, theta))
+    def log_sf(self, x: Array, theta: Theta) -> Array:
         y, n = np.floor(x[..., 0]), x[..., 1]
-        inside = betainc(np.maximum(y + 1, 1), np.maximum(n - y, 1), theta["p"])
+        inside = betainc(next_count(y), np.maximum(n - y, 1), theta["p"])
         return log_of(np.where(y < 0, 1.0, np.where(y >= n, 0.0, inside)))
 
-    def _likelihood_reads(self) -> tuple[str, ...]:
-        return ()
+    def set_defaults(self, x: Array) -> None:
+        if x.ndim == 2:
+            self._trials = np.sort(x[:, 1])[:: len(x) // 200 + 1].copy()
 
     def in_support(self, x: Array) -> Array:
         return is_count(x).all(axis=1) & (x[:, 0] <= x[:, 1])
@@ -98,9 +91,10 @@ class Binomial(Conjugate):
         return np.column_stack([rng.binomial(8, 0.4, 20), np.full(20, 8)])
 
     def _internals(self) -> dict[str, Any]:
-        return {"trials": self._trials}
+        return super()._internals() | {"trials": self._trials}
 
     def _set_internals(self, saved: dict[str, Any]) -> None:
+        super()._set_internals(saved)
         self._trials = saved["trials"]
 
     def _check_loaded(self, width: int | None) -> None:

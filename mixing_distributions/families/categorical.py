@@ -9,16 +9,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gammaln
 
-from ..common import arguments
 from ..common.arrays import Array, Rng, Theta, read_only
 from ..common.compiled import Stream, jit_allocating, pointer, standard_gamma, stream
 from ..common.misreads import warn_of_spellings
+from ..common.registry import is_built_in
 from ..common.table import Column, Table, stack
 from ..common.texts import marks_missing
 from ..common.warning import warn
+from ..contract.conjugate import Conjugate, Statistics
+from ..contract.hyperparameters import Hyperparameter
 from ..contract.tally import Tally, fold
 from . import hyperparameters as hyper
-from .conjugate import Conjugate
+from .declarations import POSITIVE
 from .densities import TINY
 
 _MOST_LEVELS = 10_000  # every cluster draws a probability for each, in every iteration
@@ -41,13 +43,13 @@ class Categorical(Conjugate):
 
     data_kind = "mixed"
     integrates_missing = True
+    _declarations = {"concentration": Hyperparameter(POSITIVE, 1.0)}
+    concentration: float
 
     def __init__(
         self, concentration: float = 1.0, *, levels: Sequence[Sequence[Any]] | None = None
     ) -> None:
-        self.concentration = arguments.positive(
-            "concentration", arguments.default(concentration, 1.0)
-        )
+        hyper.declare(self, concentration=concentration)
         self.levels: Any = None
         if levels is not None:
             nested = [levels] if np.ndim(levels[0]) == 0 else levels
@@ -94,23 +96,25 @@ class Categorical(Conjugate):
         p = weights / (weights @ np.ones(weights.shape[-1]))[..., None]
         return {"probabilities": p[:, 0] if len(self.levels) == 1 else p}
 
-    def _update(self, x: Array, labels: Array, k: int) -> tuple[Array, ...]:
-        return (self.concentration + _count(x, labels, k, self._used().shape[1]),)
+    def statistics(self, x: Array) -> Statistics:
+        return {"counts": self._rows(x)[..., None] == np.arange(self._used().shape[1])}
 
-    def _draws(self, x: Array, labels: Array, k: int, n: int, rng: Rng) -> Theta:
-        shapes = self._update(self._rows(x), labels, k)[0] * self._used()
-        p = np.empty((n, *shapes.shape[1:]))
-        _dirichlet(shapes.reshape(-1, shapes.shape[2]), stream(rng), p.reshape(-1, shapes.shape[2]))
+    def log_evidence(self, s: Statistics) -> Array:
+        return self._log_column_evidence(s).sum(axis=-1)
+
+    def _log_column_evidence(self, s: Statistics) -> Array:
+        c, total = self.concentration, self.concentration * self._used().sum(axis=1)
+        of_levels = (gammaln(c + s["counts"]) - gammaln(c)).sum(axis=-1)
+        return of_levels + gammaln(total) - gammaln(total + s["counts"].sum(axis=-1))
+
+    def draw(self, s: Statistics, rng: Rng) -> Theta:
+        shapes = (self.concentration + s["counts"]) * self._used()
+        p = np.empty_like(shapes)
+        _dirichlet(shapes.reshape(-1, p.shape[-1]), stream(rng), p.reshape(-1, p.shape[-1]))
         return {"probabilities": p[:, 0] if len(self.levels) == 1 else p}
 
-    def _log_column_marginals(self, x: Array, labels: Array, k: int) -> Array:
-        used, c = self._used(), self.concentration
-        counts, total = _count(x, labels, k, used.shape[1]), c * used.sum(axis=1)
-        of_levels = (gammaln(c + counts) - gammaln(c)).sum(axis=2)
-        return of_levels + gammaln(total) - gammaln(total + counts.sum(axis=2))
-
-    def _log_marginals(self, x: Array, labels: Array, k: int) -> Array:
-        return self._log_column_marginals(x, labels, k).sum(axis=1)
+    def _sums(self, x: Array, labels: Array, k: int) -> Statistics:
+        return {"counts": _count(self._rows(x), labels, k, self._used().shape[1])}
 
     def _log_column_likelihoods(self, x: ArrayLike, theta: Theta) -> Array:
         x, p = self._points(x), self.by_column(theta)
@@ -157,13 +161,18 @@ class Categorical(Conjugate):
         x = (below < below[..., -1:] * rng.random((*below.shape[:-1], 1))).sum(axis=-1)
         return (x[..., 0] if len(self.levels) == 1 else x).astype(float)
 
-    def _likelihood_reads(self) -> tuple[str, ...]:
-        return ("levels",)
+    def _check_loaded(self, width: int | None) -> None:
+        if self.levels is None and not is_built_in(type(self)):
+            return
+        if Categorical(levels=self.levels).levels != tuple(
+            map(tuple, self.levels)
+        ) or width not in (None, len(self.levels)):
+            raise ValueError("the levels of its categories do not suit its columns")
 
     def tally(self, x: Array) -> list[Tally]:
         used = self._used()
-        columns = np.zeros((len(used), 1 + used.shape[1]))
-        columns[:, 0] = used.sum(axis=1)
+        columns = np.zeros((len(used), 2 + used.shape[1]))
+        columns[:, 0] = self.concentration * used.sum(axis=1)
         empty = np.concatenate([[*columns.shape, self.concentration], columns.ravel()])
         return [Tally(empty, x, _absorb, _refresh, _log_predictive, _log_evidence)]
 
@@ -245,27 +254,26 @@ def _count(x: Array, labels: Array, k: int, width: int) -> Array:
 
 @jit_allocating
 def _dirichlet(shapes: Array, source: Stream, out: Array) -> None:
-    """Fill the rows of `out`, going round those of `shapes`. A shape of 0 marks an unused entry."""
+    """Fill each row of `out` with a Dirichlet draw. A shape of 0 marks an unused entry."""
     rows, width = shapes.shape
     in_logs = False  # Gamma draws of small shape can all underflow
     for shape in shapes.ravel():
         in_logs = in_logs or 0 < shape < 0.5
-    for first in range(0, len(out), rows):
-        for row in range(rows):
-            shape_of, p = pointer(shapes, row * width), pointer(out, (first + row) * width)
-            top, total = -np.inf, 0.0
-            for j in range(width):
-                if in_logs and shape_of[j]:
-                    p[j] = math.log(standard_gamma(source, shape_of[j] + 1))
-                    p[j] -= standard_gamma(source, 1.0) / shape_of[j]
-                    top = max(top, p[j])
-                else:
-                    p[j] = standard_gamma(source, shape_of[j]) if shape_of[j] else 0.0
-            for j in range(width):
-                p[j] = max(math.exp(p[j] - top), TINY) if in_logs and shape_of[j] else p[j]
-                total += p[j]
-            for j in range(width):
-                p[j] /= total
+    for row in range(rows):
+        shape_of, p = pointer(shapes, row * width), pointer(out, row * width)
+        top, total = -np.inf, 0.0
+        for j in range(width):
+            if in_logs and shape_of[j]:
+                p[j] = math.log(standard_gamma(source, shape_of[j] + 1))
+                p[j] -= standard_gamma(source, 1.0) / shape_of[j]
+                top = max(top, p[j])
+            else:
+                p[j] = standard_gamma(source, shape_of[j]) if shape_of[j] else 0.0
+        for j in range(width):
+            p[j] = max(math.exp(p[j] - top), TINY) if in_logs and shape_of[j] else p[j]
+            total += p[j]
+        for j in range(width):
+            p[j] /= total
 
 
 @jit_allocating
@@ -281,8 +289,8 @@ def _look_up(x: Array, by_level: Array) -> Array:
     return out
 
 
-# After its header, the row holds for each column the total pseudo-count in units of the
-# concentration, and then the count of each level.
+# After its header, the row holds for each column the total pseudo-count, the total count, and
+# then the count of each level.
 _D, _STRIDE, _CONCENTRATION, _HEADER = range(4)
 
 
@@ -290,8 +298,8 @@ def _absorb(row: Array, x: Array, sign: float) -> None:
     for j in range(int(row[_D])):
         if x[j] == x[j]:
             at = _HEADER + j * int(row[_STRIDE])
-            row[at] += sign / row[_CONCENTRATION]
-            row[at + 1 + int(x[j])] += sign
+            row[at + 1] += sign
+            row[at + 2 + int(x[j])] += sign
 
 
 def _refresh(row: Array) -> None:
@@ -303,7 +311,9 @@ def _log_predictive(row: Array, x: Array) -> float:
     for j in range(int(row[_D])):
         if x[j] == x[j]:
             at = _HEADER + j * int(row[_STRIDE])
-            product, total = fold(product, total, (c + row[at + 1 + int(x[j])]) / (c * row[at]))
+            product, total = fold(
+                product, total, (c + row[at + 2 + int(x[j])]) / (row[at] + row[at + 1])
+            )
     return total + math.log(product)
 
 
@@ -311,7 +321,7 @@ def _log_evidence(row: Array) -> float:
     c, total = row[_CONCENTRATION], 0.0
     for j in range(int(row[_D])):
         at = _HEADER + j * int(row[_STRIDE])
-        total -= math.lgamma(c * row[at])
-        for level in range(1, int(row[_STRIDE])):
+        total -= math.lgamma(row[at] + row[at + 1])
+        for level in range(2, int(row[_STRIDE])):
             total += math.lgamma(c + row[at + level])
     return total

@@ -9,9 +9,10 @@ from ..common.arrays import Array, Rng, Theta, take
 from ..common.table import Data, Table
 from ..contract.coordinates import Support
 from ..contract.evaluation import flat_pairs
-from ..contract.kernel import KernelLike, example_data, measured
+from ..contract.kernel import KernelLike, MixingDistribution
 from ..contract.observations import observations
 from ..updates import intervals
+from ..updates.setting_up import set_up
 from .wrapper import Wrapper
 
 _EXACT = -np.inf  # the upper end of an exact value, so that a rounded one can move by itself
@@ -28,12 +29,15 @@ class Censored(Wrapper):
         Of one column, with a `cdf`.
     """
 
-    n_columns, data_kind, takes_infinity = 2, "intervals", True
+    n_columns = 2
+    data_kind = "intervals"
+    takes_infinity = True
     _discrete: bool | None = None
 
     def __init__(self, kernel: KernelLike) -> None:
         super().__init__(kernel)
-        self.kernel.require("cdf", "Censored")
+        if type(self.kernel).cdf is MixingDistribution.cdf:
+            self.kernel.require("cdf", "Censored")
         self.mh_step_size, self.mh_steps = self.kernel.mh_step_size, self.kernel.mh_steps
 
     @property
@@ -68,8 +72,11 @@ class Censored(Wrapper):
     def sample(self, theta: Theta, rng: Rng) -> Array:
         return np.stack([np.asarray(self.kernel.sample(theta, rng), dtype=float)] * 2, axis=-1)
 
-    def cdf(self, x: Array, theta: Theta) -> Array:
-        return np.exp(Censored._log_tail(self, x, theta, upper=False))
+    def log_cdf(self, x: Array, theta: Theta) -> Array:
+        return self._log_tail(x, theta, upper=False)
+
+    def log_sf(self, x: Array, theta: Theta) -> Array:
+        return self._log_tail(x, theta, upper=True)
 
     def _log_tail(self, x: Array, theta: Theta, upper: bool) -> Array:
         x, theta, shape = flat_pairs(np.asarray(x, dtype=float), theta, np.ndim(x))
@@ -115,10 +122,11 @@ class Censored(Wrapper):
 
     def set_defaults(self, x: Array) -> None:
         values = self._typical(x)
-        self.kernel.set_defaults(
-            values[values == values] if (values == values).any() else np.ones(1)
+        set_up(self.kernel, values[values == values] if (values == values).any() else np.ones(1))
+        self.kernel.require("cdf", "Censored")
+        self._discrete = observations(self.kernel).is_discrete(
+            self.kernel, observations(self).values(x)
         )
-        self._discrete = observations(self).is_discrete(self, x)
 
     def _counts(self) -> bool:
         return self.kernel.data_kind == "counts" if self._discrete is None else self._discrete
@@ -145,19 +153,16 @@ class Censored(Wrapper):
         )
         return values, labels
 
-    def _measured(self, x: Array) -> Array:
-        exact = (x[:, 1] == _EXACT) & measured(self.kernel, x[:, 0])[:, 0]
-        return np.column_stack([exact, np.zeros(len(x), dtype=bool)])
-
     def _example(self, rng: Rng) -> Data | None:
-        if (values := example_data(self.kernel, rng)) is None:
+        if (values := self.kernel._example(rng)) is None:
             return None
         rows = np.column_stack([np.asarray(values, dtype=float)] * 2)
         rows[::4, 1], rows[1::4, 1] = np.inf, rows[1::4, 1] + 1
         return rows
 
     def _internals(self) -> dict[str, Any]:
-        return {"discrete": self._discrete}
+        return super()._internals() | {"discrete": self._discrete}
 
     def _set_internals(self, saved: dict[str, Any]) -> None:
+        super()._set_internals(saved)
         self._discrete = saved["discrete"] and True

@@ -20,17 +20,22 @@ def log_normal(x: Numbers, mean: Numbers, variance: Numbers) -> Array:
     return -0.5 * (LOG_2PI + np.log(variance)) - (0.5 / variance) * (x - mean) ** 2
 
 
+def log_gamma_normaliser(shape: Numbers, rate: Numbers) -> Array:
+    """The log of the integral of x^(shape - 1) exp(-rate x)."""
+    return gammaln(shape) - shape * np.log(rate)
+
+
 def log_gamma(x: Numbers, shape: Numbers, rate: Numbers) -> Array:
     inside = np.greater(x, 0)
     x = np.where(inside, x, 1.0)
-    density = shape * np.log(rate) - gammaln(shape) + (shape - 1) * np.log(x) - rate * x
+    density = (shape - 1) * np.log(x) - rate * x - log_gamma_normaliser(shape, rate)
     return np.where(inside, density, -np.inf)
 
 
 def log_inverse_gamma(x: Numbers, shape: Numbers, scale: Numbers) -> Array:
     inside = np.greater(x, 0)
     x = np.where(inside, x, 1.0)
-    density = shape * np.log(scale) - gammaln(shape) - (shape + 1) * np.log(x) - scale / x
+    density = -(shape + 1) * np.log(x) - scale / x - log_gamma_normaliser(shape, scale)
     return np.where(inside, density, -np.inf)
 
 
@@ -65,9 +70,14 @@ def log_gamma_tail(shape: Numbers, x: Numbers, upper: bool) -> Array:
         return np.where((p > 1e-290) | ~np.isfinite(far), np.log(p), far)
 
 
-def log_hazard_tail(cumulative: Array, upper: bool) -> Array:
-    """From a cumulative hazard."""
-    return -cumulative if upper else log_of(-np.expm1(-cumulative))
+def log_complement(log_p: Array) -> Array:
+    """log(1 - p)."""
+    return log_of(-np.expm1(log_p))
+
+
+def next_count(x: Array) -> Array:
+    """The least whole number above `x`, and above 0."""
+    return np.floor(np.clip(x, 0, 1e18)) + 1
 
 
 def dirichlet(shapes: Array, rng: Rng) -> Array:

@@ -1,20 +1,40 @@
 """The Gamma kernel for positive data."""
 
-import numpy as np
-from scipy.special import gammainc, gammaln
+from typing import Any
 
-from ..common import arguments
+import numpy as np
+from scipy.special import gammaln
+
 from ..common.arrays import Array, Rng, Theta
+from ..contract.hyperparameters import Clusters, Hyperparameter, Hyperprior, put
+from ..contract.kernel import MixingDistribution
 from . import hyperparameters as hyper
 from . import hyperpriors
+from .declarations import POSITIVE, gamma_tail
 from .densities import log_gamma, log_gamma_tail
-from .hyperpriors import Hyperprior
-from .learning import Learning
-
-_OF_SHAPES = Hyperprior(0.1)
 
 
-class Gamma(Learning):
+def _rate_of(parameter: str, name: str, hyperprior: Hyperprior | None = None) -> Hyperparameter:
+    """The rate of a parameter's exponential prior."""
+
+    def step(kernel: Any, clusters: Clusters, rng: Rng) -> None:
+        values, around = clusters.theta[parameter], hyperprior or kernel._bookkeeping.hyperprior
+        put(
+            kernel,
+            **{
+                name: hyperpriors.gamma_step(values, 1.0, getattr(kernel, name), around, None, rng)[
+                    1
+                ]
+            },
+        )
+
+    def tail(kernel: Any, theta: Theta, sizes: Array) -> Array:
+        return gamma_tail(theta[parameter], 1.0, getattr(kernel, name))
+
+    return Hyperparameter(POSITIVE, hyperprior and hyperprior.spread, step, tail=tail)
+
+
+class Gamma(MixingDistribution):
     """Positive data. `theta` holds `shape` and `rate`, each `(K,)`.
 
     They are independent exponentials, with rates a0 and b0.
@@ -30,6 +50,9 @@ class Gamma(Learning):
     n_columns = 1
     data_kind = "continuous"
     mh_steps = 3
+    _declarations = {"a0": _rate_of("shape", "a0", Hyperprior(0.1)), "b0": _rate_of("rate", "b0")}
+    a0: float
+    b0: float
 
     def __init__(
         self,
@@ -39,14 +62,12 @@ class Gamma(Learning):
         mh_step_size: float | None = None,
         mh_steps: int | None = None,
     ) -> None:
-        self.a0 = arguments.positive("a0", arguments.default(a0, 0.1))
-        self.b0 = arguments.positive("b0", b0)
+        hyper.declare(self, a0=a0, b0=b0)
         hyper.set_metropolis(self, mh_step_size, mh_steps)
-        self._note_unset(a0=a0, b0=b0)
 
     def set_defaults(self, x: Array) -> None:
         typical = hyper.typical_size(x)
-        self._start(lambda: Hyperprior(0.1 * typical), b0=self.a0 * typical)
+        hyper.start(self, Hyperprior(0.1 * typical), b0=self.a0 * typical)
 
     def log_likelihood(self, x: Array, theta: Theta) -> Array:
         shape, rate = theta["shape"], theta["rate"]
@@ -60,21 +81,6 @@ class Gamma(Learning):
         a0, b0 = hyper.known(self, "a0", "b0")
         return log_gamma(theta["shape"], 1.0, a0) + log_gamma(theta["rate"], 1.0, b0)
 
-    def _learn(self, x: Array, labels: Array, theta: Theta, rng: Rng) -> None:
-        for name, values, hyperprior in [
-            ("a0", theta["shape"], _OF_SHAPES),
-            ("b0", theta["rate"], self._guess),
-        ]:
-            if name in self._unset and hyperprior:
-                rate = hyperpriors.gamma_step(
-                    values, 1.0, getattr(self, name), hyperprior, None, rng
-                )[1]
-                self._put(**{name: rate})
-
-    def _tails(self, theta: Theta, sizes: Array) -> dict[str, Array]:
-        of_shape = hyper.gamma_tails(theta["shape"], 1.0, self.a0)
-        return {"a0": of_shape, "b0": hyper.gamma_tails(theta["rate"], 1.0, self.b0)}
-
     def mh_proposal(self, theta: Theta, step: Array, rng: Rng) -> tuple[Theta, Array]:
         """Walk on the log shape and the log mean, which the likelihood leaves uncorrelated."""
         up, along = np.clip(step * rng.standard_normal((2, len(step))), -30, 30)
@@ -86,14 +92,11 @@ class Gamma(Learning):
     def sample(self, theta: Theta, rng: Rng) -> Array:
         return np.maximum(rng.gamma(theta["shape"], 1 / theta["rate"]), 1e-300)
 
-    def cdf(self, x: Array, theta: Theta) -> Array:
-        return gammainc(theta["shape"], theta["rate"] * np.maximum(x, 0))
+    def log_cdf(self, x: Array, theta: Theta) -> Array:
+        return log_gamma_tail(theta["shape"], theta["rate"] * np.maximum(x, 0), False)
 
-    def _log_tail(self, x: Array, theta: Theta, upper: bool) -> Array:
-        return log_gamma_tail(theta["shape"], theta["rate"] * np.maximum(x, 0), upper)
-
-    def _likelihood_reads(self) -> tuple[str, ...]:
-        return ()
+    def log_sf(self, x: Array, theta: Theta) -> Array:
+        return log_gamma_tail(theta["shape"], theta["rate"] * np.maximum(x, 0), True)
 
     def in_support(self, x: Array) -> Array:
         return x > 0

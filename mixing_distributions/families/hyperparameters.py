@@ -1,19 +1,41 @@
-"""The summaries of the data from which unset hyperparameters are taken."""
+"""How a family takes its arguments, and starts the unset ones from summaries of the data."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.special import gammainc, gammaincc
 
 from ..common import arguments
-from ..common.arrays import Array, Numbers
+from ..common.arrays import Array
+from ..contract.hyperparameters import Hyperprior, fix, note, put
 from ..contract.kernel import MixingDistribution
 from ..contract.observations import observations
 from . import hyperpriors
-from .hyperpriors import Hyperprior
 
 _MOST_COLUMNS = 1000
+
+
+def declare(kernel: MixingDistribution, **given: object) -> None:
+    """For a constructor: check each argument as the family declares it, and note the unset ones."""
+    for name, value in given.items():
+        declared = kernel._declarations[name]
+        setattr(kernel, name, declared.check(name, arguments.default(value, declared.usual)))
+    note(kernel, unset=tuple(given))
+    fix(kernel, *(name for name, value in given.items() if value is not None))
+
+
+def start(kernel: MixingDistribution, hyperprior: Hyperprior | None, **values: object) -> None:
+    """For `set_defaults`: the hyperprior, and the values of arguments that have none yet."""
+    put(kernel, **{name: value for name, value in values.items() if getattr(kernel, name) is None})
+    if kernel._bookkeeping.hyperprior is None:
+        note(kernel, hyperprior=hyperprior)
+
+
+def widen(kernel: Any, d: int, vectors: Sequence[str] = (), matrices: Sequence[str] = ()) -> None:
+    """A number stands for the same value in each of `d` columns, or along a diagonal."""
+    put(kernel, **{name: arguments.as_vector(name, getattr(kernel, name), d) for name in vectors})
+    put(kernel, **{name: arguments.as_matrix(name, getattr(kernel, name), d) for name in matrices})
 
 
 def known(kernel: MixingDistribution, *names: str) -> list[Any]:
@@ -103,7 +125,7 @@ def data_covariance(x: Array) -> Array:
 def covariance_hyperprior(x: Array) -> Hyperprior:
     """The hyperprior of a full covariance, which follows any linear map of the columns.
 
-    With under three points for each column, their correlations are mostly noise. The guess is then
+    With under three points for each column, their correlations are mostly noise. It is then
     diagonal, and firm.
     """
     (n, d), (centre, variance) = x.shape, centre_and_variance(x)
@@ -116,8 +138,3 @@ def covariance_hyperprior(x: Array) -> Hyperprior:
     values, axes = np.linalg.eigh(correlation)
     root = np.sqrt(variance)[:, None] * axes * np.sqrt(np.where(values > 1e-10, values, 1e-6))
     return hyperpriors.around_spread(centre, root @ root.T, n, d + 1.0)
-
-
-def gamma_tails(values: Array, shape: Numbers, rate: Numbers) -> Array:
-    """For values ~ Gamma(shape, rate). Its upper tail is so thin that half the log counts."""
-    return np.minimum(gammainc(shape, rate * values), np.sqrt(gammaincc(shape, rate * values)))

@@ -2,22 +2,20 @@
 
 The clusters' precisions are Wishart(nu0, inverse of scale0), or in one dimension Gamma(a0, b0),
 which is the case nu0 = 2 a0 and scale0 = 2 b0. A typical cluster's covariance, scale0 / nu0, is
-Wishart with mean t G, where G is a guess from the data. The factor t has a power law, so the data
-can overrule that guess by any amount. Each step draws t, then the shape with the scale integrated
+Wishart with mean t G, where G comes from the data. The factor t has a power law, so the data can
+overrule that estimate by any amount. Each step draws t, then the shape with the scale integrated
 out, and then the scale.
 """
 
-import dataclasses
 import functools
 import math
-from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from scipy.special import gammainc, gammaincc, gammainccinv, gammaincinv
 
-from ..common import arguments
 from ..common.arrays import Array, Numbers, Rng
+from ..contract.hyperparameters import Hyperprior
 from . import matrices
 from .densities import TINY
 from .matrices import log_multigamma
@@ -29,63 +27,13 @@ MOST_KAPPA = 1 / 3
 MANY_COLUMNS = 6
 LEAST_SHAPE = 0.25
 MOST_SHAPE = 8.0  # for each column
-_SMALLEST = 1e-26  # of a scale over its guess; only exact ties with no resolution get there
-
-
-@dataclass(frozen=True, slots=True, eq=False)
-class Hyperprior:
-    """Where a hyperprior is centred, and how far the data may move away from that.
-
-    Attributes
-    ----------
-    spread
-        G: a number, one for each column, or a matrix.
-    degrees
-        Of the Wishart around t G.
-    power, edge, most
-        t has the density t^(power - 1) exp(-edge / t), from `least` to `most`.
-    centre
-        For a Gaussian kernel, mu0 ~ N(centre, d G), with d columns.
-    """
-
-    spread: Any
-    degrees: float = 2.0
-    power: float = -0.5
-    edge: float = 0.5
-    least: float = 1e-200
-    most: float = 1e200
-    centre: Any = 0.0
-
-    @property
-    def fields(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
-
-    def __deepcopy__(self, memo: object) -> Self:
-        return self
-
-    def check(self, width: int | None) -> None:
-        arguments.covariance("a guess", arguments.default(self.spread, 0))
-        if np.shape(arguments.real("a centre", self.centre + 0, 1)) not in [
-            (),
-            np.shape(self.spread)[:1],
-        ]:
-            raise ValueError("a hyperprior has the wrong width")
-        d, full = np.shape(self.spread)[:1], np.ndim(self.spread) == 2
-        valid = (
-            d[0] + 1 if full else 2
-        ) <= self.degrees < 1e9 and 0 < self.least < self.most < 1e300
-        if (
-            not (valid and abs(self.power) < 1 and 0 <= self.edge < 1e9)
-            or width
-            and d not in [(), (width,)]
-        ):
-            raise ValueError("a hyperprior is out of range")
+_SMALLEST = 1e-26  # of a scale over G; only exact ties with no resolution get there
 
 
 def around_spread(centre: Numbers, spread: Numbers, n: int, degrees: float = 2.0) -> Hyperprior:
     """For the covariance of `n` points: flat in the clusters' deviation, as Gelman (2006) advises.
 
-    Any prior that fell off above the guess would pin latent values that start close together. The
+    Any prior that fell off above G would pin latent values that start close together. The
     upper end matters only for a handful of points, which say too little to do without it. The
     lower end nears 1 as columns are added, since K clusters explain at most K - 1 directions of the
     data's spread. Without it, a wide table can shatter into clusters of a few points.
@@ -118,7 +66,7 @@ def centre_step(means: Array, precisions: Array, hyperprior: Hyperprior, rng: Rn
 def full_centre_step(means: Array, whiteners: Array, hyperprior: Hyperprior, rng: Rng) -> Array:
     """As `centre_step`, with each precision matrix given as W'W."""
     (k, d), root = means.shape, _factors_of(hyperprior)[0]
-    rows = whiteners.reshape(k * d, d) @ root  # in units of the guess
+    rows = whiteners.reshape(k * d, d) @ root  # in units of G
     deviations = (whiteners @ (means - hyperprior.centre)[:, :, None]).ravel()
     # The posterior mode, for noisy copies of the means and of the prior's, is a posterior draw.
     noise = rng.standard_normal(k * d + d)
@@ -198,7 +146,7 @@ def wishart_step(
     (k, d, _), m = whiteners.shape, hyperprior.degrees
     root, precision, log_det = _factors_of(hyperprior)
     t = _factor_draw(hyperprior, m * d / 2, m / (2 * nu0) * float(np.vdot(precision, scale0)), rng)
-    rows = whiteners.reshape(k * d, d) @ root  # in units of the guess
+    rows = whiteners.reshape(k * d, d) @ root  # in units of G
     _, singular, axes = np.linalg.svd(rows, full_matrices=False)
     total = singular**2  # the eigenvalues of the sum of the precisions
     if with_nu0:
@@ -266,6 +214,6 @@ def _shape_draw(shapes: Array, logs: Array, rng: Rng) -> float:
 
 @functools.lru_cache(maxsize=8)
 def _factors_of(hyperprior: Hyperprior) -> tuple[Array, Array, float]:
-    """The Cholesky factor, the inverse and the log determinant of a guessed covariance."""
+    """The Cholesky factor, the inverse and the log determinant of G."""
     root = np.linalg.cholesky(hyperprior.spread)
     return root, matrices.inverse(hyperprior.spread), 2 * float(np.log(np.diag(root)).sum())

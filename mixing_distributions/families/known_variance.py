@@ -2,22 +2,23 @@
 
 import functools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gammaincc
 
 from ..common import arguments
-from ..common.arrays import Array, Numbers, Rng, Theta
+from ..common.arrays import Array, Numbers, Rng, Theta, size
+from ..contract.conjugate import Conjugate, Statistics
+from ..contract.hyperparameters import Clusters, Hyperparameter, put
 from ..contract.observations import observations
 from ..contract.tally import Tally, fold
 from . import hyperparameters as hyper
 from . import hyperpriors, orthants
-from .conjugate import Conjugate
+from .declarations import COVARIANCE, REALS
 from .densities import LOG_2PI, log_normal
 from .gaussian import VARIANCE_SHARE
-from .learning import Learning
 from .normal import Normal, given_others
 from .normal_inverse_gamma import moments
 
@@ -39,7 +40,33 @@ def _basis(variance: bytes, variance0: bytes, d: int) -> _Basis:
     return _Basis(whitener.T @ axes, (root @ axes).T, spread, -np.log(np.diag(root)).sum())
 
 
-class GaussianKnownVariance(Conjugate, Learning):
+def _store(kernel: Any, **covariances: Array) -> None:
+    """With one column, they are plain numbers."""
+    put(kernel, **{name: v.item() if v.size == 1 else v for name, v in covariances.items()})
+
+
+def _learn_variance(kernel: Any, clusters: Clusters, rng: Rng) -> None:
+    x, labels, theta = clusters
+    residuals = x.reshape(len(x), -1) - theta["mean"].reshape(size(theta), -1).take(labels, axis=0)
+    now, hyperprior = np.atleast_2d(kernel.variance), kernel._bookkeeping.hyperprior
+    _store(kernel, variance=hyperpriors.common_covariance_step(residuals, now, hyperprior, rng))
+
+
+def _learn_variance0(kernel: Any, clusters: Clusters, rng: Rng) -> None:
+    deviations = clusters.theta["mean"].reshape(size(clusters.theta), -1) - kernel.mu0
+    _store(
+        kernel,
+        variance0=hyperpriors.covariance_of_means(deviations, kernel._bookkeeping.hyperprior, rng),
+    )
+
+
+def _tail_of_means(kernel: Any, theta: Theta, sizes: Array) -> Array:
+    basis = kernel._basis()
+    distance = (kernel._whitened(theta["mean"], basis) ** 2 / basis.spread).sum(axis=1)
+    return gammaincc(len(basis.spread) / 2, distance / 2)
+
+
+class GaussianKnownVariance(Conjugate):
     """A Gaussian of known variance. `mean` is `(K,)` or `(K, d)`, and mean ~ N(mu0, variance0).
 
     Parameters
@@ -52,6 +79,14 @@ class GaussianKnownVariance(Conjugate, Learning):
 
     supports = {"mean": "real"}
     data_kind = "continuous"
+    _declarations = {
+        "variance": Hyperparameter(COVARIANCE, step=_learn_variance, is_shared=True),
+        "mu0": Hyperparameter(REALS),
+        "variance0": Hyperparameter(COVARIANCE, step=_learn_variance0, tail=_tail_of_means),
+    }
+    variance: Any
+    mu0: Any
+    variance0: Any
 
     def __init__(
         self,
@@ -59,10 +94,7 @@ class GaussianKnownVariance(Conjugate, Learning):
         mu0: ArrayLike | None = None,
         variance0: ArrayLike | None = None,
     ) -> None:
-        self.variance = arguments.covariance("variance", variance)
-        self.mu0 = arguments.real("mu0", mu0, 1)
-        self.variance0 = arguments.covariance("variance0", variance0)
-        self._note_unset(variance=variance, variance0=variance0)
+        hyper.declare(self, variance=variance, mu0=mu0, variance0=variance0)
 
     def set_defaults(self, x: Array) -> None:
         given = self.variance, self.mu0, self.variance0
@@ -71,44 +103,12 @@ class GaussianKnownVariance(Conjugate, Learning):
         x = hyper.modelled_columns(self, x, *given)
         hyper.require_narrow(d := x.shape[1])
         centre, spread = hyper.centre_and_variance(x)
-        self.mu0 = arguments.as_vector("mu0", arguments.default(self.mu0, centre), d)
-        self._start(
-            lambda: hyper.covariance_hyperprior(x),
-            variance=VARIANCE_SHARE * spread,
-            variance0=spread,
+        hyperprior = hyper.covariance_hyperprior(x)
+        hyper.start(
+            self, hyperprior, mu0=centre, variance=VARIANCE_SHARE * spread, variance0=spread
         )
-        self._store(
-            variance=arguments.as_matrix("variance", self.variance, d),
-            variance0=arguments.as_matrix("variance0", self.variance0, d),
-        )
-        self.mu0 = self.mu0.item() if d == 1 else self.mu0
-
-    def _store(self, **covariances: Array) -> None:
-        self._put(**{name: v.item() if v.size == 1 else v for name, v in covariances.items()})
-
-    def _learning(self) -> tuple[str, ...]:
-        """`variance` belongs to the likelihood, so a subclass that changes that keeps it fixed."""
-        names = super()._learning()
-        return names if self.provides("_precisions") else tuple(set(names) - {"variance"})
-
-    def _learn(self, x: Array, labels: Array, theta: Theta, rng: Rng) -> None:
-        assert self._guess is not None
-        means, names = theta["mean"].reshape(len(theta["mean"]), -1), self._learning()
-        if "variance" in names:
-            residuals = x.reshape(len(x), -1) - means.take(labels, axis=0)
-            now = np.atleast_2d(self.variance)
-            self._store(
-                variance=hyperpriors.common_covariance_step(residuals, now, self._guess, rng)
-            )
-        if "variance0" in names:
-            self._store(
-                variance0=hyperpriors.covariance_of_means(means - self.mu0, self._guess, rng)
-            )
-
-    def _tails(self, theta: Theta, sizes: Array) -> dict[str, Array]:
-        basis = self._basis()
-        distance = (self._whitened(theta["mean"], basis) ** 2 / basis.spread).sum(axis=1)
-        return {"variance0": gammaincc(len(basis.spread) / 2, distance / 2)}
+        hyper.widen(self, d, ["mu0"], ["variance", "variance0"])
+        _store(self, mu0=self.mu0, variance=self.variance, variance0=self.variance0)
 
     def _precisions(self, theta: Theta) -> tuple[Array, Array]:
         forward, k = self._basis().forward, len(theta["mean"])
@@ -119,7 +119,7 @@ class GaussianKnownVariance(Conjugate, Learning):
         covariance = arguments.as_matrix("variance", self.variance, mean.shape[1])
         return mean, np.tile(covariance, (len(mean), 1, 1))
 
-    def _conditional(self, x: Array, theta: Theta, column: int, given: list[int]) -> Normal:
+    def conditional(self, x: Array, theta: Theta, column: int, given: list[int]) -> Normal:
         d = x.shape[-1]
         mean = theta["mean"] if d > 1 else theta["mean"][..., None]
         return given_others(
@@ -153,28 +153,29 @@ class GaussianKnownVariance(Conjugate, Learning):
         x = z @ basis.backward + self.mu0
         return x[..., 0] if len(basis.spread) == 1 else x
 
-    def _moments(self, x: Array, labels: Array, k: int, basis: _Basis) -> Array:
-        d = len(basis.spread)
-        z = self._whitened(x.reshape(-1, d), basis)
-        return moments(z.ravel(), labels, k, d).reshape(3, k, d)
+    def statistics(self, x: Array) -> Statistics:
+        z = self._whitened(x, self._basis())
+        return {"total": z, "squares": z**2}
 
-    def _update(self, x: Array, labels: Array, k: int) -> tuple[Array, ...]:
+    def log_evidence(self, s: Statistics) -> Array:
+        basis, n = self._basis(), s["n"][..., None]
+        between, inflation = s["total"] ** 2 / np.maximum(n, 1), 1 + n * basis.spread
+        scatter = s["scatter"] if "scatter" in s else s["squares"] - between
+        terms = n * LOG_2PI + np.log(inflation) + scatter + between / inflation
+        return s["n"] * basis.log_det - terms.sum(axis=-1) / 2
+
+    def draw(self, s: Statistics, rng: Rng) -> Theta:
         basis = self._basis()
-        counts, means, _ = self._moments(x, labels, k, basis)
-        variance = 1 / (counts + 1 / basis.spread)
-        return counts * means * variance, variance
+        variance = 1 / (s["n"][..., None] + 1 / basis.spread)
+        z = s["total"] * variance + np.sqrt(variance) * rng.standard_normal(variance.shape)
+        return {"mean": self._restored(z, basis)}
 
-    def _draw(self, hyperparameters: tuple[Array, ...], rng: Rng) -> Theta:
-        mean, variance = hyperparameters
-        z = mean + np.sqrt(variance) * rng.standard_normal(mean.shape)
-        return {"mean": self._restored(z, self._basis())}
-
-    def _log_marginals(self, x: Array, labels: Array, k: int) -> Array:
+    def _sums(self, x: Array, labels: Array, k: int) -> Statistics:
+        """The scatter about each cluster's own mean loses no digits far from mu0."""
         basis = self._basis()
-        counts, means, squares = self._moments(x, labels, k, basis)
-        inflation = 1 + counts * basis.spread
-        terms = counts * LOG_2PI + np.log(inflation) + squares + counts * means**2 / inflation
-        return counts[:, 0] * basis.log_det - terms.sum(axis=1) / 2
+        z = self._whitened(np.reshape(x, (-1, d := len(basis.spread))), basis)
+        n, mean, scatter = moments(z.ravel(), labels, k, d).reshape(3, k, d)
+        return {"n": n[:, 0], "total": n * mean, "scatter": scatter}
 
     def _log_density(self, x: ArrayLike, mean: Numbers, noise: float, prior: float) -> Array:
         """log N(x; mean, noise * variance + prior * variance0)."""
@@ -201,17 +202,14 @@ class GaussianKnownVariance(Conjugate, Learning):
         covariance += with_prior * arguments.as_matrix("variance0", self.variance0, d)
         return orthants.log_below(deviation[..., None] if d == 1 else deviation, covariance)
 
-    def cdf(self, x: Array, theta: Theta) -> Array:
-        return np.exp(self._log_below(np.subtract(x, theta["mean"])))
+    def log_cdf(self, x: Array, theta: Theta) -> Array:
+        return self._log_below(np.subtract(x, theta["mean"]))
 
-    def _log_tail(self, x: Array, theta: Theta, upper: bool) -> Array:
-        return self._log_below((x - theta["mean"]) * (-1 if upper else 1))
+    def log_sf(self, x: Array, theta: Theta) -> Array:
+        return self._log_below(np.subtract(theta["mean"], x))
 
     def _predictive_tail(self, x: Array, upper: bool) -> Array:
         return np.exp(self._log_below((x - self.mu0) * (-1 if upper else 1), with_prior=True))
-
-    def _likelihood_reads(self) -> tuple[str, ...]:
-        return ("variance", "mu0")
 
     def tally(self, x: Array) -> list[Tally]:
         basis = self._basis()

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..common.arrays import Array, Rng, Theta
+from ..contract.conjugate import Statistics
 from ..contract.tally import Tally
 from .densities import log_normal, log_of
 from .gaussian import Gaussian
@@ -19,20 +20,26 @@ class LogNormal(Gaussian):
 
     n_columns, data_kind = 1, "continuous"
 
-    def set_defaults(self, x: Array) -> None:
-        super().set_defaults(np.log(x))
-
     def log_likelihood(self, x: Array, theta: Theta) -> Array:
         return log_normal(np.log(x), theta["mean"], theta["variance"]) - np.log(x)
 
-    def log_predictive(self, x: Array) -> Array:
-        return super().log_predictive(np.log(x)) - np.log(x)
+    def statistics(self, x: Array) -> Statistics:
+        return super().statistics(np.log(x)) | {"log_jacobian": -np.log(x)}
+
+    def log_evidence(self, s: Statistics) -> Array:
+        return super().log_evidence(s) + s["log_jacobian"]
 
     def sample(self, theta: Theta, rng: Rng) -> Array:
         return np.exp(np.clip(super().sample(theta, rng), -300, 300))
 
-    def cdf(self, x: Array, theta: Theta) -> Array:
-        return super().cdf(log_of(np.maximum(x, 0)), theta)
+    def log_cdf(self, x: Array, theta: Theta) -> Array:
+        return super().log_cdf(log_of(np.maximum(x, 0)), theta)
+
+    def log_sf(self, x: Array, theta: Theta) -> Array:
+        return super().log_sf(log_of(np.maximum(x, 0)), theta)
+
+    def set_defaults(self, x: Array) -> None:
+        super().set_defaults(np.log(x))
 
     def in_support(self, x: Array) -> Array:
         return x > 0
@@ -40,26 +47,25 @@ class LogNormal(Gaussian):
     def support_hint(self) -> str:
         return "Values must be positive. For exact zeros, see md.ZeroInflated."
 
-    # The conjugate methods are the Gaussian's, which reach the data through these two.
-
-    posterior_draw, posterior_draw_all = Gaussian.posterior_draw, Gaussian.posterior_draw_all
+    # These still follow from the formulas, though the likelihood has changed.
+    posterior_draw = Gaussian.posterior_draw
     log_marginal_likelihood = Gaussian.log_marginal_likelihood
     log_marginal_likelihood_all = Gaussian.log_marginal_likelihood_all
-    _learn, _likelihood_reads = Gaussian._learn, Gaussian._likelihood_reads
 
-    def _draws(self, x: Array, labels: Array, k: int, n: int, rng: Rng) -> Theta:
-        return super()._draws(np.log(x), labels, k, n, rng)
+    # The Gaussian's speed-ups, on the log of the data
 
-    def _log_marginals(self, x: Array, labels: Array, k: int) -> Array:
-        return super()._log_marginals(np.log(x), labels, k) - np.bincount(
-            labels, np.log(x).ravel(), k
-        )
+    def _sums(self, x: Array, labels: Array, k: int) -> Statistics:
+        logs = np.log(x).ravel()
+        return super()._sums(logs, labels, k) | {"log_jacobian": -np.bincount(labels, logs, k)}
+
+    def posterior_draw_all(self, x: Array, labels: Array, k: int, rng: Rng) -> Theta:
+        return super().posterior_draw_all(np.log(x), labels, k, rng)
+
+    def log_predictive(self, x: Array) -> Array:
+        return super().log_predictive(np.log(x)) - np.log(x)
 
     def tally(self, x: Array) -> list[Tally]:
         return super().tally(np.log(x))
-
-    def _log_tail(self, x: Array, theta: Theta, upper: bool) -> Array:
-        return super()._log_tail(log_of(np.maximum(x, 0)), theta, upper)
 
     def _predictive_tail(self, x: Array, upper: bool) -> Array:
         return super()._predictive_tail(log_of(np.maximum(x, 0)), upper)

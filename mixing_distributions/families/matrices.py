@@ -113,20 +113,39 @@ def log_multigamma(a: Numbers, d: int) -> Array:
     ).sum(axis=-1)
 
 
-def log_inverse_wishart(covariance: Array, nu: Numbers, scale: Array) -> Array:
+def log_wishart_normaliser(nu: Numbers, scale: Array) -> Array:
     d = scale.shape[-1]
+    return log_multigamma(nu / 2, d) - nu / 2 * (whiteners(scale)[1] - d * math.log(2))
+
+
+def log_inverse_wishart(covariance: Array, nu: Numbers, scale: Array) -> Array:
     whitener, log_det = whiteners(covariance)
     trace = ((whitener @ scale) * whitener).sum(axis=(-1, -2))
-    constant = nu / 2 * (whiteners(scale)[1] - d * math.log(2)) - log_multigamma(nu / 2, d)
-    return constant - (nu + d + 1) / 2 * log_det - trace / 2
+    return -((nu + scale.shape[-1] + 1) * log_det + trace) / 2 - log_wishart_normaliser(nu, scale)
 
 
-def inverse_wishart_draw(
-    nu: Array, scale: Array, rng: Rng, n: int | None = None
-) -> tuple[Array, Array]:
-    """`n` covariances, going round `nu`, `(k,)`, and `scale`, `(k, d, d)`; and N(0, each) noise."""
-    n, d = len(nu) if n is None else n, scale.shape[1]
-    factors, noise = np.empty((n, d, d)), np.zeros((n, d))
+@inlined
+def ldl_update(row: Array, pivots: int, d: int, weight: float) -> None:
+    """Add weight v v' to L D L', by method C1 of Gill, Golub, Murray and Saunders (1974).
+
+    From `pivots` on, the row holds D, the least that D may be, v, and then the unit lower
+    triangular L column by column. It overwrites v.
+    """
+    floors, v, at = pivots + d, pivots + 2 * d, pivots + 3 * d
+    for j in range(d):
+        p, old = row[v + j], row[pivots + j]
+        row[pivots + j] = max(old + weight * p * p, row[floors + j])
+        weight /= row[pivots + j]
+        for i in range(j + 1, d):
+            row[v + i] -= p * row[at]
+            row[at] += weight * p * row[v + i]
+            at += 1
+        weight *= old
+
+
+def inverse_wishart_draw(nu: Array, scale: Array, rng: Rng) -> tuple[Array, Array]:
+    """A covariance for each of `nu`, `(k,)`, and `scale`, `(k, d, d)`; and N(0, each) noise."""
+    factors, noise = np.empty(scale.shape), np.zeros(scale.shape[:2])
     _bartlett(floats(nu), cholesky(scale), stream(rng), factors, noise)
     return factors @ factors.swapaxes(1, 2), noise
 
@@ -136,7 +155,7 @@ def _bartlett(nu: Array, roots: Array, source: Stream, factors: Array, noise: Ar
     """With scale = L L' and Bartlett's lower triangular A, the draw is B B' for B A' = L."""
     n, d = noise.shape
     for c in range(n):
-        root, b = pointer(roots, c % len(roots) * d * d), pointer(factors, c * d * d)
+        root, b = pointer(roots, c * d * d), pointer(factors, c * d * d)
         for j in range(d):
             for i in range(d):
                 b[i * d + j] = root[i * d + j]
@@ -144,7 +163,7 @@ def _bartlett(nu: Array, roots: Array, source: Stream, factors: Array, noise: Ar
                 entry = standard_normal(source)
                 for i in range(d):
                     b[i * d + j] -= b[i * d + m] * entry
-            gamma = standard_gamma(source, (nu[c % len(nu)] - j) / 2)
+            gamma = standard_gamma(source, (nu[c] - j) / 2)
             pivot, along = math.sqrt(2 * (gamma if gamma > TINY else TINY)), standard_normal(source)
             for i in range(d):
                 b[i * d + j] /= pivot

@@ -9,9 +9,11 @@ from scipy.special import gammaln
 
 from ..common import arguments
 from ..common.arrays import Array, Numbers, Rng, Theta
+from ..contract.conjugate import Conjugate, Statistics
+from ..contract.hyperparameters import Hyperparameter
 from ..contract.tally import Tally
 from . import hyperparameters as hyper
-from .conjugate import Conjugate
+from .declarations import POSITIVES
 from .densities import TINY, dirichlet, is_count
 
 
@@ -27,12 +29,12 @@ class Multinomial(Conjugate):
 
     supports = {"p": "simplex"}
     data_kind = "counts"
+    _declarations = {"concentration": Hyperparameter(POSITIVES, 1.0)}
     _totals: Numbers = 1.0
+    concentration: Any
 
     def __init__(self, concentration: ArrayLike = 1.0) -> None:
-        self.concentration = arguments.positive(
-            "concentration", arguments.default(concentration, 1.0), 1
-        )
+        hyper.declare(self, concentration=concentration)
 
     def set_defaults(self, x: Array) -> None:
         if x.ndim == 1:
@@ -48,8 +50,16 @@ class Multinomial(Conjugate):
     def log_prior_density(self, theta: Theta) -> Array:
         return np.log(theta["p"]) @ (self.concentration - 1) - _log_beta(self.concentration)
 
-    def log_predictive(self, x: Array) -> Array:
-        return _log_orders(x) + _log_beta(self.concentration + x) - _log_beta(self.concentration)
+    def statistics(self, x: Array) -> Statistics:
+        x = x.reshape(-1, len(self.concentration))
+        return {"counts": x, "log_orders": _log_orders(x)}
+
+    def log_evidence(self, s: Statistics) -> Array:
+        ratio = _log_beta(self.concentration + s["counts"]) - _log_beta(self.concentration)
+        return s["log_orders"] + ratio
+
+    def draw(self, s: Statistics, rng: Rng) -> Theta:
+        return {"p": np.maximum(dirichlet(self.concentration + s["counts"], rng), TINY)}
 
     def sample(self, theta: Theta, rng: Rng) -> Array:
         totals = rng.choice(np.atleast_1d(self._totals), np.shape(theta["p"])[:-1])
@@ -61,18 +71,6 @@ class Multinomial(Conjugate):
     def support_hint(self) -> str:
         return "Counts are whole numbers from 0."
 
-    def _update(self, x: Array, labels: Array, k: int) -> tuple[Array, ...]:
-        shapes = np.tile(self.concentration, (k, 1))
-        np.add.at(shapes, labels, x.reshape(-1, shapes.shape[1]))
-        return (shapes,)
-
-    def _draw(self, hyperparameters: tuple[Array, ...], rng: Rng) -> Theta:
-        return {"p": np.maximum(dirichlet(hyperparameters[0], rng), TINY)}
-
-    def _log_marginals(self, x: Array, labels: Array, k: int) -> Array:
-        of_shares = _log_beta(*self._update(x, labels, k)) - _log_beta(self.concentration)
-        return np.bincount(labels, _log_orders(x), k) + of_shares
-
     # Speed-ups, and what the library asks of its own kernels
 
     def log_likelihood_table(self, x: Array, theta: Theta) -> Array:
@@ -83,13 +81,11 @@ class Multinomial(Conjugate):
         empty = np.concatenate([[len(shapes), self.concentration.sum(), 0.0], shapes.ravel()])
         return [Tally(empty, x, _absorb, _refresh, _log_predictive, _log_evidence)]
 
-    def _likelihood_reads(self) -> tuple[str, ...]:
-        return ()
-
     def _internals(self) -> dict[str, Any]:
-        return {"totals": self._totals}
+        return super()._internals() | {"totals": self._totals}
 
     def _set_internals(self, saved: dict[str, Any]) -> None:
+        super()._set_internals(saved)
         self._totals = arguments.real("totals", saved["totals"], 1)
 
     def _example(self, rng: Rng) -> Array:

@@ -9,23 +9,26 @@ from scipy.special import gammaincc, gammaln
 
 from ..common import arguments
 from ..common.arrays import Array, Rng, Theta
+from ..contract.conjugate import Conjugate, Statistics
+from ..contract.hyperparameters import Clusters, Hyperparameter, put
+from ..contract.kernel import MixingDistribution
 from ..contract.tally import Tally, fold
+from ..updates.learning import by_gibbs
 from . import hyperparameters as hyper
 from . import hyperpriors, matrices, orthants
-from .conjugate import Conjugate
+from .declarations import COVARIANCE, POSITIVE, REALS, collapsed_step, gamma_tail
+from .densities import LOG_2PI
 from .gaussian import VARIANCE_SHARE
-from .learning import Learning
-from .matrices import floats
+from .matrices import floats, ldl_update
 from .normal import Normal, given_others
 from .normal_inverse_gamma import log_gamma_half_step
 
 
-class FullCovariance(Learning):
+class FullCovariance(MixingDistribution):
     """The likelihood N(mean, covariance), whatever the base measure."""
 
     supports = {"mean": "real", "covariance": "positive_definite"}
     data_kind = "continuous"
-    _shape_of = {"scale0": "nu0"}
     mu0: Any
     nu0: Any
     scale0: Any
@@ -57,22 +60,11 @@ class FullCovariance(Learning):
         x = matrices.normal_draw(floats(theta["mean"]), theta["covariance"], rng)
         return x[..., 0] if x.shape[-1] == 1 else x
 
-    def cdf(self, x: Array, theta: Theta) -> Array:
-        return np.exp(
-            orthants.log_below(self._points(x, theta) - theta["mean"], theta["covariance"])
-        )
+    def log_cdf(self, x: Array, theta: Theta) -> Array:
+        return orthants.log_below(self._points(x, theta) - theta["mean"], theta["covariance"])
 
-    def _log_tail(self, x: Array, theta: Theta, upper: bool) -> Array:
-        deviation = self._points(x, theta) - theta["mean"]
-        return orthants.log_below(-deviation if upper else deviation, theta["covariance"])
-
-    def _check_loaded(self, width: int | None) -> None:
-        super()._check_loaded(width)
-        if self._guess is not None and np.ndim(self._guess.spread) != 2:
-            raise ValueError("the guess of a covariance is no matrix")
-
-    def _likelihood_reads(self) -> tuple[str, ...]:
-        return ()
+    def log_sf(self, x: Array, theta: Theta) -> Array:
+        return orthants.log_below(theta["mean"] - self._points(x, theta), theta["covariance"])
 
     def _precisions(self, theta: Theta) -> tuple[Array, Array]:
         return theta["mean"], matrices.inverse(theta["covariance"])
@@ -80,28 +72,75 @@ class FullCovariance(Learning):
     def _normal(self, theta: Theta) -> tuple[Array, Array]:
         return theta["mean"], theta["covariance"]
 
-    def _conditional(self, x: Array, theta: Theta, column: int, given: list[int]) -> Normal:
+    def conditional(self, x: Array, theta: Theta, column: int, given: list[int]) -> Normal:
         return given_others(x, theta["mean"], theta["covariance"], column, given)
-
-    def _learn_wishart(self, whiteners: Array, log_dets: Array, rng: Rng) -> None:
-        if "scale0" in self._unset:
-            assert self._guess is not None
-            nu0, scale0 = hyperpriors.wishart_step(
-                whiteners, log_dets, self.nu0, self.scale0, self._guess, "nu0" in self._unset, rng
-            )
-            self._put(nu0=nu0, scale0=scale0)
-
-    def _covariance_tails(self, theta: Theta) -> Array:
-        """The trace of scale0 over a covariance is chi-squared."""
-        d = theta["mean"].shape[1]
-        scale0 = arguments.as_matrix("scale0", self.scale0, d)
-        trace = (matrices.inverse(theta["covariance"]) * scale0).sum(axis=(1, 2))
-        return hyper.gamma_tails(trace, self.nu0 * d / 2, 0.5)
 
     def _example(self, rng: Rng) -> Array:
         return rng.standard_normal(
             (20, hyper.dimension(*(v for k, v in vars(self).items() if k[0] != "_")))
         )
+
+
+def _learn_scale0(kernel: Any, clusters: Clusters, rng: Rng) -> None:
+    nu0, scale0 = hyperpriors.wishart_step(
+        *matrices.whiteners(clusters.theta["covariance"]),
+        kernel.nu0,
+        kernel.scale0,
+        kernel._bookkeeping.hyperprior,
+        "nu0" in by_gibbs(kernel),
+        rng,
+    )
+    put(kernel, nu0=nu0, scale0=scale0)
+
+
+def _tail_of_covariances(kernel: Any, theta: Theta, sizes: Array) -> Array:
+    """The trace of scale0 over a covariance is chi-squared."""
+    d = theta["mean"].shape[1]
+    scale0 = arguments.as_matrix("scale0", kernel.scale0, d)
+    trace = (matrices.inverse(theta["covariance"]) * scale0).sum(axis=(1, 2))
+    return gamma_tail(trace, kernel.nu0 * d / 2, 0.5)
+
+
+INVERSE_WISHART = {
+    "scale0": Hyperparameter(COVARIANCE, step=_learn_scale0, tail=_tail_of_covariances),
+    "nu0": Hyperparameter(POSITIVE, step=_learn_scale0, beside=("scale0",)),
+}
+
+
+def _distances(kernel: Any, theta: Theta) -> Array:
+    """Of each mean from mu0, squared and in units of its own covariance."""
+    z = matrices.times(matrices.whiteners(theta["covariance"])[0], theta["mean"] - kernel.mu0)
+    return (z**2).sum(axis=1)
+
+
+def _learn_mu0(kernel: Any, clusters: Clusters, rng: Rng) -> None:
+    whiteners = matrices.whiteners(clusters.theta["covariance"] / kernel.kappa0)[0]
+    hyperprior = kernel._bookkeeping.hyperprior
+    put(
+        kernel, mu0=hyperpriors.full_centre_step(clusters.theta["mean"], whiteners, hyperprior, rng)
+    )
+
+
+def _learn_kappa0(kernel: Any, clusters: Clusters, rng: Rng) -> None:
+    distance = float(_distances(kernel, clusters.theta).sum())
+    put(kernel, kappa0=hyperpriors.kappa_step(distance, clusters.theta["mean"].size, rng))
+
+
+def _learn_nu0(kernel: Any, clusters: Clusters, rng: Rng) -> Theta | None:
+    """The step on scale0 draws nu0 too. In many columns it needs this one besides."""
+    if (d := len(kernel.mu0)) < hyperpriors.MANY_COLUMNS:
+        return None
+    shape, log_odds = hyperpriors.shape_proposal(
+        (kernel.nu0 - d + 1) / 2, hyperpriors.MOST_SHAPE * d, rng
+    )
+    nu0 = 2 * shape + d - 1
+    return collapsed_step(
+        kernel, clusters, log_odds, rng, nu0=nu0, scale0=kernel.scale0 * nu0 / kernel.nu0
+    )
+
+
+def _tail_of_means(kernel: Any, theta: Theta, sizes: Array) -> Array:
+    return gammaincc(theta["mean"].shape[1] / 2, kernel.kappa0 * _distances(kernel, theta) / 2)
 
 
 class MultivariateGaussian(FullCovariance, Conjugate):
@@ -117,6 +156,14 @@ class MultivariateGaussian(FullCovariance, Conjugate):
     scale0 : float, or array of shape (d,) or (d, d), default: learned
     """
 
+    _declarations = {
+        "scale0": INVERSE_WISHART["scale0"],
+        "mu0": Hyperparameter(REALS, step=_learn_mu0),
+        "kappa0": Hyperparameter(POSITIVE, 0.1, _learn_kappa0, tail=_tail_of_means),
+        "nu0": INVERSE_WISHART["nu0"]._replace(step=_learn_nu0),
+    }
+    kappa0: float
+
     def __init__(
         self,
         mu0: ArrayLike | None = None,
@@ -124,64 +171,63 @@ class MultivariateGaussian(FullCovariance, Conjugate):
         nu0: float | None = None,
         scale0: ArrayLike | None = None,
     ) -> None:
-        self.mu0 = arguments.real("mu0", mu0, 1)
-        self.kappa0 = arguments.positive("kappa0", arguments.default(kappa0, 0.1))
-        self.nu0 = arguments.positive("nu0", nu0)
-        self.scale0 = arguments.covariance("scale0", scale0)
-        self._note_unset(mu0=mu0, kappa0=kappa0, nu0=nu0, scale0=scale0)
+        hyper.declare(self, mu0=mu0, kappa0=kappa0, nu0=nu0, scale0=scale0)
+
+    def log_prior_density(self, theta: Theta) -> Array:
+        mu0, kappa0, nu0, scale0 = self._prior()
+        of_mean = matrices.log_normal(theta["mean"], mu0, theta["covariance"] / kappa0)
+        return of_mean + matrices.log_inverse_wishart(theta["covariance"], nu0, scale0)
+
+    def statistics(self, x: Array) -> Statistics:
+        deviation = x.reshape(len(x), -1) - self._prior()[0]
+        return {"total": deviation, "products": matrices.outer(deviation)}
+
+    def _posterior(self, s: Statistics) -> tuple[Array, Array, Array, Array]:
+        """The normal-inverse-Wishart's mu, kappa, nu and scale."""
+        mu0, kappa0, nu0, scale0 = self._prior()
+        n, kappa = s["n"], kappa0 + s["n"]
+        between = matrices.outer(s["total"]) / np.maximum(n, 1)[:, None, None]
+        scatter = s["scatter"] if "scatter" in s else s["products"] - between
+        scale = scale0 + scatter + (kappa0 / kappa)[:, None, None] * between
+        return mu0 + s["total"] / kappa[:, None], kappa, nu0 + n, scale
+
+    def log_evidence(self, s: Statistics) -> Array:
+        mu0, kappa0, nu0, scale0 = self._prior()
+        _, kappa, nu, scale = self._posterior(s)
+        ratio = matrices.log_wishart_normaliser(nu, scale) - matrices.log_wishart_normaliser(
+            nu0, scale0
+        )
+        return ratio + len(mu0) / 2 * (np.log(kappa0 / kappa) - s["n"] * LOG_2PI)
+
+    def draw(self, s: Statistics, rng: Rng) -> Theta:
+        mu, kappa, nu, scale = self._posterior(s)
+        covariance, noise = matrices.inverse_wishart_draw(nu, scale, rng)
+        return {"mean": mu + noise / np.sqrt(kappa)[:, None], "covariance": covariance}
 
     def set_defaults(self, x: Array) -> None:
         x = hyper.modelled_columns(self, x, self.mu0, self.scale0)
         hyper.require_narrow(d := x.shape[1])
-        self._put(nu0=self._degrees(d + 3, d))
+        put(self, nu0=self._degrees(d + 3, d))
         hyperprior = hyper.covariance_hyperprior(x)
-        self._start(
-            lambda: hyperprior,
-            mu0=hyperprior.centre,
-            scale0=VARIANCE_SHARE * self.nu0 * hyperprior.spread,
-        )
-        self._put(
-            mu0=arguments.as_vector("mu0", self.mu0, d),
-            scale0=arguments.as_matrix("scale0", self.scale0, d),
-        )
+        scale0 = VARIANCE_SHARE * self.nu0 * hyperprior.spread
+        hyper.start(self, hyperprior, mu0=hyperprior.centre, scale0=scale0)
+        hyper.widen(self, d, ["mu0"], ["scale0"])
 
     def _prior(self) -> tuple[Array, float, float, Array]:
         mu0, kappa0, nu0, scale0 = hyper.known(self, "mu0", "kappa0", "nu0", "scale0")
         if getattr(mu0, "ndim", 0) != 1 or getattr(scale0, "ndim", 0) != 2:
             d = hyper.dimension(mu0, scale0)
-            mu0, scale0 = (
-                arguments.as_vector("mu0", mu0, d),
-                arguments.as_matrix("scale0", scale0, d),
-            )
+            mu0 = arguments.as_vector("mu0", mu0, d)
+            scale0 = arguments.as_matrix("scale0", scale0, d)
         return floats(mu0), float(kappa0), float(nu0), floats(scale0)
 
-    def _update(self, x: Array, labels: Array, k: int) -> tuple[Array, ...]:
-        mu0, kappa0, nu0, scale0 = self._prior()
-        n, average, squares = matrices.scatter(x.reshape(-1, len(mu0)), labels, k)
-        deviation, kappa = average - mu0, kappa0 + n
-        shift = (n / kappa)[:, None] * deviation
-        return (
-            mu0 + shift,
-            kappa,
-            nu0 + n,
-            scale0 + squares + kappa0 * shift[:, None] * deviation[:, :, None],
-        )
+    # Speed-ups
 
-    def _draws(self, x: Array, labels: Array, k: int, n: int, rng: Rng) -> Theta:
-        mu, kappa, nu, scale = self._update(floats(x), labels, k)
-        covariance, noise = matrices.inverse_wishart_draw(nu, scale, rng, n)
-        return {"mean": mu + noise / np.sqrt(kappa)[:, None], "covariance": covariance}
-
-    def _log_marginals(self, x: Array, labels: Array, k: int) -> Array:
-        mu0, kappa0, nu0, scale0 = self._prior()
-        _, kappa, nu, scale = self._update(x, labels, k)
-        d = len(mu0)
-        return (
-            matrices.log_multigamma(nu / 2, d)
-            - matrices.log_multigamma(nu0 / 2, d)
-            + (nu0 * matrices.whiteners(scale0)[1] - nu * matrices.whiteners(scale)[1]) / 2
-            + d / 2 * (np.log(kappa0 / kappa) - (nu - nu0) * math.log(math.pi))
-        )
+    def _sums(self, x: Array, labels: Array, k: int) -> Statistics:
+        """The scatter about each cluster's own mean loses no digits far from mu0."""
+        mu0 = self._prior()[0]
+        n, mean, scatter = matrices.scatter(floats(x).reshape(-1, len(mu0)), labels, k)
+        return {"n": n, "total": n[:, None] * (mean - mu0), "scatter": scatter}
 
     def log_predictive(self, x: Array) -> Array:
         return log_student(x, *self._prior())
@@ -192,38 +238,9 @@ class MultivariateGaussian(FullCovariance, Conjugate):
         return mu0, scale0 * (1 + 1 / kappa0) / degrees, degrees
 
     def _predictive_tail(self, x: Array, upper: bool) -> Array:
-        mu0, scale, degrees = MultivariateGaussian._student(self)
+        mu0, scale, degrees = self._student()
         deviation = (x[..., None] if len(mu0) == 1 else x) - mu0
         return orthants.student_below(-deviation if upper else deviation, scale, degrees)
-
-    def log_prior_density(self, theta: Theta) -> Array:
-        mu0, kappa0, nu0, scale0 = self._prior()
-        of_mean = matrices.log_normal(theta["mean"], mu0, theta["covariance"] / kappa0)
-        return of_mean + matrices.log_inverse_wishart(theta["covariance"], nu0, scale0)
-
-    def _learn(self, x: Array, labels: Array, theta: Theta, rng: Rng) -> Theta | None:
-        assert self._guess is not None
-        (k, d), (whiteners, log_dets) = theta["mean"].shape, matrices.whiteners(theta["covariance"])
-        self._learn_wishart(whiteners, log_dets, rng)
-        if "mu0" in self._unset:
-            of_means = whiteners * math.sqrt(self.kappa0)
-            self._put(mu0=hyperpriors.full_centre_step(theta["mean"], of_means, self._guess, rng))
-        if "kappa0" in self._unset:
-            z = whiteners @ (theta["mean"] - self.mu0)[:, :, None]
-            self._put(kappa0=hyperpriors.kappa_step(float(np.vdot(z, z)), k * d, rng))
-        if "nu0" in self._unset and d >= hyperpriors.MANY_COLUMNS and self.provides("tally"):
-            shape, most = (self.nu0 - d + 1) / 2, hyperpriors.MOST_SHAPE * d
-            shape, log_odds = hyperpriors.shape_proposal(shape, most, rng)
-            nu0 = 2 * shape + d - 1
-            return self._leap(
-                x, labels, k, log_odds, rng, nu0=nu0, scale0=self.scale0 * nu0 / self.nu0
-            )
-        return None
-
-    def _tails(self, theta: Theta, sizes: Array) -> dict[str, Array]:
-        z = matrices.times(matrices.whiteners(theta["covariance"])[0], theta["mean"] - self.mu0)
-        of_mean = gammaincc(z.shape[1] / 2, self.kappa0 * (z**2).sum(axis=1) / 2)
-        return {"kappa0": of_mean, "scale0": self._covariance_tails(theta)}
 
     def tally(self, x: Array) -> list[Tally]:
         mu0, kappa0, nu0, scale0 = self._prior()
@@ -232,7 +249,9 @@ class MultivariateGaussian(FullCovariance, Conjugate):
             root.diagonal() ** 2,
             (root / root.diagonal()).T[matrices.below_diagonal(d).T],
         )
-        empty = np.concatenate([[d, kappa0, nu0, 0], mu0, pivots, pivots, np.zeros(2 * d), lower])
+        empty = np.concatenate(
+            [[d, kappa0, nu0, 0], mu0, np.zeros(d), pivots, pivots, np.zeros(d), lower]
+        )
         return [Tally(empty, x, _absorb, _refresh, _log_predictive, _log_evidence)]
 
 
@@ -247,29 +266,18 @@ def log_student(x: Array, mu0: Array, kappa0: float, nu0: float, scale0: Array) 
     return constant - (nu0 + 1) / 2 * np.log1p(share * (z**2).sum(axis=-1))
 
 
-# The tally keeps the scale as L D L' with L unit lower triangular, which a point changes in
-# O(d^2) steps (Gill, Golub, Murray and Saunders, 1974, method C1). After its header the row holds
-# five vectors (mu, D, the prior's D, the predictive's factors, scratch), then L column by column.
+# The tally keeps the scale as L D L'. After its header the row holds mu and the predictive's
+# factors, and then the parts that `matrices.ldl_update` takes.
 _D, _KAPPA, _NU, _CONSTANT, _MU = range(5)
 
 
 def _absorb(row: Array, x: Array, sign: float) -> None:
     d, kappa = int(row[_D]), row[_KAPPA]
-    pivots, floors, deviation, at = _MU + d, _MU + 2 * d, _MU + 4 * d, _MU + 5 * d
-    share = sign / (kappa + sign)
+    share, deviation = sign / (kappa + sign), _MU + 4 * d
     for j in range(d):
         row[deviation + j] = x[j] - row[_MU + j]
         row[_MU + j] += share * row[deviation + j]
-    weight = kappa * share
-    for j in range(d):
-        p, old = row[deviation + j], row[pivots + j]
-        row[pivots + j] = max(old + weight * p * p, row[floors + j])
-        weight /= row[pivots + j]
-        for i in range(j + 1, d):
-            row[deviation + i] -= p * row[at]
-            row[at] += weight * p * row[deviation + i]
-            at += 1
-        weight *= old
+    ldl_update(row, _MU + 2 * d, d, kappa * share)
     row[_KAPPA] += sign
     row[_NU] += sign
 
@@ -278,8 +286,8 @@ def _refresh(row: Array) -> None:
     d, share, a = int(row[_D]), row[_KAPPA] / (row[_KAPPA] + 1), (row[_NU] + 1 - row[_D]) / 2
     product, total = 1.0, 0.0
     for j in range(d):
-        row[_MU + 3 * d + j] = share / row[_MU + d + j]
-        product, total = fold(product, total, row[_MU + 3 * d + j] / math.pi)
+        row[_MU + d + j] = share / row[_MU + 2 * d + j]
+        product, total = fold(product, total, row[_MU + d + j] / math.pi)
     if d % 2:  # Gamma(a + d/2) / Gamma(a), by a half step and then whole ones
         product, total = fold(product, total + 2 * log_gamma_half_step(a), a)
         a += 0.5
@@ -295,7 +303,7 @@ def _log_predictive(row: Array, x: Array) -> float:
         row[deviation + j] = x[j] - row[_MU + j]
     for j in range(d):
         p = row[deviation + j]
-        distance += row[_MU + 3 * d + j] * p * p
+        distance += row[_MU + d + j] * p * p
         for i in range(j + 1, d):
             row[deviation + i] -= p * row[at]
             at += 1
@@ -306,5 +314,5 @@ def _log_evidence(row: Array) -> float:
     d, nu = int(row[_D]), row[_NU]
     total = -d / 2 * math.log(row[_KAPPA])
     for j in range(d):
-        total += math.lgamma((nu - j) / 2) - nu / 2 * math.log(math.pi * row[_MU + d + j])
+        total += math.lgamma((nu - j) / 2) - nu / 2 * math.log(math.pi * row[_MU + 2 * d + j])
     return total

@@ -3,17 +3,17 @@
 import numpy as np
 from scipy.special import betainc, gammaln
 
-from ..common import arguments
 from ..common.arrays import Array, Rng, Theta
+from ..contract.hyperparameters import Hyperparameter, Hyperprior
+from ..contract.kernel import MixingDistribution
 from . import hyperparameters as hyper
-from .densities import gamma_draw, is_count, log_gamma, log_of
-from .hyperpriors import Hyperprior
-from .learning import LearningScale
+from .declarations import POSITIVE, shape_and_rate
+from .densities import gamma_draw, is_count, log_gamma, log_of, next_count
 
 _POISSON = 1e8  # a larger size changes the likelihood less than rounding does
 
 
-class NegativeBinomial(LearningScale):
+class NegativeBinomial(MixingDistribution):
     """`theta` holds `mean` and `size`, each `(K,)`. The variance is mean + mean^2 / size.
 
     mean ~ Gamma(a0, rate b0), and 1 / sqrt(size), which is 0 for a Poisson, is exponential.
@@ -27,21 +27,27 @@ class NegativeBinomial(LearningScale):
     """
 
     supports = {"mean": "positive", "size": "positive"}
-    n_columns, data_kind = 1, "counts"
+    n_columns = 1
+    data_kind = "counts"
+    _declarations = shape_and_rate(lambda theta: theta["mean"], 1.0, most_shape=2.0) | {
+        "excess": Hyperparameter(
+            POSITIVE,
+            0.5,
+            tail=lambda kernel, theta, _: np.exp(-(theta["size"] ** -0.5) / kernel.excess),
+        )
+    }
+    excess: float
+    a0: float
+    b0: float
 
     def __init__(
         self, a0: float | None = None, b0: float | None = None, excess: float = 0.5
     ) -> None:
-        self.a0, self.b0 = (
-            arguments.positive("a0", arguments.default(a0, 1.0)),
-            arguments.positive("b0", b0),
-        )
-        self.excess = arguments.positive("excess", arguments.default(excess, 0.5))
-        self._note_unset(a0=a0, b0=b0)
+        hyper.declare(self, a0=a0, b0=b0, excess=excess)
 
     def set_defaults(self, x: Array) -> None:
         mean = float(hyper.first_column(x).mean()) or 1.0
-        self._start(lambda: Hyperprior(1 / mean), b0=self.a0 / mean)
+        hyper.start(self, Hyperprior(1 / mean), b0=self.a0 / mean)
 
     def log_likelihood(self, x: Array, theta: Theta) -> Array:
         mean, size = theta["mean"], np.minimum(theta["size"], _POISSON)
@@ -70,37 +76,23 @@ class NegativeBinomial(LearningScale):
             dtype=float,
         )
 
-    def cdf(self, x: Array, theta: Theta) -> Array:
-        return np.exp(NegativeBinomial._log_tail(self, x, theta, upper=False))
-
     def in_support(self, x: Array) -> Array:
         return is_count(x)
 
     def support_hint(self) -> str:
         return "Counts are whole numbers from 0."
 
-    def _log_tail(self, x: Array, theta: Theta, upper: bool) -> Array:
-        k, mean, size = (
-            np.floor(np.clip(x, 0, 1e18)) + 1,
-            theta["mean"],
-            np.minimum(theta["size"], _POISSON),
+    def log_cdf(self, x: Array, theta: Theta) -> Array:
+        mean, size = theta["mean"], np.minimum(theta["size"], _POISSON)
+        return log_of(
+            np.where(np.less(x, 0), 0.0, betainc(size, next_count(x), size / (mean + size)))
         )
-        p = (
-            betainc(k, size, mean / (mean + size))
-            if upper
-            else betainc(size, k, size / (mean + size))
+
+    def log_sf(self, x: Array, theta: Theta) -> Array:
+        mean, size = theta["mean"], np.minimum(theta["size"], _POISSON)
+        return log_of(
+            np.where(np.less(x, 0), 1.0, betainc(next_count(x), size, mean / (mean + size)))
         )
-        return log_of(np.where(np.less(x, 0), float(upper), p))
-
-    def _learn(self, x: Array, labels: Array, theta: Theta, rng: Rng) -> None:
-        self._learn_gamma(theta["mean"], rng, most_shape=2.0)
-
-    def _tails(self, theta: Theta, sizes: Array) -> dict[str, Array]:
-        of_size = np.exp(-(theta["size"] ** -0.5) / self.excess)
-        return {"b0": hyper.gamma_tails(theta["mean"], self.a0, self.b0), "excess": of_size}
-
-    def _likelihood_reads(self) -> tuple[str, ...]:
-        return ()
 
     def _example(self, rng: Rng) -> Array:
         return rng.negative_binomial(3, 0.4, 20)

@@ -1,7 +1,6 @@
 """Compiled arithmetic for independent Gaussian columns. A NaN is an unobserved value."""
 
 import math
-from typing import Any
 
 import numpy as np
 from scipy.special import poch
@@ -61,39 +60,26 @@ def _add_up(x: Array, labels: Array, d: int, summaries: Array) -> None:
             summary[2] = squares if squares > 0 else 0.0
 
 
-@inlined
-def _posterior(n: Any, mean: Any, squares: Any, mu0: Any, kappa0: Any, a0: Any, b0: Any) -> tuple:
-    """(mu, kappa, a, b), for numbers or arrays."""
-    deviation, kappa = mean - mu0, kappa0 + n
-    b = b0 + (squares + deviation * deviation * kappa0 * n / kappa) / 2
-    return mu0 + deviation * n / kappa, kappa, a0 + n / 2, b
-
-
-def update(x: Array, labels: Array, k: int, prior: Array) -> tuple[Array, ...]:
-    """The posterior (mu, kappa, a, b), each `(k, d)`."""
-    return _posterior(*moments(x, labels, k, prior.shape[1]).reshape(3, k, -1), *prior)
-
-
-def draw(x: Array, labels: Array, k: int, prior: Array, source: Stream, out: Array) -> None:
-    """Fill `out` with posterior means and variances, going round the `k` clusters."""
+def draw(x: Array, labels: Array, k: int, prior: Array, source: Stream) -> Array:
+    """Each cluster's mean and variance from their posterior, `(2, k, d)`."""
+    out = np.empty((2, k * prior.shape[1]))
     _draw(_summaries(x, labels, k, prior.shape[1]), prior, source, out)
+    return out.reshape(2, k, -1)
 
 
 @jit
 def _draw(summaries: Array, prior: Array, source: Stream, out: Array) -> None:
-    d, n = prior.shape[1], out.shape[1]
-    for i in range(n):
-        summary, own, drawn = (
-            pointer(summaries, 4 * i % len(summaries)),
-            pointer(prior, i % d),
-            pointer(out, i),
-        )
-        mu, kappa, a, b = _posterior(
-            summary[0], summary[1], summary[2], own[0], own[d], own[2 * d], own[3 * d]
-        )
-        gamma = standard_gamma(source, a)
-        drawn[n] = b / (gamma if gamma > TINY else TINY)
-        drawn[0] = mu + math.sqrt(drawn[n] / kappa) * standard_normal(source)
+    d = prior.shape[1]
+    for i in range(out.shape[1]):
+        n, mean, scatter = summaries[4 * i], summaries[4 * i + 1], summaries[4 * i + 2]
+        own = pointer(prior, i % d)
+        mu0, kappa0, a0, b0 = own[0], own[d], own[2 * d], own[3 * d]
+        kappa = kappa0 + n
+        b = b0 + (scatter + (mean - mu0) ** 2 * kappa0 * n / kappa) / 2
+        gamma = standard_gamma(source, a0 + n / 2)
+        out[1, i] = variance = b / (gamma if gamma > TINY else TINY)
+        centre = mu0 + (mean - mu0) * n / kappa
+        out[0, i] = centre + math.sqrt(variance / kappa) * standard_normal(source)
 
 
 @jit
@@ -111,9 +97,11 @@ def table(columns: Array, mean: Array, variance: Array, out: Array) -> None:
                 line[i] = line[i] + term if j else term
 
 
-def totals(x: Array, labels: Array, mean: Array, variance: Array, out: Array) -> None:
-    """Add the log likelihood of each cluster's points to `out`."""
-    _totals(_summaries(x, labels, len(out), len(mean) // len(out)), mean, variance, out)
+def totals(x: Array, labels: Array, mean: Array, variance: Array, k: int) -> Array:
+    """The log likelihood of each cluster's points."""
+    out = np.zeros(k)
+    _totals(_summaries(x, labels, k, len(mean) // k), mean, variance, out)
+    return out
 
 
 @jit

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,8 +10,10 @@ from scipy.special import expit, logit
 
 from ..common import arguments
 from ..common.arrays import Array, Rng, Theta
+from ..contract.hyperparameters import Hyperparameter
 from . import hyperparameters as hyper
 from . import matrices
+from .declarations import COVARIANCE, PAIR, POSITIVE, REALS
 from .multivariate import FullCovariance, log_student
 
 
@@ -22,6 +24,15 @@ class PerturbedGaussian(FullCovariance):
     is N(0, epsilon covariance). `scale` is the inverse of the paper's Psi_1. The methods of the
     kernel contract describe a cluster as one sample sees it, with its shift added to its mean.
     """
+
+    _declarations = {
+        **dict.fromkeys(["m1", "m2"], Hyperparameter(REALS)),
+        **dict.fromkeys(["s2", "psi2", "scale"], Hyperparameter(COVARIANCE)),
+        **dict.fromkeys(["nu1", "nu2", "k0", "epsilon"], Hyperparameter(POSITIVE)),
+        "k0_prior": Hyperparameter(PAIR),
+        "phi": Hyperparameter(arguments.probabilities),
+    }
+    _updates_its_scale = True
 
     def __init__(
         self,
@@ -164,12 +175,6 @@ class PerturbedGaussian(FullCovariance):
         centroids = copy.copy(self)
         centroids.phi = 0.0
         return centroids
-
-    def _internals(self) -> dict[str, Any]:
-        return {}
-
-    def _set_internals(self, saved: dict[str, Any]) -> None:
-        pass
 
     def _check_loaded(self, width: int | None) -> None:
         arguments.pair("phi_prior", self.phi_prior)

@@ -8,20 +8,15 @@ import numpy as np
 from ..common.arrays import Array, Rng, Theta
 from ..common.table import Data, Table, stack
 from ..contract.coordinates import Support
-from ..contract.kernel import (
-    Factor,
-    MixingDistribution,
-    as_kernel,
-    example_data,
-    learn,
-    learning,
-    measured,
-    parameter_label,
-)
+from ..contract.hyperparameters import Clusters
+from ..contract.kernel import Factor, MixingDistribution, as_kernel
 from ..contract.observations import joint_kind
 from ..contract.snapshots import merge_names
 from ..contract.tally import Tally
+from ..updates.learning import learn
 from ..updates.metropolis import kernel_proposal
+from ..updates.setting_up import set_up
+from ..updates.tuning import Tuning
 
 # A product has one of these methods if all of its parts do; one of the next, if any part does.
 _NEED_ALL = {
@@ -85,13 +80,12 @@ class Product(MixingDistribution):
     def _layout(self) -> list[Factor]:
         if self._keys is None:
             raise ValueError("A Product takes its layout from data. Use `model.kernel`.")
-        return [Factor(*part) for part in zip(self.parts, self._positions, self._keys)]
+        return Product._factors(self)
 
     def _factors(self) -> list[Factor]:
-        return self._layout()
-
-    def _columns_of_parts(self) -> list[tuple[MixingDistribution, tuple[int, ...]]]:
-        return list(zip(self.parts, self._positions or ()))
+        """The columns are known before the names of the parameters are."""
+        keys = self._keys or [{}] * len(self.parts)
+        return [Factor(*part) for part in zip(self.parts, self._positions or (), keys)]
 
     def _split(self, x: Array) -> list[tuple[Factor, Array]]:
         width = sum(map(len, self._positions or ()))
@@ -131,7 +125,7 @@ class Product(MixingDistribution):
     def set_defaults(self, x: Array) -> None:
         names = []
         for j, (part, where) in enumerate(zip(self.parts, self._positions)):
-            part.set_defaults(Factor(part, where, {}).rows(x))
+            set_up(part, Factor(part, where, {}).rows(x))
             names.append({name: (j, name) for name in part.prior_draw(1, np.random.default_rng(0))})
         merged = merge_names(names)
         self._keys = tuple(
@@ -149,8 +143,7 @@ class Product(MixingDistribution):
         return merged
 
     def in_support(self, x: Array) -> Array:
-        parts = [Factor(part, where, {}) for part, where in zip(self.parts, self._positions)]
-        return np.all([f.kernel.in_support(f.rows(x)) for f in parts], axis=0)
+        return np.all([f.kernel.in_support(f.rows(x)) for f in Product._factors(self)], axis=0)
 
     def support_hint(self) -> str:
         return " ".join(
@@ -239,32 +232,26 @@ class Product(MixingDistribution):
                 theta = theta if moved is None else theta | f.in_product(moved)
         return theta
 
-    def _learning(self) -> tuple[str, ...]:
-        return tuple(
-            name for part in self.parts if self.provides("_learn") for name in learning(part)
-        )
+    def _learners(self) -> list[MixingDistribution]:
+        return self.parts
 
-    def _learn(self, x: Array, labels: Array, theta: Theta, rng: Rng) -> Theta:
-        for f, y in self._split(x):
-            if learning(f.kernel):
-                theta = theta | f.in_product(learn(f.kernel, y, labels, f.parameters(theta), rng))
+    def _learn(self, clusters: Clusters, tuning: Tuning, rng: Rng, prefix: str) -> Theta:
+        x, labels, theta = clusters
+        for j, (f, y) in enumerate(self._split(x)):
+            own = Clusters(y, labels, f.parameters(theta))
+            theta = theta | f.in_product(learn(f.kernel, own, tuning, rng, f"{prefix}{j}."))
         return theta
-
-    def _measured(self, x: Array) -> Array:
-        return self._assemble([measured(f.kernel, y) for f, y in self._split(x)]).reshape(
-            len(x), -1
-        )
 
     def _label(self, name: str, index: tuple[int, ...], columns: tuple[str, ...] | None) -> str:
         f = next(f for f in self._layout() if name in f.keys.values())
         local = next(local for local, key in f.keys.items() if key == name)
         names = tuple(columns[j] if columns else f"column {j}" for j in f.columns)
-        return parameter_label(f.kernel, local, index, names) if index else f"{local}[{names[0]}]"
+        return f.kernel._label(local, index, names) if index else f"{local}[{names[0]}]"
 
     def _example(self, rng: Rng) -> Data | None:
         columns: dict[Any, Array] = {}
         for part, keys in zip(self.parts, self.columns):
-            example = example_data(part, rng)
+            example = part._example(rng)
             if example is None:
                 return None
             rows = np.asarray(example).reshape(len(np.asarray(example)), -1)
@@ -276,9 +263,10 @@ class Product(MixingDistribution):
         return {str(key): columns[key] for key in (columns if named else sorted(columns, key=str))}
 
     def _internals(self) -> dict[str, Any]:
-        return {"positions": self._positions, "parameters": self._keys}
+        return super()._internals() | {"positions": self._positions, "parameters": self._keys}
 
     def _set_internals(self, saved: dict[str, Any]) -> None:
+        super()._set_internals(saved)
         self._positions, self._keys = saved["positions"], saved["parameters"]
 
     def _check_loaded(self, width: int | None) -> None:

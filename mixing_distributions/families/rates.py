@@ -3,65 +3,65 @@
 import math
 
 import numpy as np
-from scipy.special import betainc, gammaincc, gammaln
+from scipy.special import betainc, gammaln
 
-from ..common import arguments
 from ..common.arrays import Array, Rng, Theta
+from ..contract.conjugate import Conjugate, Statistics
+from ..contract.hyperparameters import Hyperprior
 from ..contract.tally import Tally
 from . import hyperparameters as hyper
-from .conjugate import Conjugate
-from .densities import gamma_draw, is_count, log_gamma, log_gamma_tail, log_hazard_tail
-from .hyperpriors import Hyperprior
-from .learning import LearningScale
+from .declarations import shape_and_rate
+from .densities import (
+    gamma_draw,
+    is_count,
+    log_complement,
+    log_gamma,
+    log_gamma_normaliser,
+    log_gamma_tail,
+    next_count,
+)
 
 # Under a sharper prior all rates are alike, and nothing then tells one cluster from several.
 _MOST_SHAPE = 2.0
 
 
-class _Rate(Conjugate, LearningScale):
-    """An observation is some events in some exposure: its likelihood is h rate^e exp(-rate t)."""
+class _Rate(Conjugate):
+    """An observation is some events in some exposure, and rate ~ Gamma(a0, rate b0).
+
+    Its likelihood is a constant times rate^events exp(-rate exposure).
+    """
 
     supports = {"rate": "positive"}
     n_columns = 1
+    _declarations = shape_and_rate(lambda theta: theta["rate"], 1.0, _MOST_SHAPE)
+    a0: float
+    b0: float
 
     def __init__(self, a0: float | None = None, b0: float | None = None) -> None:
-        self.a0 = arguments.positive("a0", arguments.default(a0, 1.0))
-        self.b0 = arguments.positive("b0", b0)
-        self._note_unset(a0=a0, b0=b0)
+        hyper.declare(self, a0=a0, b0=b0)
 
-    def _terms(self, x: Array) -> tuple[Array, Array, Array]:
-        """Events e, exposure t and log h for each observation."""
-        raise NotImplementedError
-
-    def _draw(self, hyperparameters: tuple[Array, ...], rng: Rng) -> Theta:
-        return {"rate": gamma_draw(hyperparameters[0], rng) / hyperparameters[1]}
-
-    def _log_ratio(self, a: Array, b: Array) -> Array:
+    def _posterior(self, s: Statistics) -> tuple[Array, Array]:
         a0, b0 = hyper.known(self, "a0", "b0")
-        return gammaln(a) - a * np.log(b) - gammaln(a0) + a0 * math.log(b0)
+        return a0 + s["events"], b0 + s["exposure"]
 
-    def _log_marginals(self, x: Array, labels: Array, k: int) -> Array:
-        log_h = np.bincount(labels, self._terms(x)[2], k)
-        return log_h + self._log_ratio(*self._update(x, labels, k))
+    def log_evidence(self, s: Statistics) -> Array:
+        ratio = log_gamma_normaliser(*self._posterior(s)) - log_gamma_normaliser(self.a0, self.b0)
+        return s["log_constant"] + ratio
 
-    def log_predictive(self, x: Array) -> Array:
-        a0, b0 = hyper.known(self, "a0", "b0")
-        events, exposure, log_h = self._terms(np.asarray(x, dtype=float))
-        return log_h + self._log_ratio(a0 + events, b0 + exposure)
+    def draw(self, s: Statistics, rng: Rng) -> Theta:
+        a, b = self._posterior(s)
+        return {"rate": gamma_draw(a, rng) / b}
 
     def log_prior_density(self, theta: Theta) -> Array:
         return log_gamma(theta["rate"], *hyper.known(self, "a0", "b0"))
 
-    def _learn(self, x: Array, labels: Array, theta: Theta, rng: Rng) -> None:
-        self._learn_gamma(theta["rate"], rng, most_shape=_MOST_SHAPE)
-
-    def _tails(self, theta: Theta, sizes: Array) -> dict[str, Array]:
-        return {"b0": hyper.gamma_tails(theta["rate"], self.a0, self.b0)}
-
     def tally(self, x: Array) -> list[Tally]:
         a0, b0 = hyper.known(self, "a0", "b0")
-        empty = np.array([a0, b0, 0.0, a0, b0])
-        data = np.column_stack(self._terms(x)[:2])
+        each = self._each_row(x)
+        empty, data = (
+            np.array([a0, b0, 0.0, a0, b0]),
+            np.column_stack([each["events"], each["exposure"]]),
+        )
         return [Tally(empty, data, _absorb, _refresh, _log_predictive, _log_evidence)]
 
 
@@ -76,45 +76,35 @@ class Poisson(_Rate):
 
     data_kind = "counts"
 
-    def set_defaults(self, x: Array) -> None:
-        mean = hyper.centre_and_variance(hyper.first_column(x))[0].item()
-        mean = mean if mean > 0 else 1.0
-        self._start(lambda: Hyperprior(1 / mean), b0=self.a0 / mean)
-
-    def _terms(self, x: Array) -> tuple[Array, Array, Array]:
-        return x, np.ones_like(x), -gammaln(x + 1)
-
-    def _update(self, x: Array, labels: Array, k: int) -> tuple[Array, ...]:
-        a0, b0 = hyper.known(self, "a0", "b0")
-        return a0 + np.bincount(labels, x, k), b0 + np.bincount(labels, minlength=k)
-
     def log_likelihood(self, x: Array, theta: Theta) -> Array:
         return x * np.log(theta["rate"]) - theta["rate"] - gammaln(np.add(x, 1))
+
+    def statistics(self, x: Array) -> Statistics:
+        return {"events": x, "exposure": np.ones(len(x)), "log_constant": -gammaln(x + 1)}
 
     def sample(self, theta: Theta, rng: Rng) -> Array:
         return np.asarray(rng.poisson(theta["rate"]), dtype=float)
 
-    def cdf(self, x: Array, theta: Theta) -> Array:
-        below = gammaincc(np.floor(np.maximum(x, 0)) + 1, theta["rate"])
-        return np.where(np.less(x, 0), 0.0, below)
+    def log_cdf(self, x: Array, theta: Theta) -> Array:
+        return np.where(np.less(x, 0), -np.inf, log_gamma_tail(next_count(x), theta["rate"], True))
 
-    def _log_tail(self, x: Array, theta: Theta, upper: bool) -> Array:
-        logs = log_gamma_tail(np.floor(np.clip(x, 0, 1e18)) + 1, theta["rate"], not upper)
-        return np.where(x < 0, 0.0 if upper else -np.inf, logs)
+    def log_sf(self, x: Array, theta: Theta) -> Array:
+        return np.where(np.less(x, 0), 0.0, log_gamma_tail(next_count(x), theta["rate"], False))
 
-    def _predictive_tail(self, x: Array, upper: bool) -> Array:
-        k, p = np.floor(np.clip(x, 0, 1e18)) + 1, self.b0 / (1 + self.b0)
-        inside = betainc(k, self.a0, 1 / (1 + self.b0)) if upper else betainc(self.a0, k, p)
-        return np.where(x < 0, float(upper), inside)
-
-    def _likelihood_reads(self) -> tuple[str, ...]:
-        return ()
+    def set_defaults(self, x: Array) -> None:
+        mean = max(hyper.centre_and_variance(hyper.first_column(x))[0].item(), 0.0) or 1.0
+        hyper.start(self, Hyperprior(1 / mean), b0=self.a0 / mean)
 
     def in_support(self, x: Array) -> Array:
         return is_count(x)
 
     def support_hint(self) -> str:
         return "Counts are whole numbers from 0."
+
+    def _predictive_tail(self, x: Array, upper: bool) -> Array:
+        k, a0, b0 = next_count(x), self.a0, self.b0
+        inside = betainc(k, a0, 1 / (1 + b0)) if upper else betainc(a0, k, b0 / (1 + b0))
+        return np.where(x < 0, float(upper), inside)
 
     def _example(self, rng: Rng) -> Array:
         return rng.poisson(4.0, 20)
@@ -131,40 +121,34 @@ class Exponential(_Rate):
 
     data_kind = "continuous"
 
-    def set_defaults(self, x: Array) -> None:
-        typical = hyper.typical_size(x)
-        self._start(lambda: Hyperprior(typical), b0=self.a0 * typical)
-
-    def _terms(self, x: Array) -> tuple[Array, Array, Array]:
-        return np.ones_like(x), x, np.zeros_like(x)
-
-    def _update(self, x: Array, labels: Array, k: int) -> tuple[Array, ...]:
-        a0, b0 = hyper.known(self, "a0", "b0")
-        return a0 + np.bincount(labels, minlength=k), b0 + np.bincount(labels, x, k)
-
     def log_likelihood(self, x: Array, theta: Theta) -> Array:
         return np.log(theta["rate"]) - theta["rate"] * x
+
+    def statistics(self, x: Array) -> Statistics:
+        return {"events": np.ones(len(x)), "exposure": x, "log_constant": np.zeros(len(x))}
 
     def sample(self, theta: Theta, rng: Rng) -> Array:
         return rng.exponential(1 / theta["rate"])
 
-    def cdf(self, x: Array, theta: Theta) -> Array:
-        return -np.expm1(-theta["rate"] * np.maximum(x, 0))
+    def log_cdf(self, x: Array, theta: Theta) -> Array:
+        return log_complement(-theta["rate"] * np.maximum(x, 0))
 
-    def _log_tail(self, x: Array, theta: Theta, upper: bool) -> Array:
-        return log_hazard_tail(theta["rate"] * np.maximum(x, 0), upper)
+    def log_sf(self, x: Array, theta: Theta) -> Array:
+        return -theta["rate"] * np.maximum(x, 0)
 
-    def _predictive_tail(self, x: Array, upper: bool) -> Array:
-        return np.exp(log_hazard_tail(self.a0 * np.log1p(np.maximum(x, 0) / self.b0), upper))
-
-    def _likelihood_reads(self) -> tuple[str, ...]:
-        return ()
+    def set_defaults(self, x: Array) -> None:
+        typical = hyper.typical_size(x)
+        hyper.start(self, Hyperprior(typical), b0=self.a0 * typical)
 
     def in_support(self, x: Array) -> Array:
         return x >= 0
 
     def support_hint(self) -> str:
         return "Waiting times cannot be negative."
+
+    def _predictive_tail(self, x: Array, upper: bool) -> Array:
+        log_survival = -self.a0 * np.log1p(np.maximum(x, 0) / self.b0)
+        return np.exp(log_survival) if upper else -np.expm1(log_survival)
 
     def _example(self, rng: Rng) -> Array:
         return rng.exponential(1.0, 20)

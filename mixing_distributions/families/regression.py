@@ -1,26 +1,57 @@
 """A linear regression in each cluster, with a conjugate normal-inverse-gamma base measure."""
 
 import dataclasses
+import functools
 import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import gammaincc, gammaln, log_ndtr, stdtr
+from scipy.special import gammaincc, stdtr
 
 from ..common import arguments
 from ..common.arrays import Array, Rng, Theta
+from ..contract.conjugate import Conjugate, Statistics
+from ..contract.hyperparameters import Clusters, Hyperparameter, put
 from ..contract.tally import Tally
 from . import hyperparameters as hyper
 from . import hyperpriors, matrices
-from .conjugate import Conjugate
-from .densities import LOG_2PI, gamma_draw, log_inverse_gamma, log_normal
-from .learning import LearningScale
+from .declarations import POSITIVE, REALS, shape_and_rate
+from .densities import LOG_2PI, gamma_draw, log_gamma_normaliser, log_inverse_gamma, log_normal
+from .matrices import ldl_update
 from .normal import Normal
 from .normal_inverse_gamma import log_gamma_half_step
 
 
-class LinearRegression(Conjugate, LearningScale):
+def _learn_mu0(kernel: Any, clusters: Clusters, rng: Rng) -> None:
+    """Its hyperprior is around a flat line through the mean response."""
+    basis, gamma, hyperprior = (
+        kernel._basis(),
+        kernel._gamma(clusters.theta),
+        kernel._bookkeeping.hyperprior,
+    )
+    flat = np.linalg.solve(basis, hyperprior.centre * np.eye(len(basis))[0] - kernel.mu0)
+    precisions = np.broadcast_to(kernel.kappa0 / clusters.theta["variance"][:, None], gamma.shape)
+    shift = hyperpriors.centre_step(
+        gamma, precisions, dataclasses.replace(hyperprior, centre=flat), rng
+    )
+    put(kernel, mu0=kernel.mu0 + basis @ shift)
+
+
+def _distances(kernel: Any, theta: Theta) -> Array:
+    return (kernel._gamma(theta) ** 2).sum(axis=1) / theta["variance"]
+
+
+def _learn_kappa0(kernel: Any, clusters: Clusters, rng: Rng) -> None:
+    distance = float(_distances(kernel, clusters.theta).sum())
+    put(kernel, kappa0=hyperpriors.kappa_step(distance, clusters.theta["coefficients"].size, rng))
+
+
+def _tail_of_lines(kernel: Any, theta: Theta, sizes: Array) -> Array:
+    return gammaincc(len(kernel.mu0) / 2, kernel.kappa0 * _distances(kernel, theta) / 2)
+
+
+class LinearRegression(Conjugate):
     """Rows are a response and then its covariates, which are taken as given.
 
     `theta` holds `coefficients`, `(K, p + 1)` with the intercept first, and `variance`, `(K,)`.
@@ -37,6 +68,16 @@ class LinearRegression(Conjugate, LearningScale):
 
     supports = {"coefficients": "real", "variance": "positive"}
     data_kind, covariates = "continuous", slice(1, None)  # type: ignore[assignment]
+    _declarations = shape_and_rate(lambda theta: 1 / theta["variance"], 2.0) | {
+        "mu0": Hyperparameter(REALS, step=_learn_mu0),
+        "kappa0": Hyperparameter(POSITIVE, 0.1, _learn_kappa0, tail=_tail_of_lines),
+        "covariance0": Hyperparameter(functools.partial(arguments.real, ndim=2)),
+    }
+    mu0: Any
+    kappa0: float
+    a0: float
+    b0: float
+    covariance0: Any
     _root: Array | None = None  # of covariance0, which is itself too ill-conditioned to factor
     _seen: Array | None = None  # some rows of covariates, for `sample`
 
@@ -48,12 +89,8 @@ class LinearRegression(Conjugate, LearningScale):
         b0: float | None = None,
         covariance0: ArrayLike | None = None,
     ) -> None:
-        self.mu0 = arguments.real("mu0", mu0, 1)
-        self.kappa0 = arguments.positive("kappa0", arguments.default(kappa0, 0.1))
-        self.a0 = arguments.positive("a0", arguments.default(a0, 2.0))
-        self.b0 = arguments.positive("b0", b0)
-        self.covariance0 = arguments.covariance("covariance0", covariance0)
-        self._note_unset(mu0=mu0, kappa0=kappa0, a0=a0, b0=b0)
+        covariance0 = arguments.covariance("covariance0", covariance0)
+        hyper.declare(self, mu0=mu0, kappa0=kappa0, a0=a0, b0=b0, covariance0=covariance0)
 
     def __setattr__(self, name: str, value: object) -> None:
         if name == "covariance0":
@@ -64,19 +101,16 @@ class LinearRegression(Conjugate, LearningScale):
         if x.ndim == 1:
             raise ValueError("LinearRegression needs a response and at least one covariate.")
         hyper.require_narrow(x.shape[1], "columns in a regression", "Use fewer covariates.")
-        q, (centre, variance) = x.shape[1], (v.item() for v in hyper.centre_and_variance(x[:, 0]))
-        self._start(
-            lambda: hyperpriors.around_spread(centre, variance, len(x)),
-            mu0=centre * np.eye(q)[0],
-            b0=self.a0 * variance / 10,
+        centre, variance = (v.item() for v in hyper.centre_and_variance(x[:, 0]))
+        hyperprior = hyperpriors.around_spread(centre, variance, len(x))
+        hyper.start(
+            self, hyperprior, mu0=centre * np.eye(x.shape[1])[0], b0=self.a0 * variance / 10
         )
-        self._put(
-            mu0=arguments.as_vector("mu0", self.mu0, q), _seen=x[:: len(x) // 500 + 1, 1:].copy()
-        )
+        self._seen = x[:: len(x) // 500 + 1, 1:].copy()
         if self.covariance0 is None:
             root = _whitening(x[:, 1:])
-            self._put(covariance0=root @ root.T, _root=root)
-        self._put(covariance0=arguments.as_matrix("covariance0", self.covariance0, q))
+            put(self, covariance0=root @ root.T, _root=root)
+        hyper.widen(self, x.shape[1], ["mu0"], ["covariance0"])
 
     def _basis(self) -> Array:
         """coefficients = mu0 + basis @ gamma, where gamma ~ N(0, variance / kappa0)."""
@@ -97,7 +131,7 @@ class LinearRegression(Conjugate, LearningScale):
         constant, linear[0] = linear[0].copy(), np.eye(len(mu0) + 1)[-1]
         return x @ linear + constant
 
-    def _conditional(self, x: Array, theta: Theta, column: int, given: list[int]) -> Normal:
+    def conditional(self, x: Array, theta: Theta, column: int, given: list[int]) -> Normal:
         return Normal(*_response(x, theta))
 
     def log_likelihood(self, x: Array, theta: Theta) -> Array:
@@ -114,32 +148,35 @@ class LinearRegression(Conjugate, LearningScale):
     def _gamma(self, theta: Theta) -> Array:
         return np.linalg.solve(self._basis(), (theta["coefficients"] - self._centre()).T).T
 
-    def _update(self, x: Array, labels: Array, k: int) -> tuple[Array, ...]:
-        """With W'W the covariance of gamma over the variance: W, W^-T times its mean, a and b."""
-        counts, means, squares = matrices.scatter(self._reduced(x), labels, k)
-        sums = squares + counts[:, None, None] * matrices.outer(means)
+    def statistics(self, x: Array) -> Statistics:
+        return {"products": matrices.outer(self._reduced(x))}
+
+    def _posterior(self, s: Statistics) -> tuple[Array, ...]:
+        """With W'W the covariance of gamma over the variance: W, W^-T times its mean, a and b.
+
+        Last comes the log determinant of the inverse of W'W.
+        """
+        sums = s["products"]
         whitener, log_det = matrices.whiteners(
-            sums[:, :-1, :-1] + self.kappa0 * np.eye(means.shape[1] - 1)
+            sums[:, :-1, :-1] + self.kappa0 * np.eye(sums.shape[1] - 1)
         )
         scores = matrices.times(whitener, sums[:, :-1, -1])
         unexplained = np.maximum(sums[:, -1, -1] - (scores**2).sum(axis=1), 0.0)
-        return whitener, scores, self.a0 + counts / 2, self.b0 + unexplained / 2, log_det
+        return whitener, scores, self.a0 + s["n"] / 2, self.b0 + unexplained / 2, log_det
 
-    def _draw(self, hyperparameters: tuple[Array, ...], rng: Rng) -> Theta:
-        whitener, scores, a, b, _ = hyperparameters
+    def log_evidence(self, s: Statistics) -> Array:
+        _, scores, a, b, log_det = self._posterior(s)
+        of_variance = log_gamma_normaliser(a, b) - log_gamma_normaliser(self.a0, self.b0)
+        return (
+            of_variance + (scores.shape[1] * math.log(self.kappa0) - log_det - s["n"] * LOG_2PI) / 2
+        )
+
+    def draw(self, s: Statistics, rng: Rng) -> Theta:
+        whitener, scores, a, b, _ = self._posterior(s)
         variance = b / gamma_draw(a, rng)
         noisy = scores + np.sqrt(variance)[:, None] * rng.standard_normal(scores.shape)
         gamma = (noisy[:, None] @ whitener)[:, 0]
         return {"coefficients": self.mu0 + gamma @ self._basis().T, "variance": variance}
-
-    def _log_marginals(self, x: Array, labels: Array, k: int) -> Array:
-        _, scores, a, b, log_det = self._update(x, labels, k)
-        of_variance = gammaln(a) - gammaln(self.a0) + self.a0 * math.log(self.b0) - a * np.log(b)
-        return (
-            of_variance
-            + (scores.shape[1] * math.log(self.kappa0) - log_det) / 2
-            - (a - self.a0) * LOG_2PI
-        )
 
     def _standardised(self, x: Array) -> tuple[Array, Array]:
         """Under the predictive: each row's Student t value, and its scale."""
@@ -165,9 +202,6 @@ class LinearRegression(Conjugate, LearningScale):
         x[:, 0] = rng.normal(mean, np.sqrt(variance))
         return x
 
-    def cdf(self, x: Array, theta: Theta) -> Array:
-        return np.exp(LinearRegression._log_tail(self, x, theta, upper=False))
-
     # Speed-ups, and what the library asks of its own kernels
 
     def log_likelihood_table(self, x: Array, theta: Theta) -> Array:
@@ -179,38 +213,18 @@ class LinearRegression(Conjugate, LearningScale):
         table -= (LOG_2PI + np.log(variance)) / 2
         return table
 
-    def _log_tail(self, x: Array, theta: Theta, upper: bool) -> Array:
-        mean, variance = _response(x, theta)
-        return log_ndtr((x[..., 0] - mean) / np.sqrt(variance) * (-1 if upper else 1))
+    def log_cdf(self, x: Array, theta: Theta) -> Array:
+        return Normal(*_response(x, theta)).logcdf(x[..., 0])
+
+    def log_sf(self, x: Array, theta: Theta) -> Array:
+        return Normal(*_response(x, theta)).logsf(x[..., 0])
 
     def _predictive_tail(self, x: Array, upper: bool) -> Array:
         return stdtr(2 * self.a0, self._standardised(x)[0] * (-1 if upper else 1))
 
-    def _learn(self, x: Array, labels: Array, theta: Theta, rng: Rng) -> None:
-        assert self._guess is not None
-        precision, basis = 1 / theta["variance"][:, None], self._basis()
-        self._learn_gamma(precision[:, 0], rng)
-        gamma = self._gamma(theta)
-        if "mu0" in self._unset:  # around a flat line through the mean response
-            flat = np.linalg.solve(basis, self._guess.centre * np.eye(len(basis))[0] - self.mu0)
-            around = dataclasses.replace(self._guess, centre=flat)
-            shift = hyperpriors.centre_step(gamma, self.kappa0 * precision + 0 * gamma, around, rng)
-            gamma = gamma - shift
-            self._put(mu0=self.mu0 + basis @ shift)
-        if "kappa0" in self._unset:
-            self._put(
-                kappa0=hyperpriors.kappa_step(float((precision * gamma**2).sum()), gamma.size, rng)
-            )
-
-    def _tails(self, theta: Theta, sizes: Array) -> dict[str, Array]:
-        gamma, precision = self._gamma(theta), 1 / theta["variance"]
-        of_line = gammaincc(
-            gamma.shape[1] / 2, self.kappa0 * precision * (gamma**2).sum(axis=1) / 2
-        )
-        return {"kappa0": of_line, "b0": hyper.gamma_tails(precision, self.a0, self.b0)}
-
-    def _likelihood_reads(self) -> tuple[str, ...]:
-        return ()
+    def _sums(self, x: Array, labels: Array, k: int) -> Statistics:
+        n, means, scatter = matrices.scatter(self._reduced(np.asarray(x, dtype=float)), labels, k)
+        return {"n": n, "products": scatter + n[:, None, None] * matrices.outer(means)}
 
     def _label(self, name: str, index: tuple[int, ...], columns: tuple[str, ...] | None) -> str:
         return "intercept" if index == (0,) else super()._label(name, index, columns)
@@ -227,7 +241,6 @@ class LinearRegression(Conjugate, LearningScale):
         self._seen = arguments.real("covariates", saved["covariates"], 2)
 
     def _check_loaded(self, width: int | None) -> None:
-        super()._check_loaded(None)
         q, basis = len(self.mu0), self._basis()
         if (
             basis.shape != (q, q)
@@ -239,14 +252,8 @@ class LinearRegression(Conjugate, LearningScale):
     def tally(self, x: Array) -> list[Tally]:
         z = self._reduced(x)
         pivots = np.append(np.full(z.shape[1] - 1, self.kappa0), 2 * self.b0)
-        empty = np.concatenate(
-            [
-                [len(pivots), self.a0, 0.0],
-                pivots,
-                pivots,
-                np.zeros(len(pivots) * (len(pivots) + 1) // 2),
-            ]
-        )
+        rest = np.zeros(len(pivots) * (len(pivots) + 1) // 2)
+        empty = np.concatenate([[len(pivots), self.a0, 0.0], pivots, pivots, rest])
         return [Tally(empty, z, _absorb, _refresh, _log_predictive, _log_evidence)]
 
 
@@ -270,24 +277,15 @@ def _whitening(covariates: Array) -> Array:
 
 
 # The tally is the L D L' factor of the sums of products of (predictors, residual), begun at the
-# prior's. Its last pivot is 2 b. After the header come D, the prior's D, scratch, and L by columns.
+# prior's. Its last pivot is 2 b. After the header come the parts that `ldl_update` takes.
 _D, _A, _CONSTANT, _PIVOTS = range(4)
 
 
 def _absorb(row: Array, x: Array, sign: float) -> None:
     d = int(row[_D])
-    deviation, at, weight = _PIVOTS + 2 * d, _PIVOTS + 3 * d, sign
     for j in range(d):
-        row[deviation + j] = x[j]
-    for j in range(d):
-        p, old = row[deviation + j], row[_PIVOTS + j]
-        row[_PIVOTS + j] = max(old + weight * p * p, row[_PIVOTS + d + j])
-        weight /= row[_PIVOTS + j]
-        for i in range(j + 1, d):
-            row[deviation + i] -= p * row[at]
-            row[at] += weight * p * row[deviation + i]
-            at += 1
-        weight *= old
+        row[_PIVOTS + 2 * d + j] = x[j]
+    ldl_update(row, _PIVOTS, d, sign)
     row[_A] += sign / 2
 
 

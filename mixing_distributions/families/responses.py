@@ -9,12 +9,19 @@ from scipy.special import expit, gammaln, stdtr
 from ..common import arguments
 from ..common.arrays import Array, Rng, Theta, size
 from ..common.compiled import bounded_exp, jit
+from ..contract.hyperparameters import Hyperparameter
 from ..contract.kernel import MixingDistribution
 from . import hyperparameters as hyper
 from . import newton
 from .binomial import log_choose
+from .declarations import PAIR, POSITIVE
 from .densities import inverse_gamma_scale_draw, is_count, log_inverse_gamma, log_normal
 from .newton import StudentPrior
+
+
+def _tail_of_effects(kernel: Any, theta: Theta, sizes: Array) -> Array:
+    prior = kernel.priors()[0]
+    return stdtr(prior.degrees, -np.abs(theta["effect"] - prior.centre) / prior.scale)
 
 
 class Response(MixingDistribution):
@@ -29,6 +36,12 @@ class Response(MixingDistribution):
     data_kind = "mixed"
     mh_steps = 1
     rule = "a number"
+    _declarations = {
+        "effect_prior": Hyperparameter(PAIR, tail=_tail_of_effects),
+        "fixed_effect_prior": Hyperparameter(PAIR),
+    }
+    effect_prior: tuple[float, float]
+    fixed_effect_prior: tuple[float, float]
     has_prior_mean = True  # whether the response's mean is finite when its effect is Student t
 
     def __init__(
@@ -37,8 +50,7 @@ class Response(MixingDistribution):
         fixed_effect_prior: tuple[float, float],
         predictors: int = 1,
     ) -> None:
-        self.effect_prior = arguments.pair("effect_prior", effect_prior)
-        self.fixed_effect_prior = arguments.pair("fixed_effect_prior", fixed_effect_prior)
+        hyper.declare(self, effect_prior=effect_prior, fixed_effect_prior=fixed_effect_prior)
         self._predictors, self._centre, self._unit = predictors, 0.0, 1.0
 
     def set_defaults(self, x: Array) -> None:
@@ -75,9 +87,6 @@ class Response(MixingDistribution):
             return self.log_density(y, x[..., 1], eta)
         return np.where(y == y, self.log_density(np.nan_to_num(y), x[..., 1], eta), 0.0)
 
-    def _likelihood_reads(self) -> tuple[str, ...]:
-        return self.shared_parameters
-
     def prior_draw(self, n: int, rng: Rng) -> Theta:
         return {"effect": self.priors()[0].draw((n, self._predictors), rng)}
 
@@ -97,24 +106,26 @@ class Response(MixingDistribution):
         design = np.hstack([labels[:, None] == np.arange(size(theta)), x[:, 2:]])
         return newton.laplace_evidence(self.copy(), x, design, theta["effect"])
 
-    def _tails(self, theta: Theta, sizes: Array) -> dict[str, Array]:
-        prior = self.priors()[0]
-        return {
-            "effect_prior": stdtr(
-                prior.degrees, -np.abs(theta["effect"] - prior.centre) / prior.scale
-            )
+    def _internals(self) -> dict[str, Any]:
+        return super()._internals() | {
+            "predictors": self._predictors,
+            "centre": self._centre,
+            "unit": self._unit,
         }
 
-    def _internals(self) -> dict[str, Any]:
-        return {"predictors": self._predictors, "centre": self._centre, "unit": self._unit}
-
     def _set_internals(self, saved: dict[str, Any]) -> None:
+        super()._set_internals(saved)
         self._predictors = arguments.count("predictors", saved["predictors"])
         self._centre = float(arguments.real("centre", saved["centre"]))
         self._unit = float(arguments.positive("unit", saved["unit"]))
 
     def _check_loaded(self, width: int | None) -> None:
-        if width is not None and self.beta.shape != (width - 2, self._predictors):
+        shape = self.beta.shape if width is None else (width - 2, self._predictors)
+        if (
+            self.beta.shape != shape
+            or self.beta.dtype != float
+            or not (np.abs(self.beta) < 1e300).all()
+        ):
             raise ValueError("beta does not suit the fixed effects")
 
 
@@ -170,6 +181,9 @@ class NormalResponse(Response):
     _b0: float | None = None  # in files of format 1 it is fixed, at a tenth of the variance
 
     shared_parameters = ("beta", "residual_variance")
+    data_kind = "continuous response"
+    _declarations = Response._declarations | {"residual_variance": Hyperparameter(POSITIVE)}
+    _updates_its_scale = True
 
     def set_defaults(self, x: Array) -> None:
         super().set_defaults(x)
@@ -179,19 +193,6 @@ class NormalResponse(Response):
 
     def _scale(self) -> float:
         return self._b0 or 0.1 * self._unit**2
-
-    def _learning(self) -> tuple[str, ...]:
-        return ("residual_variance",) if self._b0 else ()
-
-    def _learn(self, x: Array, labels: Array, theta: Theta, rng: Rng) -> None:
-        """b0 is Gamma(1/2), with a tenth of the response's variance as its mean."""
-        variances, hyperprior = np.array([self.residual_variance]), (0.5, 5 / self._unit**2)
-        self._b0 = max(
-            inverse_gamma_scale_draw(variances, 1.0, hyperprior, rng), 1e-26 * self._unit**2
-        )
-
-    def _measured(self, x: Array) -> Array:
-        return (x == x) & (np.arange(x.shape[1]) == 0)
 
     def _internals(self) -> dict[str, Any]:
         return super()._internals() | {"b0": self._b0}
@@ -223,6 +224,11 @@ class NormalResponse(Response):
         theta = super().shared_parameters_update(x, labels, theta, rng)
         a, b = self._variance_posterior(x[:, 0], theta["effect"][labels] + x[:, 2:] @ self.beta)
         self.residual_variance = b / rng.standard_gamma(a)
+        if self._b0:  # which is Gamma(1/2), with a tenth of the response's variance as its mean
+            variances, hyperprior = np.array([self.residual_variance]), (0.5, 5 / self._unit**2)
+            self._b0 = max(
+                inverse_gamma_scale_draw(variances, 1.0, hyperprior, rng), 1e-26 * self._unit**2
+            )
         return theta
 
 

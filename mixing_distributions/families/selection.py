@@ -5,9 +5,13 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
+from ..common import arguments
 from ..common.arrays import Array, Rng, Theta, choose, size
 from ..common.table import Table
-from ..contract.kernel import MixingDistribution, learn, learning, measured, parameter_label
+from ..contract.hyperparameters import Clusters, Hyperparameter
+from ..contract.kernel import MixingDistribution
+from ..updates.learning import learn
+from ..updates.tuning import Tuning
 from . import hyperparameters as hyper
 from .categorical import Categorical
 from .gaussian import DiagonalGaussian
@@ -22,7 +26,7 @@ class Selected(MixingDistribution):
 
     shared_parameters = ("relevance",)
     integrates_missing = True
-    data_kind = "mixed"
+    _declarations = {"relevance": Hyperparameter(arguments.probabilities)}
 
     def __init__(self, kernel: Categorical | DiagonalGaussian) -> None:
         self._kernel: Any = kernel
@@ -30,6 +34,10 @@ class Selected(MixingDistribution):
     @property
     def kernel(self) -> Categorical | DiagonalGaussian:
         return self._kernel
+
+    @property
+    def data_kind(self) -> str | None:  # type: ignore[override]
+        return self._kernel.data_kind
 
     def encode(self, table: Table) -> Array:
         return (
@@ -44,15 +52,15 @@ class Selected(MixingDistribution):
         kernel.set_defaults(x)
         self.relevance = np.full(rows.shape[1], 0.5)
         if isinstance(kernel, Categorical):
-            (pseudo_counts,) = kernel._update(rows, np.zeros(len(x), np.int64), 1)
-            self._overall = kernel._theta(pseudo_counts * kernel._used())
+            counts = kernel._sums(rows, np.zeros(len(x), np.int64), 1)["counts"]
+            self._overall = kernel._theta((kernel.concentration + counts) * kernel._used())
         else:
             mean, variance = hyper.centre_and_variance(rows)
             self._overall = {"mean": mean[None], "variance": variance[None]}
 
     def _log_options(self, x: Array, labels: Array, k: int) -> tuple[Array, Array]:
         """log p(column, distinct parameters) and log p(column, the sample's), each `(k, d)`."""
-        distinct = self._kernel._log_column_marginals(self._kernel._rows(x), labels, k)
+        distinct = self._kernel._log_column_evidence(self._kernel._sums(x, labels, k))
         each = self._kernel._log_column_likelihoods(x, self._overall)
         overall = np.array([np.bincount(labels, column, k) for column in each.T]).T
         return np.log(self.relevance) + distinct, np.log1p(-self.relevance) + overall
@@ -97,36 +105,30 @@ class Selected(MixingDistribution):
     def _label(self, name: str, index: tuple[int, ...], columns: tuple[str, ...] | None) -> str:
         if name == "selected":
             return super()._label(name, index, columns)
-        return parameter_label(self._kernel, name, index, columns)
+        return self._kernel._label(name, index, columns)
 
     def sample(self, theta: Theta, rng: Rng) -> Array:
         return self._kernel.sample(theta, rng)
-
-    def _likelihood_reads(self) -> tuple[str, ...]:
-        return ()
 
     def shared_parameters_update(self, x: Array, labels: Array, theta: Theta, rng: Rng) -> None:
         chosen, k = theta["selected"].sum(axis=0), len(theta["selected"])
         self.relevance = np.clip(rng.beta(0.5 + chosen, 0.5 + (k - chosen)), 1e-300, 1 - 1e-16)
 
-    def _learning(self) -> tuple[str, ...]:
-        return learning(self._kernel)
+    def _learners(self) -> list[MixingDistribution]:
+        return [self._kernel]
 
-    def _learn(self, x: Array, labels: Array, theta: Theta, rng: Rng) -> None:
+    def _learn(self, clusters: Clusters, tuning: Tuning, rng: Rng, prefix: str) -> Theta:
         """Where a cluster has the whole sample's parameters, a prior draw stands in for its own."""
-        unused = self._kernel.prior_draw(size(theta), rng)
-        learn(self._kernel, x[:0], labels[:0], choose(theta["selected"], theta, unused), rng)
-
-    def _tails(self, theta: Theta, sizes: Array) -> dict[str, Array]:
-        return {}
-
-    def _measured(self, x: Array) -> Array:
-        return measured(self._kernel, x)
+        x, labels, theta = clusters
+        own = choose(theta["selected"], theta, self._kernel.prior_draw(size(theta), rng))
+        learn(self._kernel, Clusters(x[:0], labels[:0], own), tuning, rng, prefix)
+        return theta
 
     def _internals(self) -> dict[str, Any]:
-        return {"kernel": self._kernel, "whole_sample": self._overall}
+        return super()._internals() | {"kernel": self._kernel, "whole_sample": self._overall}
 
     def _set_internals(self, saved: dict[str, Any]) -> None:
+        super()._set_internals(saved)
         self._kernel, self._overall = saved["kernel"], saved["whole_sample"]
 
     def _check_loaded(self, width: int | None) -> None:

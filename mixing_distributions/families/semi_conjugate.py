@@ -4,20 +4,41 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import gammaincc, log_ndtr, ndtr
+from scipy.special import gammaincc
 
 from ..common import arguments
 from ..common.arrays import Array, Rng, Theta, size
+from ..contract.hyperparameters import Clusters, Hyperparameter, Hyperprior, put
+from ..contract.kernel import MixingDistribution
+from ..updates.learning import by_gibbs
 from . import hyperparameters as hyper
 from . import hyperpriors, matrices
+from .declarations import (
+    COVARIANCE,
+    PAIR,
+    POSITIVE,
+    REALS,
+    independent_normal,
+    resample,
+    shape_and_rate,
+)
 from .densities import gamma_draw, inverse_gamma_scale_draw, log_inverse_gamma, log_normal
-from .hyperpriors import Hyperprior
-from .learning import Learning
-from .multivariate import FullCovariance
+from .multivariate import INVERSE_WISHART, FullCovariance
+from .normal import Normal
 from .normal_inverse_gamma import moments
 
 
-class SemiConjugateGaussian(Learning):
+def _learn_b0(kernel: Any, clusters: Clusters, rng: Rng) -> None:
+    (b0_prior,) = hyper.known(kernel, "b0_prior")
+    put(kernel, b0=inverse_gamma_scale_draw(clusters.theta["variance"], kernel.a0, b0_prior, rng))
+
+
+def _tail_of_b0(kernel: Any, theta: Theta, sizes: Array) -> Array:
+    shape, rate = kernel.b0_prior
+    return np.array([gammaincc(shape, rate * kernel.b0) if by_gibbs(kernel) else 1.0])
+
+
+class SemiConjugateGaussian(MixingDistribution):
     """A Gaussian with mean ~ N(mu0, variance0) and, independently, variance ~ InvGamma(a0, b0).
 
     `theta` holds `mean` and `variance`, each `(K,)`. The defaults are those of Richardson and Green
@@ -37,6 +58,19 @@ class SemiConjugateGaussian(Learning):
     n_columns = 1
     data_kind = "continuous"
     integrates_missing = True
+    _declarations = {
+        **independent_normal("mean"),
+        "a0": Hyperparameter(POSITIVE, 2.0),
+        "b0": shape_and_rate(lambda theta: 1 / theta["variance"], 2.0)["b0"]._replace(
+            step=_learn_b0
+        ),
+        "b0_prior": Hyperparameter(PAIR, tail=_tail_of_b0),
+    }
+    mu0: float
+    variance0: float
+    a0: float
+    b0: float
+    b0_prior: tuple[float, float]
 
     def __init__(
         self,
@@ -46,21 +80,20 @@ class SemiConjugateGaussian(Learning):
         b0: float | None = None,
         b0_prior: tuple[float, float] | None = None,
     ) -> None:
-        self.mu0 = arguments.real("mu0", mu0)
-        self.variance0 = arguments.positive("variance0", variance0)
-        self.a0 = arguments.positive("a0", arguments.default(a0, 2.0))
-        self.b0 = arguments.positive("b0", b0)
-        self.b0_prior = arguments.pair("b0_prior", b0_prior)
-        self._note_unset(b0=b0)
+        hyper.declare(self, mu0=mu0, variance0=variance0, a0=a0, b0=b0, b0_prior=b0_prior)
 
     def set_defaults(self, x: Array) -> None:
         x = hyper.first_column(x)
         low, high = (float(np.nanmin(x)), float(np.nanmax(x))) if (x == x).any() else (0.0, 0.0)
         square = (high - low) ** 2 or high**2 or 1.0
-        self.mu0 = arguments.default(self.mu0, (low + high) / 2)
-        self.variance0 = arguments.default(self.variance0, square)
-        self.b0_prior = arguments.default(self.b0_prior, (0.2, 10 / square))
-        self._start(lambda: Hyperprior(square), b0=self.b0_prior[0] / self.b0_prior[1])
+        hyper.start(
+            self,
+            Hyperprior(square),
+            mu0=(low + high) / 2,
+            variance0=square,
+            b0_prior=(0.2, 10 / square),
+        )
+        hyper.start(self, None, b0=self.b0_prior[0] / self.b0_prior[1])
 
     def _prior(self) -> list[float]:
         return hyper.known(self, "mu0", "variance0", "a0", "b0")
@@ -104,23 +137,7 @@ class SemiConjugateGaussian(Learning):
         return of_mean + log_inverse_gamma(end["variance"], a, b)
 
     def prior_parameters_update(self, theta: Theta, rng: Rng) -> None:
-        (b0_prior,) = hyper.known(self, "b0_prior")
-        self._put(b0=inverse_gamma_scale_draw(theta["variance"], self.a0, b0_prior, rng))
-
-    def _learn(self, x: Array, labels: Array, theta: Theta, rng: Rng) -> None:
-        SemiConjugateGaussian.prior_parameters_update(self, theta, rng)
-
-    def _tails(self, theta: Theta, sizes: Array) -> dict[str, Array]:
-        mu0, variance0, a0, b0 = self._prior()
-        tails = {
-            "variance0": ndtr(-np.abs(theta["mean"] - mu0) / variance0**0.5),
-            "b0": hyper.gamma_tails(1 / theta["variance"], a0, b0),
-        }
-        if self._learning():
-            tails["b0_prior"] = np.full(
-                len(sizes), gammaincc(self.b0_prior[0], self.b0_prior[1] * b0)
-            )
-        return tails
+        resample(self, theta, rng, "b0")
 
     def _precisions(self, theta: Theta) -> tuple[Array, Array]:
         return theta["mean"][:, None], 1 / theta["variance"][:, None, None]
@@ -128,18 +145,25 @@ class SemiConjugateGaussian(Learning):
     def sample(self, theta: Theta, rng: Rng) -> Array:
         return rng.normal(theta["mean"], np.sqrt(theta["variance"]))
 
-    def cdf(self, x: Array, theta: Theta) -> Array:
-        return ndtr((x - theta["mean"]) / np.sqrt(theta["variance"]))
+    def log_cdf(self, x: Array, theta: Theta) -> Array:
+        return np.where(np.isnan(x), 0.0, Normal(theta["mean"], theta["variance"]).logcdf(x))
 
-    def _log_tail(self, x: Array, theta: Theta, upper: bool) -> Array:
-        z = (x - theta["mean"]) / np.sqrt(theta["variance"])
-        return np.where(z == z, log_ndtr(-z if upper else z), 0.0)
-
-    def _likelihood_reads(self) -> tuple[str, ...]:
-        return ()
+    def log_sf(self, x: Array, theta: Theta) -> Array:
+        return np.where(np.isnan(x), 0.0, Normal(theta["mean"], theta["variance"]).logsf(x))
 
     def _example(self, rng: Rng) -> Array:
         return rng.standard_normal(20)
+
+
+def _learn_covariance0(kernel: Any, clusters: Clusters, rng: Rng) -> None:
+    deviations, hyperprior = clusters.theta["mean"] - kernel.mu0, kernel._bookkeeping.hyperprior
+    put(kernel, covariance0=hyperpriors.covariance_of_means(deviations, hyperprior, rng))
+
+
+def _tail_of_means(kernel: Any, theta: Theta, sizes: Array) -> Array:
+    mu0, covariance0, _, _ = kernel._prior()
+    z = (theta["mean"] - mu0) @ matrices.whiteners(covariance0)[0].T
+    return gammaincc(len(mu0) / 2, (z**2).sum(axis=1) / 2)
 
 
 class SemiConjugateMultivariateGaussian(FullCovariance):
@@ -157,6 +181,12 @@ class SemiConjugateMultivariateGaussian(FullCovariance):
     scale0 : float, or array of shape (d,) or (d, d), default: learned
     """
 
+    _declarations = INVERSE_WISHART | {
+        "mu0": Hyperparameter(REALS),
+        "covariance0": Hyperparameter(COVARIANCE, step=_learn_covariance0, tail=_tail_of_means),
+    }
+    covariance0: Any
+
     def __init__(
         self,
         mu0: ArrayLike | None = None,
@@ -164,25 +194,18 @@ class SemiConjugateMultivariateGaussian(FullCovariance):
         nu0: float | None = None,
         scale0: ArrayLike | None = None,
     ) -> None:
-        self.mu0 = arguments.real("mu0", mu0, 1)
-        self.covariance0 = arguments.covariance("covariance0", covariance0)
-        self.nu0 = arguments.positive("nu0", nu0)
-        self.scale0 = arguments.covariance("scale0", scale0)
-        self._note_unset(covariance0=covariance0, nu0=nu0, scale0=scale0)
+        hyper.declare(self, mu0=mu0, covariance0=covariance0, nu0=nu0, scale0=scale0)
 
     def set_defaults(self, x: Array) -> None:
         x = hyper.modelled_columns(self, x, self.mu0, self.covariance0, self.scale0)
-        hyper.require_narrow(x.shape[1])
-        d, hyperprior = x.shape[1], hyper.covariance_hyperprior(x)
-        self.mu0 = arguments.as_vector("mu0", arguments.default(self.mu0, x.mean(axis=0)), d)
-        self._put(nu0=self._degrees(d, d))
-        self._start(
-            lambda: hyperprior, covariance0=hyperprior.spread, scale0=self.nu0 * hyperprior.spread
+        hyper.require_narrow(d := x.shape[1])
+        put(self, nu0=self._degrees(d, d))
+        hyperprior = hyper.covariance_hyperprior(x)
+        spread = hyperprior.spread
+        hyper.start(
+            self, hyperprior, mu0=x.mean(axis=0), covariance0=spread, scale0=self.nu0 * spread
         )
-        self._put(
-            covariance0=arguments.as_matrix("covariance0", self.covariance0, d),
-            scale0=arguments.as_matrix("scale0", self.scale0, d),
-        )
+        hyper.widen(self, d, ["mu0"], ["covariance0", "scale0"])
 
     def _prior(self) -> tuple[Array, Array, float, Array]:
         mu0, covariance0, nu0, scale0 = hyper.known(self, "mu0", "covariance0", "nu0", "scale0")
@@ -234,16 +257,3 @@ class SemiConjugateMultivariateGaussian(FullCovariance):
         nu, scale = self._covariance_given(end["mean"], n, average, squares)
         of_mean = matrices.log_normal(end["mean"], centre, spread)
         return of_mean + matrices.log_inverse_wishart(end["covariance"], nu, scale)
-
-    def _learn(self, x: Array, labels: Array, theta: Theta, rng: Rng) -> None:
-        assert self._guess is not None
-        self._learn_wishart(*matrices.whiteners(theta["covariance"]), rng)
-        if "covariance0" in self._unset:
-            deviations = theta["mean"] - self.mu0
-            self._put(covariance0=hyperpriors.covariance_of_means(deviations, self._guess, rng))
-
-    def _tails(self, theta: Theta, sizes: Array) -> dict[str, Array]:
-        mu0, covariance0, _, _ = self._prior()
-        z = (theta["mean"] - mu0) @ matrices.whiteners(covariance0)[0].T
-        of_mean = gammaincc(len(mu0) / 2, (z**2).sum(axis=1) / 2)
-        return {"covariance0": of_mean, "scale0": self._covariance_tails(theta)}

@@ -3,17 +3,18 @@
 import math
 
 import numpy as np
-from scipy.special import ndtr, stdtr
+from scipy.special import stdtr
 
-from ..common import arguments
 from ..common.arrays import Array, Rng, Theta
+from ..contract.hyperparameters import Hyperparameter
+from ..contract.kernel import MixingDistribution
 from . import hyperparameters as hyper
 from . import hyperpriors
+from .declarations import POSITIVE, independent_normal, shape_and_rate
 from .densities import gamma_draw, log_inverse_gamma, log_normal, log_of
-from .learning import LearningScale
 
 
-class StudentT(LearningScale):
+class StudentT(MixingDistribution):
     """`theta` holds `location` and `scale`, each `(K,)`.
 
     location ~ N(mu0, variance0) and, independently, scale^2 ~ InvGamma(a0, b0).
@@ -29,7 +30,18 @@ class StudentT(LearningScale):
     """
 
     supports = {"location": "real", "scale": "positive"}
-    n_columns, data_kind = 1, "continuous"
+    n_columns = 1
+    data_kind = "continuous"
+    _declarations = {
+        "df": Hyperparameter(POSITIVE, 4.0),
+        **independent_normal("location"),
+        **shape_and_rate(lambda theta: theta["scale"] ** -2, 2.0),
+    }
+    df: float
+    mu0: float
+    variance0: float
+    a0: float
+    b0: float
 
     def __init__(
         self,
@@ -39,27 +51,14 @@ class StudentT(LearningScale):
         a0: float | None = None,
         b0: float | None = None,
     ) -> None:
-        self.df = arguments.positive("df", arguments.default(df, 4.0))
-        self.mu0, self.variance0 = (
-            arguments.real("mu0", mu0),
-            arguments.positive("variance0", variance0),
-        )
-        self.a0, self.b0 = (
-            arguments.positive("a0", arguments.default(a0, 2.0)),
-            arguments.positive("b0", b0),
-        )
-        self._note_unset(a0=a0, b0=b0)
+        hyper.declare(self, df=df, mu0=mu0, variance0=variance0, a0=a0, b0=b0)
 
     def set_defaults(self, x: Array) -> None:
-        x, variance = (
-            hyper.first_column(x),
-            hyper.centre_and_variance(hyper.first_column(x))[1].item(),
-        )
-        self.mu0 = arguments.default(self.mu0, float(x.min() + x.max()) / 2)
-        self.variance0 = arguments.default(self.variance0, float(np.ptp(x)) ** 2 or variance)
-        self._start(
-            lambda: hyperpriors.around_spread(0.0, variance, len(x)), b0=self.a0 * variance / 10
-        )
+        x = hyper.first_column(x)
+        variance = hyper.centre_and_variance(x)[1].item()
+        middle, square = float(x.min() + x.max()) / 2, float(np.ptp(x)) ** 2 or variance
+        hyperprior = hyperpriors.around_spread(0.0, variance, len(x))
+        hyper.start(self, hyperprior, mu0=middle, variance0=square, b0=self.a0 * variance / 10)
 
     def log_likelihood(self, x: Array, theta: Theta) -> Array:
         z, power = (x - theta["location"]) / theta["scale"], (self.df + 1) / 2
@@ -84,26 +83,11 @@ class StudentT(LearningScale):
             self.df, np.shape(theta["scale"])
         )
 
-    def cdf(self, x: Array, theta: Theta) -> Array:
-        return stdtr(self.df, (x - theta["location"]) / theta["scale"])
+    def log_cdf(self, x: Array, theta: Theta) -> Array:
+        return log_of(stdtr(self.df, (x - theta["location"]) / theta["scale"]))
 
-    def _log_tail(self, x: Array, theta: Theta, upper: bool) -> Array:
-        return log_of(
-            stdtr(self.df, (x - theta["location"]) / theta["scale"] * (-1 if upper else 1))
-        )
-
-    def _learn(self, x: Array, labels: Array, theta: Theta, rng: Rng) -> None:
-        self._learn_gamma(theta["scale"] ** -2, rng)
-
-    def _tails(self, theta: Theta, sizes: Array) -> dict[str, Array]:
-        of_location = ndtr(-np.abs(theta["location"] - self.mu0) / self.variance0**0.5)
-        return {
-            "variance0": of_location,
-            "b0": hyper.gamma_tails(theta["scale"] ** -2, self.a0, self.b0),
-        }
-
-    def _likelihood_reads(self) -> tuple[str, ...]:
-        return ("df",)
+    def log_sf(self, x: Array, theta: Theta) -> Array:
+        return log_of(stdtr(self.df, (theta["location"] - x) / theta["scale"]))
 
     def _example(self, rng: Rng) -> Array:
         return rng.standard_t(4, 20)

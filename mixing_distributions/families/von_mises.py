@@ -3,15 +3,15 @@
 import numpy as np
 from scipy.special import i0e
 
-from ..common import arguments
 from ..common.arrays import Array, Rng, Theta
+from ..contract.hyperparameters import Hyperprior
+from ..contract.kernel import MixingDistribution
 from . import hyperparameters as hyper
+from .declarations import shape_and_rate
 from .densities import LOG_2PI, gamma_draw, log_gamma
-from .hyperpriors import Hyperprior
-from .learning import LearningScale
 
 
-class VonMises(LearningScale):
+class VonMises(MixingDistribution):
     """Angles in radians. `theta` holds `mean` and `concentration`, each `(K,)`.
 
     mean is uniform on the circle, and concentration ~ Gamma(a0, rate b0).
@@ -23,17 +23,17 @@ class VonMises(LearningScale):
     """
 
     supports = {"mean": "circular", "concentration": "positive"}
-    n_columns, data_kind = 1, "continuous"
+    n_columns = 1
+    data_kind = "continuous"
+    _declarations = shape_and_rate(lambda theta: theta["concentration"], 2.0)
+    a0: float
+    b0: float
 
     def __init__(self, a0: float | None = None, b0: float | None = None) -> None:
-        self.a0, self.b0 = (
-            arguments.positive("a0", arguments.default(a0, 2.0)),
-            arguments.positive("b0", b0),
-        )
-        self._note_unset(a0=a0, b0=b0)
+        hyper.declare(self, a0=a0, b0=b0)
 
     def set_defaults(self, x: Array) -> None:
-        self._start(lambda: Hyperprior(0.1), b0=self.a0 / 10)
+        hyper.start(self, Hyperprior(0.1), b0=self.a0 / 10)
 
     def log_likelihood(self, x: Array, theta: Theta) -> Array:
         kappa = theta["concentration"]
@@ -54,15 +54,6 @@ class VonMises(LearningScale):
 
     def support_hint(self) -> str:
         return "Angles must be in radians, from -pi to pi or from 0 to 2 pi. Use np.radians."
-
-    def _learn(self, x: Array, labels: Array, theta: Theta, rng: Rng) -> None:
-        self._learn_gamma(theta["concentration"], rng)
-
-    def _tails(self, theta: Theta, sizes: Array) -> dict[str, Array]:
-        return {"b0": hyper.gamma_tails(theta["concentration"], self.a0, self.b0)}
-
-    def _likelihood_reads(self) -> tuple[str, ...]:
-        return ()
 
     def _example(self, rng: Rng) -> Array:
         return rng.vonmises(3.0, 2.0, 20)

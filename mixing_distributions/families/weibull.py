@@ -2,22 +2,33 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common import arguments
 from ..common.arrays import Array, Rng, Theta
 from ..contract.coordinates import Support
+from ..contract.hyperparameters import Clusters, Hyperparameter, Hyperprior, put
+from ..contract.kernel import MixingDistribution
 from . import hyperparameters as hyper
-from .densities import gamma_draw, log_hazard_tail, log_inverse_gamma, log_uniform
-from .hyperpriors import Hyperprior
-from .learning import LearningInverseScale
+from .declarations import PAIR, POSITIVE, inverse_gamma, resample
+from .densities import gamma_draw, log_complement, log_inverse_gamma, log_uniform
 
 _TIME_HINT = "Times must be positive. Replace a zero by half the smallest recordable time."
 
 
-class Weibull(LearningInverseScale):
+def _learn_phi(kernel: Any, clusters: Clusters, rng: Rng) -> None:
+    (least, index), shapes = kernel.phi_prior, clusters.theta["shape"]
+    put(kernel, phi=float(max(least, shapes.max()) * (1 + rng.pareto(index + len(shapes)))))
+
+
+def _has_room(kernel: Any, theta: Theta, sizes: Array) -> Array:
+    """A shape that the bound holds back stays within a part of its own standard error of it."""
+    return 1.0 * (1 - theta["shape"] / kernel.phi >= 0.25 / np.sqrt(sizes))
+
+
+class Weibull(MixingDistribution):
     """Times with survival exp(-(y / unit)^shape / b). `shape` and `b` are `(K,)`.
 
     shape ~ U(0, phi), and b ~ InvGamma(a0, b0).
@@ -40,6 +51,15 @@ class Weibull(LearningInverseScale):
     n_columns = 1
     data_kind = "continuous"
     mh_steps = 3
+    _declarations = {
+        "phi": Hyperparameter(POSITIVE, 6.0, _learn_phi, tail=_has_room),
+        "phi_prior": Hyperparameter(PAIR, (6.0, 2.0)),
+        **inverse_gamma("b", 0.5, 0.1, (1.0, 0.5)),
+        "unit": Hyperparameter(POSITIVE),
+    }
+    phi: float
+    a0: float
+    b0: float
 
     def __init__(
         self,
@@ -53,14 +73,10 @@ class Weibull(LearningInverseScale):
         mh_step_size: float | None = None,
         mh_steps: int | None = None,
     ) -> None:
-        self.phi = arguments.positive("phi", arguments.default(phi, 6.0))
-        self.a0 = arguments.positive("a0", arguments.default(a0, 0.5))
-        self.b0 = arguments.positive("b0", arguments.default(b0, 0.1))
-        self.phi_prior = arguments.pair("phi_prior", arguments.default(phi_prior, (6.0, 2.0)))
-        self.b0_prior = arguments.pair("b0_prior", arguments.default(b0_prior, (1.0, 0.5)))
-        self.unit = arguments.positive("unit", unit)
+        hyper.declare(
+            self, phi=phi, a0=a0, b0=b0, phi_prior=phi_prior, b0_prior=b0_prior, unit=unit
+        )
         hyper.set_metropolis(self, mh_step_size, mh_steps)
-        self._note_unset(phi=phi, a0=a0, b0=b0, b0_prior=b0_prior)
 
     @property
     def supports(self) -> Mapping[str, Support]:  # type: ignore[override]
@@ -68,8 +84,7 @@ class Weibull(LearningInverseScale):
         return {"shape": (0.0, self.phi) if uniform else "positive", "b": "positive"}
 
     def set_defaults(self, x: Array) -> None:
-        self.unit = arguments.default(self.unit, hyper.typical_size(x))
-        self._start(lambda: Hyperprior(0.2))
+        hyper.start(self, Hyperprior(0.2), unit=hyper.typical_size(x))
 
     def _hazards(self, time: ArrayLike, theta: Theta) -> tuple[Array, Array]:
         """The log hazard and the cumulative hazard."""
@@ -106,39 +121,18 @@ class Weibull(LearningInverseScale):
         return proposal, np.where(usable, 2 * up + moved - log_b, -np.inf)
 
     def prior_parameters_update(self, theta: Theta, rng: Rng) -> None:
-        self._update_phi(theta, rng)
-        self._update_b0(theta["b"], rng)
-
-    def _learn(self, x: Array, labels: Array, theta: Theta, rng: Rng) -> None:
-        if "phi" in self._unset:
-            self._update_phi(theta, rng)
-        if "b0" in self._unset:
-            self._update_b0(theta["b"], rng)
-
-    def _tails(self, theta: Theta, sizes: Array) -> dict[str, Array]:
-        """A shape that the bound holds back stays within a part of its own standard error of it."""
-        pressed = 1 - theta["shape"] / self.phi < 0.25 / np.sqrt(sizes)
-        return {"phi": 1.0 - pressed, "b0": hyper.gamma_tails(1 / theta["b"], self.a0, self.b0)}
-
-    def _update_phi(self, theta: Theta, rng: Rng) -> None:
-        least, index = self.phi_prior
-        excess = 1 + rng.pareto(index + len(theta["shape"]))
-        self._put(phi=float(max(least, theta["shape"].max()) * excess))
+        resample(self, theta, rng, "phi", "b0")
 
     def sample(self, theta: Theta, rng: Rng) -> Array:
         return self._times(theta, rng)
 
-    def cdf(self, x: Array, theta: Theta) -> Array:
-        return np.exp(Weibull._log_tail(self, x, theta, upper=False))
+    def log_cdf(self, x: Array, theta: Theta) -> Array:
+        return log_complement(Weibull.log_sf(self, x, theta))
 
-    def _log_tail(self, x: Array, theta: Theta, upper: bool) -> Array:
+    def log_sf(self, x: Array, theta: Theta) -> Array:
         begun = np.greater(x, 0)
         with np.errstate(invalid="ignore"):  # the hazard at an infinite time, which is not used
-            cumulative = self._hazards(np.where(begun, x, 1.0), theta)[1]
-        return log_hazard_tail(begun * cumulative, upper)
-
-    def _likelihood_reads(self) -> tuple[str, ...]:
-        return ("unit",)
+            return begun * -self._hazards(np.where(begun, x, 1.0), theta)[1]
 
     def in_support(self, x: Array) -> Array:
         return x > 0
@@ -158,7 +152,7 @@ class CensoredWeibull(Weibull):
 
     n_columns = 2
     data_kind = "censored"
-    cdf, _log_tail, _likelihood_reads = Weibull.cdf, Weibull._log_tail, Weibull._likelihood_reads
+    log_cdf, log_sf = Weibull.log_cdf, Weibull.log_sf
 
     def log_likelihood(self, x: Array, theta: Theta) -> Array:
         log_hazard, cumulative = self._hazards(x[..., 0], theta)
@@ -173,9 +167,6 @@ class CensoredWeibull(Weibull):
 
     def support_hint(self) -> str:
         return f"Rows are (time, 1 if right-censored and else 0). {_TIME_HINT}"
-
-    def _measured(self, x: Array) -> Array:
-        return np.column_stack([x[:, 1] == 0, np.zeros(len(x), dtype=bool)])
 
     def _example(self, rng: Rng) -> Array:
         return np.column_stack([rng.weibull(1.5, 20), rng.random(20) < 0.3])

@@ -4,16 +4,10 @@ import numpy as np
 
 from ..common.arrays import Array, Rng, Theta, as_theta, join, size, take
 from ..contract.evaluation import prior_draws
-from ..contract.kernel import (
-    KernelError,
-    KernelLike,
-    MixingDistribution,
-    as_kernel,
-    given_columns,
-    learn,
-    learning,
-    parameter_label,
-)
+from ..contract.hyperparameters import Clusters
+from ..contract.kernel import KernelError, KernelLike, MixingDistribution, as_kernel, given_columns
+from ..updates.learning import learn, needs_rows
+from ..updates.tuning import Tuning
 
 
 class Wrapper(MixingDistribution):
@@ -31,11 +25,11 @@ class Wrapper(MixingDistribution):
 
     def _needs(self, name: str) -> bool | None:
         """Whether the wrapped kernel has what a method takes; None if it takes nothing."""
+        if name in ("cdf", "log_cdf", "log_sf"):
+            return self.kernel.provides("cdf")
         if name in (
             "log_prior_density",
             "sample",
-            "cdf",
-            "_learn",
             "prior_parameters_update",
             "shared_parameters_update",
         ):
@@ -45,7 +39,7 @@ class Wrapper(MixingDistribution):
         return None
 
     def provides(self, name: str) -> bool:
-        method = getattr(type(self), name)
+        method = getattr(type(self), name, None)
         ours = getattr(method, "__module__", "").startswith("mixing_distributions.")
         return super().provides(name) and not (ours and self._needs(name) is False)
 
@@ -87,16 +81,19 @@ class Wrapper(MixingDistribution):
     def _wrapped(self) -> MixingDistribution:
         return self.kernel
 
-    def _learning(self) -> tuple[str, ...]:
-        return learning(self.kernel) if self.provides("_learn") else ()
+    def _learners(self) -> list[MixingDistribution]:
+        return [self.kernel]
 
-    def _learn(self, x: Array, labels: Array, theta: Theta, rng: Rng) -> Theta:
-        """Of all that is learned, only a common variance depends on the data."""
-        if "variance" in self._learning():
-            x, labels = self._its_rows(x, labels, theta, rng)
-        else:
-            x, labels = np.zeros(0), labels[:0]
-        return theta | learn(self.kernel, x, labels, self._its(theta), rng)
+    def _learn(self, clusters: Clusters, tuning: Tuning, rng: Rng, prefix: str) -> Theta:
+        x, labels, theta = clusters
+        x, labels = (
+            self._its_rows(x, labels, theta, rng)
+            if needs_rows(self.kernel)
+            else (x[:0], labels[:0])
+        )
+        return theta | learn(
+            self.kernel, Clusters(x, labels, self._its(theta)), tuning, rng, prefix
+        )
 
     def _label(self, name: str, index: tuple[int, ...], columns: tuple[str, ...] | None) -> str:
-        return parameter_label(self.kernel, name, index, None)
+        return self.kernel._label(name, index, None)

@@ -10,10 +10,14 @@ from ..common import arguments
 from ..common.arrays import Array, Numbers, Rng, Theta, as_theta, size
 from ..common.table import Data
 from ..contract.coordinates import Support
-from ..contract.kernel import KernelError, KernelLike, example_data, measured
+from ..contract.hyperparameters import Hyperparameter
+from ..contract.kernel import KernelError, KernelLike
 from ..contract.observations import observations
 from ..updates import tails
 from ..updates.metropolis import kernel_proposal
+from ..updates.setting_up import set_up
+from . import hyperparameters as hyper
+from .declarations import PAIR
 from .wrapper import Wrapper
 
 
@@ -33,12 +37,14 @@ class ZeroInflated(Wrapper):
     """
 
     n_columns = 1
+    _declarations = {"zero_prior": Hyperparameter(PAIR, (1.0, 1.0))}
+    zero_prior: tuple[float, float]
     _discrete: bool | None = None
     _usual = 1.0  # a value that the kernel takes, to stand in for zeros
 
     def __init__(self, kernel: KernelLike, zero_prior: tuple[float, float] = (1.0, 1.0)) -> None:
         super().__init__(kernel)
-        self.zero_prior = arguments.pair("zero_prior", arguments.default(zero_prior, (1.0, 1.0)))
+        hyper.declare(self, zero_prior=zero_prior)
 
     @property
     def supports(self) -> Mapping[str, Support]:  # type: ignore[override]
@@ -92,8 +98,11 @@ class ZeroInflated(Wrapper):
         values = self.kernel.sample(self._its(theta), rng)
         return np.where(rng.random(np.shape(values)) < theta["zero"], 0.0, values)
 
-    def cdf(self, x: Array, theta: Theta) -> Array:
-        return np.exp(ZeroInflated._log_tail(self, x, theta, upper=False))
+    def log_cdf(self, x: Array, theta: Theta) -> Array:
+        return self._log_tail(x, theta, upper=False)
+
+    def log_sf(self, x: Array, theta: Theta) -> Array:
+        return self._log_tail(x, theta, upper=True)
 
     def _log_tail(self, x: Array, theta: Theta, upper: bool) -> Array:
         with np.errstate(all="ignore"):
@@ -160,16 +169,11 @@ class ZeroInflated(Wrapper):
     # The data
 
     def set_defaults(self, x: Array) -> None:
-        others = (
-            x[x != 0]
-            if x.any()
-            else np.full(1, 1.0 if self.kernel.in_support(np.ones(1))[0] else 0.5)
-        )
-        self.kernel.set_defaults(others)
-        self._usual, self._discrete = (
-            float(others[0]),
-            observations(self.kernel).is_discrete(self.kernel, others),
-        )
+        usual = 1.0 if self.kernel.in_support(np.ones(1))[0] else 0.5
+        others = x[x != 0] if x.any() else np.array([usual])
+        set_up(self.kernel, others)
+        self._usual = float(others[0])
+        self._discrete = observations(self.kernel).is_discrete(self.kernel, others)
 
     def in_support(self, x: Array) -> Array:
         return (x == 0) | self.kernel.in_support(x)
@@ -177,16 +181,14 @@ class ZeroInflated(Wrapper):
     def support_hint(self) -> str:
         return f"A value is zero, or as follows. {self.kernel.support_hint()}"
 
-    def _measured(self, x: Array) -> Array:
-        return measured(self.kernel, x) & ((x != 0) & (not self._counts()))[:, None]
-
     def _example(self, rng: Rng) -> Data | None:
-        values = example_data(self.kernel, rng)
+        values = self.kernel._example(rng)
         return None if values is None else np.append(np.asarray(values), np.zeros(5))
 
     def _internals(self) -> dict[str, Any]:
-        return {"discrete": self._discrete, "usual": self._usual}
+        return super()._internals() | {"discrete": self._discrete, "usual": self._usual}
 
     def _set_internals(self, saved: dict[str, Any]) -> None:
+        super()._set_internals(saved)
         self._discrete = saved["discrete"] and True
         self._usual = float(arguments.real("usual", saved["usual"]))

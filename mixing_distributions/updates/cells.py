@@ -5,16 +5,16 @@
 
 import functools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 from scipy.special import logsumexp
 
-from ..common.arrays import Array, Rng, Theta, size
+from ..common.arrays import Array, Rng, Theta, patterns, size
 from ..contract.evaluation import checked
-from ..contract.kernel import MixingDistribution, conditional, measured
-from ..contract.observations import observations
-from . import gaps, tails
+from ..contract.kernel import MixingDistribution, parts
+from ..contract.observations import measured, observations
+from . import margins, tails
 
 NODES = 16
 
@@ -22,31 +22,22 @@ NODES = 16
 def log_table(kernel: MixingDistribution, x: Array, theta: Theta, widths: Array | None) -> Array:
     """Every row's cell under every cluster, `(K, n)`. Missing values are integrated out."""
     if widths is None:
-        logs = gaps.of_observed(kernel, x).log_likelihood_table(x, theta)
+        logs = margins.of_observed(kernel, x).log_likelihood_table(x, theta)
         return checked(kernel, "log_likelihood", logs)
     rows = x.reshape(len(x), -1)
     widths, table = widths * measured(kernel, x), np.zeros((size(theta), len(x)))
-    for part in gaps.parts(kernel, rows.shape[1]):
-        y, own = part.rows(x), gaps.own(part, theta)
+    for part in parts(kernel, rows.shape[1]):
+        y, own = part.rows(x), part.parameters(theta)
         of_part = widths[:, list(part.columns)]
         for alike in patterns(np.hstack([np.isnan(y).reshape(len(y), -1), of_part > 0])):
             table[:, alike] += _log_cells(part.kernel, y[alike], own, of_part[alike[0]])
     return table
 
 
-def patterns(mask: Array) -> Iterator[Array]:
-    """The positions of each set of rows that have the same mask."""
-    if (mask == mask[0]).all():
-        yield np.arange(len(mask))
-        return
-    kinds = np.unique(np.packbits(mask, axis=1), axis=0, return_inverse=True)[1].ravel()
-    yield from (np.flatnonzero(kinds == kind) for kind in range(kinds.max() + 1))
-
-
 def _log_cells(kernel: MixingDistribution, x: Array, theta: Theta, widths: Array) -> Array:
     if not widths.any():
         return log_table(kernel, x, theta, None)
-    if kernel.provides("_conditional"):
+    if kernel.provides("conditional"):
         logs = true_values(kernel, x, theta, widths, wanted=False)[1]
         return _log_mean(logs)
     kind = observations(kernel)
@@ -102,7 +93,7 @@ def _placed(
     given = np.flatnonzero(seen & (widths == 0)).tolist()
     points, logs = x, np.zeros(x.shape[:-1])
     for j in rounded:
-        law = conditional(kernel, points, theta, j, given)
+        law = kernel.conditional(points, theta, j, given)
         low, high = x[..., j] - widths[j] / 2, x[..., j] + widths[j] / 2
         mass, is_upper, beyond = _log_mass(
             lambda y, upper, law=law: law.logsf(y) if upper else law.logcdf(y), low, high
@@ -144,7 +135,7 @@ def log_mean(
     widths = widths * measured(kernel, x)
     for shares in _lattice(rows.shape[1]):
         moved = (rows + (shares - 0.5) * widths).reshape(x.shape)
-        inside = gaps.in_support(kernel, moved)
+        inside = margins.in_support(kernel, moved)
         terms.append(np.where(inside, log_density(np.where(inside, moved.T, x.T).T), -np.inf))
     return _log_mean(np.array(terms))
 

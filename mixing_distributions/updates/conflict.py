@@ -6,8 +6,11 @@ import numpy as np
 
 from ..common.arrays import Array, Rng, Theta, take
 from ..common.registry import is_built_in
+from ..contract.base_measure import draw
 from ..contract.evaluation import prior_draws
-from ..contract.kernel import MixingDistribution, factors, learning, prior_tails, wrapped
+from ..contract.inheritance import as_spelled
+from ..contract.kernel import MixingDistribution
+from .learning import by_metropolis, learned
 
 _UNLIKELY = 1e-6
 _PRIOR_DRAWS = 4000
@@ -26,25 +29,31 @@ def conflicts(draws: Sequence[tuple[MixingDistribution, Theta, Array]], rng: Rng
 
 
 def _in_one_draw(kernel: MixingDistribution, theta: Theta, sizes: Array, rng: Rng) -> list[str]:
-    if parts := factors(kernel):
+    if parts := kernel._factors():
         each = [_in_one_draw(f.kernel, f.parameters(theta), sizes, rng) for f in parts]
         return list(dict.fromkeys(name for names in each for name in names))
-    if (inner := wrapped(kernel)) is not None:
+    if (inner := kernel._wrapped()) is not None:
         return _in_one_draw(
             inner, {name: theta[name] for name in prior_draws(inner, 1, rng)}, sizes, rng
         )
-    owner = type(kernel).__name__
-    if kernel.provides("_tails"):
-        tails, learned = prior_tails(kernel, theta, sizes), {*learning(kernel)} - {"b0_prior"}
-        names = [k for k, p in tails.items() if k not in learned and p.min() * p.size < _UNLIKELY]
-        return [f"{'mu0 or ' * (name in _OF_MEANS)}{name} of {owner}" for name in names]
-    if is_built_in(type(kernel)):
-        return []
-    prior = prior_draws(
-        kernel, max(_PRIOR_DRAWS * len(sizes) // sum(v.size for v in theta.values()), 1000), rng
-    )
-    return [
-        f"the prior of {name!r} in {owner}.prior_draw"
+    owner, names = type(kernel).__name__, learned(kernel)
+    found = [
+        f"hyperpriors[{name!r}] of {owner}"
+        for name, law in by_metropolis(kernel).items()
+        if _is_beyond(np.asarray(getattr(kernel, name))[None], 1.0 * draw(law, _PRIOR_DRAWS, rng))
+    ]
+    if kernel.provides("_declarations") or is_built_in(type(kernel)):
+        for name, declared in kernel._declarations.items():
+            if declared.tail is not None and name not in names:
+                chances = declared.tail(kernel, theta, sizes)
+                found += [f"{'mu0 or ' * (name in _OF_MEANS)}{name} of {owner}"] * bool(
+                    chances.min() * chances.size < _UNLIKELY
+                )
+        return found
+    floats = sum(value.size for value in theta.values()) // len(sizes)
+    prior = prior_draws(kernel, max(_PRIOR_DRAWS // floats, 1000), rng)
+    return found + [
+        f"the prior of {name!r} in {owner}.{as_spelled(type(kernel), 'prior_draw')}"
         for name, values in theta.items()
         if values.dtype.kind == "f" and _is_beyond(values, prior[name])
     ]

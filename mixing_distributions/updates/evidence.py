@@ -1,11 +1,19 @@
 """Marginal likelihoods of clusters: exact, approximated, or sampled by a proposal."""
 
+from typing import Protocol, cast
+
 import numpy as np
 
 from ..common.arrays import Array, Rng, Theta, as_theta, copies, size
 from ..contract.evaluation import checked, log_joint
-from ..contract.kernel import MixingDistribution, factors, joint_evidence
+from ..contract.kernel import MixingDistribution
 from .laplace import Laplace
+
+
+class JointEvidence(Protocol):
+    """A kernel whose clusters share parameters can integrate those out too."""
+
+    def _log_evidence(self, x: Array, labels: Array, theta: Theta) -> float: ...
 
 
 def log_evidence(kernel: MixingDistribution, x: Array, labels: Array, theta: Theta) -> float:
@@ -13,8 +21,8 @@ def log_evidence(kernel: MixingDistribution, x: Array, labels: Array, theta: The
     if kernel.provides("log_marginal_likelihood"):
         return float(_exact(kernel, x, labels, size(theta)).sum())
     if kernel.provides("_log_evidence"):
-        return joint_evidence(kernel, x, labels, theta)
-    if parts := factors(kernel):
+        return cast(JointEvidence, kernel)._log_evidence(x, labels, theta)
+    if parts := kernel._factors():
         return sum(log_evidence(f.kernel, f.rows(x), labels, f.parameters(theta)) for f in parts)
     if kernel.is_conjugate and not kernel.provides("log_prior_density"):
         kernel.require("log_marginal_likelihood", "the partition posterior")
@@ -37,7 +45,7 @@ def weighted_proposal(
     if is_integrable(kernel):
         end = end or kernel.posterior_draw_all(x, labels, size(start), rng)
         return end, float(_exact(kernel, x, labels, size(start)).sum())
-    if parts := factors(kernel):
+    if parts := kernel._factors():
         theta: Theta = {}
         total = 0.0
         for f in parts:

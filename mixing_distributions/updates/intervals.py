@@ -1,16 +1,10 @@
 """A one-column kernel's mass between two values, far into its tails, and draws within them."""
 
 import numpy as np
-from scipy.special import logsumexp
 
 from ..common.arrays import Array, Rng, Theta, take
 from ..contract.kernel import MixingDistribution
 from . import tails
-
-# Takahasi and Mori's (1974) rule for a half line
-_T = np.linspace(-3.2, 3.2, 33)
-_NODES = np.exp(np.pi / 2 * np.sinh(_T))
-_LOG_WEIGHTS = np.log(_NODES * np.pi / 2 * np.cosh(_T) * (_T[1] - _T[0]))
 
 # In these functions each value has parameters of its own, along one axis.
 
@@ -25,35 +19,16 @@ def log_tail(
     x, theta = x[finite], take(theta, finite)
     with np.errstate(all="ignore"):
         found = np.array(tails.log_tail(kernel, x, theta, upper), dtype=float).reshape(-1)
-        limit = -20.0 if upper and not kernel.provides("_log_tail") else -680.0
+        limit = -20.0 if upper and not kernel.provides("log_sf") else -680.0
         far = np.flatnonzero(found < limit if limit > -680 else (found == -np.inf))
         if len(far):
-            summed = _summed(kernel, x[far], take(theta, far), 1.0 if upper else -1.0, discrete)
+            each = {name: value[None, far] for name, value in theta.items()}
+            summed = tails.log_beyond(
+                kernel, lambda y: kernel.log_likelihood(y, each), x[far], upper, 20 * discrete
+            )
             found[far] = np.where(summed < limit + 2, summed, found[far])
     logs[finite] = found
     return logs
-
-
-def _summed(
-    kernel: MixingDistribution, x: Array, theta: Theta, sign: float, discrete: bool
-) -> Array:
-    def log_density(points: Array) -> Array:
-        inside = np.asarray(kernel.in_support(points.ravel())).reshape(points.shape)
-        each = {name: value[None] for name, value in theta.items()}
-        logs = np.reshape(kernel.log_likelihood(points, each), points.shape)
-        return np.where(inside & (logs < np.inf), logs, -np.inf)
-
-    if discrete:  # twenty terms, and the rest as a geometric series
-        logs = log_density(np.floor(x) + (sign > 0) + sign * np.arange(20.0)[:, None])
-        ratio = np.nan_to_num(np.minimum(logs[-1] - logs[-2], -1e-6), nan=-700.0)
-        logs[-1] -= np.log(-np.expm1(ratio))
-        return np.asarray(logsumexp(logs, axis=0))
-    step = 1e-6 * np.maximum(np.abs(x), 1e-3)
-    here, beyond = log_density(np.array([x, x + sign * step]))
-    scale = step / (here - beyond)  # over which the density falls by e
-    scale = np.where(scale > 0, scale, np.nan)
-    logs = log_density(np.nan_to_num(x + sign * scale * _NODES[:, None])) + _LOG_WEIGHTS[:, None]
-    return logsumexp(logs, axis=0) + np.log(scale)
 
 
 def _ends(

@@ -7,7 +7,7 @@ from typing import cast
 import numpy as np
 
 from ..common.arrays import Array, Rng, Theta, as_theta, choose, copies
-from ..contract.base_measure import is_base_measure
+from ..contract.base_measure import base_measure_of, is_base_measure
 from ..contract.coordinates import Coordinates
 from ..contract.evaluation import checked, log_joint, prior_draws
 from ..contract.kernel import MixingDistribution, coordinates_of, prior_sample
@@ -79,7 +79,7 @@ def tuned_coordinates(
     kernel: MixingDistribution, theta: Theta, tuning: Tuning, prefix: str
 ) -> Coordinates:
     """`coordinates_of`, kept for as long as the supports stay the same."""
-    laws = kernel.base_measure
+    laws = base_measure_of(kernel)
     supports = (
         list(cast(Mapping, laws).values()) if is_base_measure(laws) else dict(kernel.supports)
     )

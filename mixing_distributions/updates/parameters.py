@@ -3,9 +3,10 @@
 import numpy as np
 
 from ..common.arrays import Array, Rng, Theta, blocks, copies, join, take
+from ..common.registry import is_built_in
 from ..common.repeats import Distinct
 from ..contract.evaluation import checked, drawn, prior_draws
-from ..contract.kernel import MixingDistribution, factors, supply_posterior_draw
+from ..contract.kernel import MixingDistribution, supply_posterior_draw
 from .metropolis import metropolis, tuned_coordinates
 from .proposals import many_proposals
 from .target import Target
@@ -28,8 +29,12 @@ def update_parameters(
     """An exact draw if there is one; else the kernel's Gibbs step; else Metropolis-Hastings."""
     if kernel.provides("posterior_draw"):
         theta = kernel.posterior_draw_all(x, labels, len(counts), rng)
-        return theta if kernel.provides("tally") else drawn(kernel, "posterior_draw", theta)
-    if parts := factors(kernel):
+        return (
+            theta
+            if is_built_in(type(kernel)) and kernel.provides("tally")
+            else drawn(kernel, "posterior_draw", theta)
+        )
+    if parts := kernel._factors():
         updated: Theta = {}
         for j, f in enumerate(parts):
             rows = distinct and distinct._replace(values=f.rows(distinct.values))

@@ -1,12 +1,27 @@
 """Gaussians of which some coordinates are missing: the density of the rest, and theirs given it."""
 
 import math
+from typing import Protocol, cast
 
 import numpy as np
 from scipy.special import gammaln
 
-from ..common.arrays import Array
+from ..common.arrays import Array, Theta
 from ..common.compiled import jit_allocating
+
+
+class Gaussian(Protocol):
+    """A kernel whose likelihood is a multivariate normal can offer these, for compiled speed."""
+
+    def _normal(self, theta: Theta) -> tuple[Array, Array]:
+        """The means `(K, d)` and covariances `(K, d, d)`."""
+
+    def _student(self) -> tuple[Array, Array, float]:
+        """The predictive, a Student t: centre, scale matrix, and degrees of freedom up to inf."""
+
+
+def moments(kernel: object, theta: Theta) -> tuple[Array, Array]:
+    return cast(Gaussian, kernel)._normal(theta)
 
 
 def log_table(x: Array, mean: Array, covariance: Array) -> Array:
@@ -19,12 +34,13 @@ def log_pairs(x: Array, labels: Array, mean: Array, covariance: Array) -> Array:
 
 
 def filled(x: Array, labels: Array, mean: Array, covariance: Array, noise: Array) -> Array:
-    """The rows with conditional draws in their gaps; with no `noise`, with conditional means."""
+    """The rows, completed by conditional draws; with no `noise`, by conditional means."""
     return _run(x, labels, mean, covariance, noise)[1].reshape(x.shape)
 
 
-def log_student(x: Array, centre: Array, scale: Array, degrees: float) -> Array:
+def log_predictive(kernel: object, x: Array) -> Array:
     """The margins of a Student t have its degrees of freedom."""
+    centre, scale, degrees = cast(Gaussian, kernel)._student()
     rows = x.reshape(len(x), -1)
     logs, seen = log_table(rows, centre[None], scale[None])[0], (rows == rows).sum(axis=1)
     if degrees == math.inf:
@@ -39,7 +55,7 @@ def _run(
     x: Array, labels: Array, mean: Array, covariance: Array, noise: Array | None
 ) -> tuple[Array, Array]:
     rows = np.array(x, float, order="C").reshape(len(x), -1)
-    # Rows with the same gaps come together, and share their Cholesky factors.
+    # Rows that lack the same columns come together, and share their Cholesky factors.
     key = np.isnan(rows) @ (3 * 2.0 ** (np.arange(rows.shape[1]) % 14) + np.arange(rows.shape[1]))
     order = np.argsort((key % 65536).astype(np.uint16), kind="stable")
     logs = np.empty((1 if len(labels) else len(mean), len(rows)))
@@ -60,19 +76,19 @@ def _partial(
     """With the observed coordinates first, one Cholesky factor gives both parts."""
     k, d = mean.shape
     roots, constants, made_for = np.zeros((k, d, d)), np.zeros(k), np.zeros(k, np.int64)
-    place, gap, z = np.zeros(d, np.int64), np.zeros(d, np.int64), np.zeros(d)
+    place, lacks, z = np.zeros(d, np.int64), np.zeros(d, np.int64), np.zeros(d)
     pattern = seen = 0
     for i in order:
         changed = pattern == 0
         for a in range(d):
             missing = 1 if x[i, a] != x[i, a] else 0
-            changed, gap[a] = changed or gap[a] != missing, missing
+            changed, lacks[a] = changed or lacks[a] != missing, missing
         if changed:
             pattern, at = pattern + 1, 0
             for missing in range(2):
                 seen = at
                 for a in range(d):
-                    if gap[a] == missing:
+                    if lacks[a] == missing:
                         place[at], at = a, at + 1
         for line in range(len(logs)):
             c = labels[i] if len(labels) else line

@@ -59,13 +59,13 @@ def _tuned_cloud(
     if tuning.adapting:
         # Large clusters count for more: theirs is the posterior that the steps must suit.
         weights = np.sqrt(counts) / np.sqrt(counts).sum()
-        tuning.adapt(key, float(weights @ moved) - 0.62)
+        gain = tuning.adapt(key, float(weights @ moved) - 0.62)
         # The cloud has the posterior's shape when the jumps taken favour no direction.
         jumps = noise[chosen, np.arange(k)] - noise[0]
         jumps /= np.maximum(np.linalg.norm(jumps, axis=1, keepdims=True), 1e-300)
         favoured = (jumps.T * weights) @ jumps
         favoured -= np.trace(favoured) / len(root) * np.eye(len(root))
-        tuning.shapes[prefix] = root + root @ favoured * min(1.5 / tuning.rounds[key] ** 0.5, 0.5)
+        tuning.shapes[prefix] = root + root @ favoured * min(0.75 * gain, 0.5)
     return theta
 
 
@@ -127,12 +127,10 @@ def _each_direction(
     tuning.count("Metropolis-Hastings", int(accept.sum()), k)
     if tuning.adapting:
         weights = np.sqrt(counts) / np.sqrt(counts).sum()
-        tuning.adapt(key, float(weights @ accept) - 0.4)
+        gain = tuning.adapt(key, float(weights @ accept) - 0.4)
         tuning.log_steps[key] = min(tuning.log_steps[key], 0.5)
         scales = tuning.shapes[key].copy()
-        scales[tried] *= np.exp(
-            (expit(forward) @ weights - 0.25) * 3 / (4 + tuning.rounds[key]) ** 0.5
-        )
+        scales[tried] *= np.exp((expit(forward) @ weights - 0.25) * 1.5 * gain)
         tuning.shapes[key] = scales
     return choose(accept & taken.any(axis=0), proposal, theta)
 

@@ -1,10 +1,10 @@
-"""True values that the sampler draws: a rounded one within its cell, a missing one anywhere."""
+"""Rounded values, whose true values the sampler draws within their cells."""
 
 import functools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Literal, Protocol, TypeAlias, cast
 
 import numpy as np
 from scipy.special import ndtri
@@ -12,11 +12,11 @@ from scipy.special import ndtri
 from ..common import grids
 from ..common.arrays import Array, Rng, Theta, take
 from ..common.compiled import jit
-from ..contract.coordinates import Support
 from ..contract.evaluation import checked
-from ..contract.kernel import MixingDistribution, factors, learning, measured, precisions
-from ..contract.observations import observations
-from . import gaps
+from ..contract.kernel import MixingDistribution, parts
+from ..contract.observations import measured, observations
+from . import margins
+from .learning import learned
 
 Resolution: TypeAlias = (
     Literal["auto"] | float | Sequence[float] | Mapping[str | int, float] | Array
@@ -27,15 +27,14 @@ Resolution: TypeAlias = (
 class Rounding:
     """The data as `recorded`, and the `widths` of each column's cells: 0 where values are exact.
 
-    A `token` width is no grid. It belongs to a column with no spread of its own, where any drawn
-    value is as good as another, so a little noise is added once and for all.
+    A column with no spread of its own has no grid. It is given a little `jitter` once and for all,
+    so that no cluster can shrink onto its ties.
     """
 
     recorded: Array
     widths: Array
     jitter: Array
-    gaps: Array | None = None  # which values, `(n, d)`, are missing and must be drawn
-    exact: Array | None = None  # which have been replaced by values off the grid
+    exact: Array | None = None  # which values, `(n, d)`, have been replaced by values off the grid
 
     @functools.cached_property
     def rows(self) -> Array:
@@ -61,83 +60,88 @@ class Rounding:
         moved = np.where(
             measured(kernel, self.recorded) & (self.centres == self.rows), moved, self.rows
         )
-        inside = gaps.in_support(kernel, moved.reshape(self.recorded.shape))
-        moved = np.where(inside[:, None], moved, self.rows).reshape(self.recorded.shape)
-        return moved if self.gaps is None else gaps.roughly_filled(kernel, moved)
+        inside = margins.in_support(kernel, moved.reshape(self.recorded.shape))
+        return np.where(inside[:, None], moved, self.rows).reshape(self.recorded.shape)
 
     def redrawn(
         self, kernel: MixingDistribution, x: Array, labels: Array, theta: Theta, rng: Rng
     ) -> Array:
         """The true values `x` after a Metropolis step on each, given its cluster."""
-        parts, widths = factors(kernel), self.widths * ~self.jitter
-        if self.gaps is not None:
-            x = gaps.filled(kernel, x, self.gaps, labels, theta, rng)
-        if not widths.any():
-            return x
-        if not parts:
-            return _redraw(kernel, x, self.centres, widths, labels, theta, rng)
-        moved = x.reshape(len(x), -1).copy()
-        for f in parts:
-            columns = list(f.columns)
+        widths, moved = self.widths * ~self.jitter, x.reshape(len(x), -1).copy()
+        for part in parts(kernel, len(widths)):
+            columns = list(part.columns) if part.keys else slice(None)
             if widths[columns].any():
-                part = Rounding(
-                    f.rows(self.centres.reshape(x.shape)), widths[columns], self.jitter[columns]
+                centres = np.ascontiguousarray(self.centres[:, columns])
+                drawn = _redraw(
+                    part.kernel,
+                    part.rows(x),
+                    centres,
+                    widths[columns],
+                    labels,
+                    part.parameters(theta),
+                    rng,
                 )
-                drawn = part.redrawn(f.kernel, f.rows(x), labels, f.parameters(theta), rng)
                 moved[:, columns] = drawn.reshape(len(x), -1)
         return moved.reshape(x.shape)
 
 
-def detected_widths(kernel: MixingDistribution, x: Array, always: bool = False) -> Array:
-    """Grids and token widths, `(2, d)`, where the kernel learns its scale, or `always`."""
+class Gaussian(Protocol):
+    """A kernel whose likelihood is Gaussian can offer this, for compiled speed."""
+
+    def _precisions(self, theta: Theta) -> tuple[Array, Array]:
+        """The means `(K, d)`, and the precisions `(K, d, d)` or, if diagonal, `(K, d, 1)`."""
+
+
+def detected_widths(kernel: MixingDistribution, x: Array) -> Array:
+    """The widths of grids and of jitter, `(2, d)`, in the columns whose scale is learned."""
     rows = x.reshape(len(x), -1)
     grid, jitter = widths = np.zeros((2, rows.shape[1]))
-    for f in factors(kernel):
-        widths[:, list(f.columns)] = detected_widths(f.kernel, f.rows(x))
-    if factors(kernel) or not (always or learning(kernel)):
-        return widths
-    for j, column in _continuous_columns(kernel, x):
+    for j, column in _learned_columns(kernel, x):
         if grids.has_ties(column):
             grid[j] = grids.grid_step(column)
             jitter[j] = 0.0 if grid[j] else grids.jitter_width(column)
-    if rows.shape[1] > 1 and "positive_definite" in _supports(kernel):
-        rows = (
-            rows[np.isfinite(rows).all(axis=1)]
-            if np.isfinite(rows).all(axis=1).any()
-            else np.zeros((1, len(grid)))
+    for part in parts(kernel, rows.shape[1]):
+        columns = np.array(part.columns)
+        whole = rows[np.isfinite(rows[:, columns]).all(axis=1)][:, columns]
+        is_correlated = (
+            part.kernel.provides("_normal") or "positive_definite" in part.kernel.supports.values()
         )
-        dependent = grids.dependent_columns(rows) & ~widths.any(axis=0)
-        jitter[dependent] = rows[:, dependent].std(axis=0) / 100
+        if len(columns) > 1 and len(whole) and is_correlated and _learns_scale(part.kernel):
+            dependent = grids.dependent_columns(whole) & ~widths[:, columns].any(axis=0)
+            jitter[columns[dependent]] = whole[:, dependent].std(axis=0) / 100
     return widths
 
 
-def spikes(
-    kernel: MixingDistribution, x: Array, always: bool = False
-) -> list[tuple[int, float, float]]:
+def spikes(kernel: MixingDistribution, x: Array) -> list[tuple[int, float, float]]:
     """(column, value, share) where one value holds too much of a column with a learned scale."""
-    if parts := factors(kernel):
-        return [(f.columns[j], *rest) for f in parts for j, *rest in spikes(f.kernel, f.rows(x))]  # type: ignore[misc]
-    columns = _continuous_columns(kernel, x) if always or learning(kernel) else []
-    return [(j, *found) for j, column in columns if (found := grids.spike(column))]
+    return [
+        (j, *found) for j, column in _learned_columns(kernel, x) if (found := grids.spike(column))
+    ]
 
 
-def _continuous_columns(kernel: MixingDistribution, x: Array) -> list[tuple[int, Array]]:
-    if kernel.n_columns is None and x.ndim == 2 and not observations(kernel).declared:
-        return []  # a subclass reads these rows in a way of its own
-    rows, mask = x.reshape(len(x), -1).T, measured(kernel, x).T
-    return [(j, rows[j][mask[j]]) for j in range(len(rows)) if mask[j].any()]
+def _learns_scale(kernel: MixingDistribution) -> bool:
+    """Some of the library's kernels learn theirs in an update of their own, and say so."""
+    return bool(learned(kernel) or getattr(kernel, "_updates_its_scale", False))
 
 
-def _supports(kernel: MixingDistribution) -> list[Support]:
-    """A Gaussian of known variance has its matrix outside theta."""
-    shared = np.ndim(getattr(kernel, "variance", 0)) == 2
-    return [*kernel.supports.values(), *["positive_definite"] * shared]
+def _learned_columns(kernel: MixingDistribution, x: Array) -> Iterator[tuple[int, Array]]:
+    """The continuous values of each column whose scale could shrink onto ties."""
+    for part in parts(kernel, x.size // len(x)):
+        leaf, y, kind = part.kernel, part.rows(x), observations(part.kernel)
+        if not _learns_scale(leaf):
+            continue
+        if not kind.declared:
+            whole = y[~np.isnan(y).reshape(len(y), -1).any(axis=1)]
+            if not kind.has_one_outcome(y) or kind.is_discrete(leaf, whole):
+                continue  # its rows may hold counts, flags or numbers of trials
+        columns = zip(part.columns, y.reshape(len(y), -1).T, measured(leaf, y).T)
+        yield from ((j, values[mask]) for j, values, mask in columns if mask.any())
 
 
 def _redraw(
     kernel: MixingDistribution,
     x: Array,
-    cells: Array,
+    centres: Array,
     widths: Array,
     labels: Array,
     theta: Theta,
@@ -146,18 +150,22 @@ def _redraw(
     moved = np.array(x, order="C")
     rows = moved.reshape(len(x), -1)
     if kernel.provides("_precisions"):
-        mean, precision = (np.ascontiguousarray(v) for v in precisions(kernel, theta))
-        _redraw_gaussian(rows, cells, widths, labels, mean, precision, rng.random((2, *rows.shape)))
+        mean, precision = (
+            np.ascontiguousarray(v) for v in cast(Gaussian, kernel)._precisions(theta)
+        )
+        _redraw_gaussian(
+            rows, centres, widths, labels, mean, precision, rng.random((2, *rows.shape))
+        )
         return moved
     of_points, mask = (
         take(theta, labels),
-        measured(kernel, cells.reshape(x.shape)) & (cells == cells),
+        measured(kernel, centres.reshape(x.shape)) & (centres == centres),
     )
     current = kernel.log_likelihood(moved, of_points)
     for j in np.flatnonzero(widths):
         before = rows[:, j].copy()
         rows[:, j] = np.where(
-            mask[:, j], cells[:, j] + widths[j] * (rng.random(len(x)) - 0.5), before
+            mask[:, j], centres[:, j] + widths[j] * (rng.random(len(x)) - 0.5), before
         )
         inside = np.asarray(kernel.in_support(moved))
         rows[:, j] = np.where(inside, rows[:, j], before)
@@ -173,7 +181,7 @@ def _redraw(
 @jit
 def _redraw_gaussian(
     x: Array,
-    cells: Array,
+    centres: Array,
     widths: Array,
     labels: Array,
     mean: Array,
@@ -185,7 +193,7 @@ def _redraw_gaussian(
     for i in range(n):
         c = labels[i]
         for j in range(d):
-            if widths[j] == 0 or cells[i, j] != cells[i, j]:
+            if widths[j] == 0 or centres[i, j] != centres[i, j]:
                 continue
             if precision.shape[2] == 1:
                 bend = precision[c, j, 0]
@@ -194,10 +202,10 @@ def _redraw_gaussian(
                 bend, slope = precision[c, j, j], 0.0
                 for m in range(d):
                     slope += precision[c, j, m] * (x[i, m] - mean[c, m])
-            step = cells[i, j] + widths[j] * (uniforms[0, i, j] - 0.5) - x[i, j]
+            step = centres[i, j] + widths[j] * (uniforms[0, i, j] - 0.5) - x[i, j]
             if bend * widths[j] ** 2 > 36:
                 step = 6 * (uniforms[0, i, j] - 0.5) / math.sqrt(bend)
             loss = step * (slope + bend * step / 2)
-            inside = abs(x[i, j] + step - cells[i, j]) <= widths[j] / 2
+            inside = abs(x[i, j] + step - centres[i, j]) <= widths[j] / 2
             if inside and (uniforms[1, i, j] < 1 - loss or uniforms[1, i, j] < math.exp(-loss)):
                 x[i, j] += step

@@ -4,30 +4,35 @@ With several columns, the inequality holds in all of them at once.
 """
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
+from scipy.special import logsumexp
 
 from ..common.arrays import Array, Theta
 from ..contract.evaluation import checked
-from ..contract.kernel import MixingDistribution, exact_log_tail, factors
+from ..contract.kernel import MixingDistribution
 from ..contract.observations import observations
 
 _MOST_COLUMNS = 10
+# Takahasi and Mori's (1974) rule for a half line
+_T = np.linspace(-3.2, 3.2, 33)
+_NODES = np.exp(np.pi / 2 * np.sinh(_T))
+_LOG_WEIGHTS = np.log(_NODES * np.pi / 2 * np.cosh(_T) * (_T[1] - _T[0]))
 
 
 def log_tail(
     kernel: MixingDistribution, x: Array, theta: Theta, upper: bool, width: int = 1
 ) -> Array:
     """Broadcast as `cdf` is. `width` is the number of columns of `x`."""
-    if parts := factors(kernel):
+    if parts := kernel._factors():
         each = [
             log_tail(f.kernel, f.data(x, width), f.parameters(theta), upper, len(f.columns))
             for f in parts
         ]
         return sum(each[1:], each[0])
-    if kernel.provides("_log_tail"):
-        return exact_log_tail(kernel, x, theta, upper)
+    if kernel.provides(name := "log_sf" if upper else "log_cdf"):
+        return checked(kernel, name, getattr(kernel, name)(x, theta))
     p = checked(kernel, "cdf", kernel.cdf(x, theta))
     if upper:
         p = 1 - p if width == 1 else _by_inclusion_and_exclusion(kernel, x, theta)
@@ -59,39 +64,57 @@ def _by_inclusion_and_exclusion(kernel: MixingDistribution, x: Array, theta: The
 def predictive_tail(
     kernel: MixingDistribution, x: Array, upper: bool, rough: Array, data: Array
 ) -> Array:
-    """With theta integrated out, given an average over prior draws, which misses the far tail.
-
-    There, the predictive density of one column is integrated, on the scale of the `data`.
-    """
+    """With theta integrated out, given an average over prior draws, which misses the far tail."""
     far = np.flatnonzero(rough < 0.02)
     if not (len(far) and x.ndim == data.ndim == 1 and kernel.provides("log_predictive")):
         return rough
-    if observations(kernel).is_discrete(kernel, data):
-        steps, weights = np.arange(20_000.0), np.ones(20_000)
-        points = np.floor(x[far, None]) + (steps + 1 if upper else -steps)
-    else:  # Takahasi and Mori's (1974) rule for a half line
-        t = np.linspace(-4, 4, 321)
-        steps = (float(np.std(data)) or 1.0) * np.exp(np.pi / 2 * np.sinh(t))
-        weights = steps * np.pi / 2 * np.cosh(t) * (t[1] - t[0])
-        points = x[far, None] + (steps if upper else -steps)
+    terms = 5000 * observations(kernel).is_discrete(kernel, data)  # a predictive's tail is heavy
+    with np.errstate(all="ignore"):
+        total = np.exp(
+            log_beyond(kernel, lambda y: kernel.log_predictive(y.ravel()), x[far], upper, terms)
+        )
+    # A formula may go on beyond the edge of its support, where the prior draws know better.
+    trusted = (np.abs(total - rough[far]) < 0.012) & (upper | (rough[far] > 0) | (data.min() < 0))
     refined = rough.copy()
-    for i, row in zip(far, points):
-        with np.errstate(all="ignore"):
-            density = np.exp(kernel.log_predictive(row)) * kernel.in_support(row)
-            total = np.nan_to_num(density, posinf=0.0) @ weights
-        # A formula may go on beyond the edge of its support, where the prior draws know better.
-        if abs(total - rough[i]) < 0.012 and (upper or rough[i] > 0 or data.min() < 0):
-            refined[i] = total
+    refined[far[trusted]] = total[trusted]
     return refined
+
+
+def log_beyond(
+    kernel: MixingDistribution, formula: Callable[[Array], Array], x: Array, upper: bool, terms: int
+) -> Array:
+    """The log of a density's mass beyond each of `x`, `(m,)`, where that density is falling.
+
+    `formula` takes values of shape `(nodes, m)`. Probabilities of whole numbers are summed over so
+    many `terms`, and the rest as a geometric series. With no terms, a density is integrated.
+    """
+    sign = 1.0 if upper else -1.0
+
+    def log_density(points: Array) -> Array:
+        inside = np.asarray(kernel.in_support(points.ravel())).reshape(points.shape)
+        logs = np.reshape(formula(points), points.shape)
+        return np.where(inside & (logs < np.inf), logs, -np.inf)
+
+    if terms:
+        logs = log_density(np.floor(x) + upper + sign * np.arange(terms)[:, None])
+        ratio = np.nan_to_num(np.minimum(logs[-1] - logs[-2], -1e-6), nan=-700.0)
+        logs[-1] -= np.log(-np.expm1(ratio))
+        return np.asarray(logsumexp(logs, axis=0))
+    step = 1e-6 * np.maximum(np.abs(x), 1e-3)
+    here, beyond = log_density(np.array([x, x + sign * step]))
+    scale = step / (here - beyond)  # over which the density falls by e
+    scale = np.where(scale > 0, scale, np.nan)
+    logs = log_density(np.nan_to_num(x + sign * scale * _NODES[:, None])) + _LOG_WEIGHTS[:, None]
+    return logsumexp(logs, axis=0) + np.log(scale)
 
 
 def log_tail_anywhere(
     kernel: MixingDistribution, x: Array, theta: Theta, upper: bool, is_high: Array
 ) -> Array:
-    """Of one outcome, at values that may lie off the support, where a user's `cdf` may be NaN."""
+    """Of one outcome, at values that may lie off the support, where a user's formula may be NaN."""
+    name = "log_sf" if upper else "log_cdf"
     with np.errstate(all="ignore"):
-        if kernel.provides("_log_tail"):
-            return exact_log_tail(kernel, x, theta, upper)
-        p = np.asarray(kernel.cdf(x, theta))
-        p = np.clip(np.where(p == p, p, is_high), 0, 1)
-        return np.log(1 - p if upper else p)
+        logs = getattr(type(kernel) if kernel.provides(name) else MixingDistribution, name)(
+            kernel, x, theta
+        )
+    return np.where(logs == logs, np.minimum(logs, 0.0), np.where(is_high == upper, -np.inf, 0.0))

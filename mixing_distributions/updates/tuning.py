@@ -22,7 +22,8 @@ class Tuning:
     is_initialised: bool = (
         True  # False until learned hyperparameters have adapted to the first labels
     )
-    # Not saved: each kernel's supports, `prior_sample` and coordinates.
+    # These are not saved. They are found again, without a draw from the sampler's stream.
+    broadcasts: dict[str, bool] = field(default_factory=dict)
     coordinates: dict[str, tuple[object, Theta, Coordinates]] = field(default_factory=dict)
 
     def count(self, name: str, accepted: int, proposed: int = 1) -> None:
@@ -39,11 +40,16 @@ class Tuning:
     def rates(self) -> dict[str, float]:
         return {name: self.accepted[name] / n for name, n in self.proposed.items() if n}
 
-    def adapt(self, key: str, excess: float) -> None:
-        """A Robbins-Monro step, given how far the acceptance rate is above its target."""
+    def gain(self, key: str) -> float:
+        """Of the next Robbins-Monro step on what is tuned under `key`. It shrinks as they go on."""
         self.rounds[key] = self.rounds.get(key, 0) + 1
-        moved = self.log_steps.get(key, 0.0) + 2 * excess / (4 + self.rounds[key]) ** 0.5
-        self.log_steps[key] = min(max(moved, -50.0), 50.0)
+        return 2 / (4 + self.rounds[key]) ** 0.5
+
+    def adapt(self, key: str, excess: float) -> float:
+        """Move a log step by the excess of its acceptance rate, and return the gain."""
+        gain = self.gain(key)
+        self.log_steps[key] = min(max(self.log_steps.get(key, 0.0) + gain * excess, -50.0), 50.0)
+        return gain
 
     def frozen(self) -> "Tuning":
         """The same steps, for work that should neither adapt them nor be counted."""
@@ -53,5 +59,6 @@ class Tuning:
             self.rounds,
             self.scales,
             self.shapes,
+            broadcasts=self.broadcasts,
             coordinates=self.coordinates,
         )

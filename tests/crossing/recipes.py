@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 import mixing_distributions as md
-from mixing_distributions.contract.kernel import example_data
 
 from . import users
 
@@ -127,7 +126,7 @@ def default_recipe(cls):
         return cls(*[md.Gaussian() for _ in needed])
 
     def draw(rng):
-        batches = [np.asarray(example_data(make(1), rng)) for _ in range(ROWS)]
+        batches = [np.asarray(make(1)._example(rng)) for _ in range(ROWS)]
         assert batches[0].ndim, f"{cls.__name__} has no example data, so it needs a recipe."
         return list(np.concatenate(batches)[:ROWS].astype(float).reshape(ROWS, -1).T)
 
@@ -237,6 +236,7 @@ KERNEL_CLASSES = {
     name: cls
     for name in md.__all__
     if isinstance(cls := getattr(md, name), type) and md.MixingDistribution in cls.__mro__[1:]
+    if cls is not md.Conjugate
 }
 RECIPES |= {
     name: default_recipe(cls) for name, cls in KERNEL_CLASSES.items() if name not in RECIPES

@@ -1,0 +1,134 @@
+"""A conjugate kernel from its sufficient statistics."""
+
+import collections
+import math
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..common.arrays import Array, Rng, Theta, as_theta
+from ..common.registry import is_built_in
+from . import tracing
+from .inheritance import takes
+from .kernel import MixingDistribution, lacks
+from .tally import Tally
+
+Statistics = dict[str, Array]
+F = TypeVar("F", bound=Callable[..., Any])
+_FORMULAS = {"statistics": 1, "log_evidence": 1, "draw": 2}  # with their numbers of arguments
+
+
+def _from(formula: str) -> Callable[[F], F]:
+    """Mark a derived method, so that messages can name the formula that the user wrote."""
+
+    def mark(method: F) -> F:
+        method.supplied_by = formula  # type: ignore[attr-defined]
+        return method
+
+    return mark
+
+
+class Conjugate(MixingDistribution):
+    """A kernel whose posterior depends on a cluster's rows only through some sums.
+
+    Write `log_likelihood`, `statistics`, `log_evidence` and `draw`. The prior and posterior draws,
+    the predictive, the marginal likelihood and the collapsed moves all follow.
+
+    `s` is a dict of the statistics summed over each cluster's rows, with the count `s["n"]`. Its
+    arrays have leading axes that count clusters. Where all are zero, they stand for the prior.
+    """
+
+    _formulas: Any  # the class whose statistics, evidence and draw are in force
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        written = [
+            name
+            for name, count in _FORMULAS.items()
+            if name in vars(cls) and takes(cls, name, count)
+        ]
+        # A program that extends a built-in family may have one of these names for something else.
+        is_family = is_built_in(getattr(cls, "_formulas", None)) and cls._formulas is not Conjugate
+        if len(written) == len(_FORMULAS) or (written and not is_family) or is_built_in(cls):
+            cls._formulas = cls
+            for name, method in vars(Conjugate).items():
+                if (
+                    hasattr(method, "supplied_by")
+                    and name not in vars(cls)
+                    and not is_built_in(cls)
+                ):
+                    setattr(cls, name, method)
+        super().__init_subclass__(**kwargs)
+        if cls.tally is Conjugate.tally:  # it can be compiled only if the evidence can be traced
+            cls._in_doubt |= {"tally"}  # type: ignore[attr-defined]
+
+    def statistics(self, x: Array) -> Statistics:
+        """What each row adds to the sums: arrays of shape `(n, ...)`."""
+        raise lacks(self, "statistics")
+
+    def log_evidence(self, s: Statistics) -> Array:
+        """The log density of each cluster's rows together, with theta integrated out."""
+        raise lacks(self, "log_evidence")
+
+    def draw(self, s: Statistics, rng: Rng) -> Theta:
+        """One draw from each cluster's posterior."""
+        raise lacks(self, "draw")
+
+    @_from("statistics")
+    def _sums(self, x: Array, labels: Array, k: int) -> Statistics:
+        sums = {"n": np.bincount(labels, minlength=k).astype(float)}
+        for name, values in self._each_row(x).items():
+            if values.ndim == 1:
+                sums[name] = np.bincount(labels, values, k).astype(float)
+                continue
+            width = math.prod(values.shape[1:])
+            places = (labels[:, None] * width + np.arange(width)).ravel()
+            sums[name] = (
+                np.bincount(places, values.ravel(), k * width)
+                .astype(float)
+                .reshape(k, *values.shape[1:])
+            )
+        return sums
+
+    def _each_row(self, x: Array) -> Statistics:
+        found = self._formulas.statistics(self, np.asarray(x, dtype=float))
+        return {name: np.asarray(values, dtype=float) for name, values in found.items()}
+
+    @_from("draw")
+    def prior_draw(self, n: int, rng: Rng) -> Theta:
+        try:
+            s = self._sums(np.empty((0, *self._bookkeeping.row_shape)), np.zeros(0, np.int64), n)
+        except (IndexError, ValueError):  # the kernel has seen no rows, or needs at least one
+            s = collections.defaultdict(lambda: np.zeros(n))
+        return as_theta(self._formulas.draw(self, s, rng))
+
+    @_from("draw")
+    def posterior_draw(self, x: Array, n: int, rng: Rng) -> Theta:
+        s = self._sums(x, np.zeros(len(x), np.int64), 1)
+        s = {name: value.repeat(n, axis=0) for name, value in s.items()}
+        return as_theta(self._formulas.draw(self, s, rng))
+
+    @_from("draw")
+    def posterior_draw_all(self, x: Array, labels: Array, k: int, rng: Rng) -> Theta:
+        return as_theta(self._formulas.draw(self, self._sums(x, labels, k), rng))
+
+    @_from("log_evidence")
+    def log_predictive(self, x: Array) -> Array:
+        return self._formulas.log_evidence(self, self._each_row(x) | {"n": np.ones(len(x))})
+
+    @_from("log_evidence")
+    def log_marginal_likelihood(self, x: Array) -> float:
+        s = self._sums(x, np.zeros(len(x), np.int64), 1)
+        return np.asarray(self._formulas.log_evidence(self, s)).item()
+
+    @_from("log_evidence")
+    def log_marginal_likelihood_all(self, x: Array, labels: Array, k: int) -> Array:
+        return self._formulas.log_evidence(self, self._sums(x, labels, k))
+
+    @_from("log_evidence")
+    def tally(self, x: Array) -> list[Tally]:
+        each = self._each_row(x) | {"n": np.ones(len(x))}
+        return [tracing.tally(lambda s: self._formulas.log_evidence(self, s), each)]
+
+
+Conjugate._formulas = Conjugate
