@@ -40,4 +40,4 @@ figure.savefig("checking_a_kernel.png")
 # %%
 print(fits["Gaussian"].credible_ball())
 median = fits["Gaussian"].quantile(0.5)
-print(f"median {median.mean[0]:.2f} minutes, from {median.lower[0]:.2f} to {median.upper[0]:.2f}")
+print(f"median {median.median[0]:.2f} minutes, from {median.lower[0]:.2f} to {median.upper[0]:.2f}")

@@ -30,7 +30,7 @@ for arm, label in zip(model.group_names, ["radiotherapy", "with chemotherapy"]):
     right.fill_between(months, hazard.lower, hazard.upper, alpha=0.25)
     quarter = model.quantile(0.25, group=arm)
     limits = f"{quarter.lower[0]:.0f} to {quarter.upper[0]:.0f}"
-    print(f"{arm}: a quarter have deteriorated by {quarter.mean[0]:.0f} months ({limits})")
+    print(f"{arm}: a quarter have deteriorated by {quarter.median[0]:.0f} months ({limits})")
 left.set(xlabel="months")
 right.set(xlabel="months", ylabel="hazard")
 figure.savefig("interval_censoring.png")

@@ -10,13 +10,8 @@ from mixing_distributions.common.arrays import Array, Rng
 from mixing_distributions.updates.tuning import Tuning
 
 LATENT = "latent values"
+_CENTRES = "where latent values land from zero"
 _STEPS = 3  # in each call: they cost little beside the reseating that follows
-
-
-def _gain(tuning: Tuning, key: str) -> float:
-    """Of a Robbins-Monro step, which shrinks as a warm-up goes on."""
-    tuning.rounds[key] = tuning.rounds.get(key, 0) + 1
-    return min(4 / tuning.rounds[key] ** 0.55, 1.0)
 
 
 def _checked(values: ArrayLike, shape: tuple[int, ...], what: str) -> Array:
@@ -53,7 +48,10 @@ def latent_steps(
     if steps is None or steps.shape != rows.shape:
         spread = np.where(movable.values, rows, 0.0).std(axis=0)
         steps, tuning.rounds[LATENT] = np.tile(np.where(spread > 0, spread, 1.0), (n, 1)), 0
-    steps = steps.copy()
+    steps, centres = steps.copy(), tuning.user_steps.get(_CENTRES)
+    if movable.has_zeros.any() and (centres is None or centres.shape != rows.shape):
+        typical = [np.median(c[c != 0]) if c.any() else 0.0 for c in np.nan_to_num(rows.T)]
+        centres = tuning.user_steps[_CENTRES] = np.where(rows == 0, typical, rows).clip(-1e99, 1e99)
 
     def log_posterior(proposal: Array) -> Array:
         prior = log_prior(proposal.reshape(x.shape))
@@ -71,7 +69,7 @@ def latent_steps(
 
     current = log_posterior(rows)
     for _ in range(_STEPS):
-        gain = _gain(tuning, LATENT) if adapt else 0.0
+        gain = min(1.5 * tuning.gain(LATENT), 1.0) if adapt else 0.0
         for j in np.flatnonzero(movable.values.any(axis=0)).tolist():
             # A unit's step must suit each cluster that it visits, so its length varies.
             step = steps[:, j] * rng.lognormal(0.0, 0.5, n) * rng.standard_normal(n)
@@ -82,16 +80,18 @@ def latent_steps(
             if adapt:
                 growth = np.exp(gain * walks * (accept - 0.44))
                 steps[:, j] = np.clip(steps[:, j] * growth, 1e-100, 1e100)
-            if movable.has_zeros[j]:
-                decide(j, *_to_or_from_zero(rows[:, j], steps[:, j], rng))
+            if centres is not None and movable.has_zeros[j]:
+                decide(j, *_to_or_from_zero(rows[:, j], centres[:, j], steps[:, j], rng))
+    if centres is not None and adapt:
+        tuning.user_steps[_CENTRES] = np.where(movable.values & (rows != 0), rows, centres)
     tuning.user_steps[LATENT] = steps
     return rows.reshape(x.shape)
 
 
-def _to_or_from_zero(values: Array, scales: Array, rng: Rng) -> tuple[Array, Array]:
+def _to_or_from_zero(values: Array, centres: Array, scales: Array, rng: Rng) -> tuple[Array, Array]:
     """A zero jumps to a Cauchy draw, and any other value to zero; with the log Hastings ratio."""
-    proposal = np.where(values == 0, scales * rng.standard_cauchy(len(values)), 0.0)
-    log_density = -np.log(np.pi * scales) - np.log1p(((values + proposal) / scales) ** 2)
+    proposal = np.where(values == 0, centres + scales * rng.standard_cauchy(len(values)), 0.0)
+    log_density = -np.log(np.pi * scales) - np.log1p(((values + proposal - centres) / scales) ** 2)
     return proposal, np.where(values == 0, -log_density, log_density)
 
 
@@ -124,7 +124,7 @@ def parameter_steps(
             z, current = z + step, candidate
         tuning.count(name, accept)
         if adapt:  # stretch or shrink the walk along this step
-            stretch = np.expm1(min(p * _gain(tuning, key), 2.0) * (chance - target) / 2)
+            stretch = np.expm1(min(p * 1.5 * tuning.gain(key), 2.0) * (chance - target) / 2)
             root = np.clip(root + stretch * np.outer(step, noise) / (noise @ noise), -1e100, 1e100)
     tuning.user_steps[key] = root
     return z.reshape(value.shape)

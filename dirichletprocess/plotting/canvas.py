@@ -13,7 +13,7 @@ from matplotlib.typing import ColorType
 
 from mixing_distributions.common.arrays import Array
 
-from ..results.estimates import PosteriorFrame
+from ..results.estimates import PosteriorFrame, centre_of
 
 Panels: TypeAlias = Axes | Sequence[Axes] | Array | None  # where to draw; None makes a new figure
 
@@ -92,6 +92,7 @@ def dot_size(n: int) -> float:
 def band(
     ax: Axes, frame: PosteriorFrame, level: float, colour: ColorType, label: str | None = None
 ) -> None:
-    ax.plot(frame.x, frame.mean, color=colour, label=entry(label or "posterior mean"))
+    centre, values = centre_of(frame)
+    ax.plot(frame.x, values, color=colour, label=entry(label or f"posterior {centre}"))
     name = None if label else f"{level:.0%} credible band"
     ax.fill_between(frame.x, frame.lower, frame.upper, color=colour, alpha=0.25, lw=0, label=name)

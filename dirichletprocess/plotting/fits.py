@@ -1,6 +1,5 @@
 """The data beside the fit."""
 
-import dataclasses
 from typing import Any
 
 import numpy as np
@@ -211,7 +210,7 @@ def _regression(
             frame = conditional.regress(inference, at, level, None, response, group)
         except ValueError:  # this response has no mean that can be computed
             continue
-        canvas.band(panel, dataclasses.replace(frame, x=grid), level, "0.2")
+        canvas.band(panel, frame.at(slice(None), grid), level, "0.2")
         if panel is axes[0]:
             canvas.legend(panel)
     return axes if len(axes) > 1 else axes[0]

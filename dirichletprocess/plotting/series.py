@@ -36,7 +36,7 @@ def plot_changes(inference: Inference, ax: Panels, level: float) -> Array:
         canvas.label(panel, y=names[j], title=None if fitted else "Not fitted yet")
         if fitted and centre is not None:
             path = changes.parameter_path(inference, functools.partial(_column, centre, j), level)
-            if x[:, j].min() <= np.median(path.mean) <= x[:, j].max() or np.isnan(x[:, j]).any():
+            if x[:, j].min() <= np.median(path.median) <= x[:, j].max() or np.isnan(x[:, j]).any():
                 canvas.band(panel, path, level, canvas.FIT)
                 if panel is axes[0]:
                     canvas.legend(panel)

@@ -1,7 +1,7 @@
 """Results about the partition. They use the draws that kept labels for the present data."""
 
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,14 +9,14 @@ from numpy.typing import ArrayLike
 from mixing_distributions.common import arguments
 from mixing_distributions.common.arrays import Array, blocks
 from mixing_distributions.common.table import Data
-from mixing_distributions.contract.kernel import parameter_label
+from mixing_distributions.common.warning import warn
 from mixing_distributions.updates.evidence import log_evidence
 
 from ..partitions.base import ExchangeablePrior
 from ..partitions.finite import FinitePrior
 from . import changes, densities, functionals, losses, mixtures, rounded, text
 from .chain import Draw, labels_of, spread_out
-from .estimates import around_their_mean
+from .estimates import ConvergenceWarning, around_their_mean
 from .inference import Inference
 from .mixtures import Atoms
 
@@ -62,7 +62,7 @@ def log_partition_posterior(inference: Inference, alpha: float | None) -> Array:
     draws = inference.of_these_data(inference.labelled(), "The partition posterior")
     if not isinstance(prior, ExchangeablePrior):
         raise ValueError(f"The partition of a {inference.title} has no closed-form prior.")
-    if inference.state.gaps is not None:
+    if inference.state.missing_mask is not None:
         raise ValueError("The partition posterior has no closed form when values are missing.")
     if alpha is not None:
         if prior.alpha is None:
@@ -83,9 +83,19 @@ def cluster_summary(inference: Inference, level: float) -> text.ResultTable:
     for c, size in enumerate(np.bincount(partition(inference))):
         for name, value in values.items():
             for index in np.ndindex(value.shape[2:]):
-                if label := parameter_label(inference.kernel, name, index, names):
+                if label := inference.kernel._label(name, index, names):
                     rows.append([c, size, label, *text.estimate(value[:, c][(..., *index)], level)])
+    _warn_of_means(rows)
     return text.table(["cluster", "size", "parameter", "mean", "lower", "upper"], rows)
+
+
+def _warn_of_means(rows: list[list[Any]]) -> None:
+    """A mean just outside its interval is harmless, as for a probability that is mostly 0."""
+    for cluster, _, label, mean, lower, upper in rows:
+        reach = upper - lower + 1e-9 * abs(upper) + 0.1 * (lower >= 0 and upper <= 1)
+        if not lower - reach <= mean <= upper + reach:
+            message = f"A few extreme draws decide the mean of {label} in cluster {cluster}."
+            return warn(f"{message} Go by its interval.", ConvergenceWarning)
 
 
 def predict_proba(inference: Inference, x: Data, group: int | None, new: bool) -> Array:

@@ -12,7 +12,7 @@ from mixing_distributions.common.reading import read_table
 from mixing_distributions.common.table import Column, Data, Table
 from mixing_distributions.contract.kernel import KernelError, given_columns
 from mixing_distributions.contract.observations import atom_of, observations
-from mixing_distributions.updates import gaps
+from mixing_distributions.updates import margins
 
 from . import changes, densities, mixtures, outcomes, rounded
 from .chain import spread_out
@@ -64,10 +64,10 @@ def ask(inference: Inference, x: Data, columns: Keys, given: Keys) -> Question:
     used = list(dict.fromkeys(listed + stated + always))
     points, shown = _points(inference, x, used, in_order=columns is not None)
     question = Question(points, asked, shown)
-    gaps.require_margins(
+    margins.require_margins(
         inference.kernel, np.isnan(question.given), "given=" if stated else "columns="
     )
-    gaps.require_margins(inference.kernel, np.isnan(points), "columns=")
+    margins.require_margins(inference.kernel, np.isnan(points), "columns=")
     return question
 
 
@@ -167,8 +167,8 @@ def frame(
     def curve(law: Law, rows: Array) -> tuple[Array, Array]:
         if kind != "hazard":
             return np.exp(law.log_tail(y[rows], kind == "survival")), np.zeros(1)
-        at_risk = law.log_tail(_just_before(y[rows], outcome.is_discrete, outcome.atom), True)
-        return _hazard(law.log_density(y[rows]), at_risk), at_risk
+        is_mass = outcome.is_discrete | (y[rows] == outcome.atom)
+        return _hazard(law.log_density(y[rows]), law.log_tail(y[rows], True), is_mass)
 
     return _of_outcome(outcome, question, level, group, curve)
 
@@ -181,7 +181,7 @@ def _density_frame(
         np.exp(log_density(inference, question, group)),
         np.zeros((3, len(question.points))),
     )
-    is_inside = gaps.in_support(inference.kernel, question.points)
+    is_inside = margins.in_support(inference.kernel, question.points)
     for some, answering in _by_time(inference, question):
         inside, measures = some[is_inside[some]], densities.band_measures(answering, group, rng)
         for part in blocks(len(inside), len(measures), 1 << 21):
@@ -278,7 +278,7 @@ def regress(
     points, shown = _points(
         inference, Table([c._replace(name=None) for c in table.columns]), used, in_order=True
     )
-    gaps.require_margins(kernel, np.isnan(points), "regress")
+    margins.require_margins(kernel, np.isnan(points), "regress")
     outcome, question = Outcome(inference, left[0]), Question(points, left, shown)
     if quantile is not None:
         _ordered(outcome, "a quantile")
@@ -312,7 +312,7 @@ def _of_outcome(
     rng, widths = inference.fixed_rng(), _widths_of_given(inference, question)
     is_given = not np.isnan(given).all()
     if is_given:
-        _require_possible(np.where(gaps.in_support(inference.kernel, given), 0.0, -np.inf))
+        _require_possible(np.where(margins.in_support(inference.kernel, given), 0.0, -np.inf))
     found, unstable = np.empty((4, len(given))), False
     for some, answering in _by_time(inference, question):
         draws = spread_out(answering.recorded(), outcomes.affordable_draws(outcome, given, widths))
@@ -327,19 +327,15 @@ def _of_outcome(
     return frame_of(question.shown, found[0], found[1:], unstable, shows_median)
 
 
-def _just_before(y: Array, discrete: bool, atom: float | None) -> Array:
-    """Where survival counts those who are at risk at `y`, if `y` itself has a mass."""
-    return y - 1 if discrete else np.where(y == atom, y - 1e-300, y)
-
-
-def _hazard(log_density: Array, log_at_risk: Array) -> Array:
-    return np.exp(
-        np.where(
-            log_density > -np.inf,
-            log_density - np.maximum(log_at_risk, np.maximum(log_density, -1e300) - 600),
-            -np.inf,
+def _hazard(log_density: Array, log_survival: Array, is_mass: Array) -> tuple[Array, Array]:
+    """The hazard, and the log probability of being at risk, which includes a mass at the point."""
+    at_risk = np.where(is_mass, np.logaddexp(log_density, log_survival), log_survival)
+    if (np.isfinite(log_density) & (at_risk < log_density - 300)).any():
+        raise ValueError(
+            "Some of x is so far out that no probability is left beyond it, so the hazard cannot "
+            "be computed there. Ask nearer the data, or give the kernel a log_sf."
         )
-    )
+    return np.exp(log_density - np.maximum(at_risk, -1e300)), at_risk
 
 
 def hazard(inference: Inference, x: Data, level: float, group: int | None) -> PosteriorFrame:
@@ -351,13 +347,10 @@ def hazard(inference: Inference, x: Data, level: float, group: int | None) -> Po
             f"A hazard is of one outcome, and {type(kernel).__name__} has not said which."
         )
     points, times = inference.points(x), densities.cdf_points(inference, x)
-    if kind.is_discrete(kernel, inference.x):
-        before = kind.between(kernel, points, 0.0)[0]
-    else:
-        before = _just_before(times, False, atom_of(kernel))
+    is_mass = kind.is_discrete(kernel, inference.x) | (kind.values(points) == atom_of(kernel))
     survival, found = Probability(True, inference.x), np.zeros((4, len(points)))
     inside, each = (
-        np.flatnonzero(gaps.in_support(kernel, points)),
+        np.flatnonzero(margins.in_support(kernel, points)),
         densities.predictives(inference, group),
     )
     measures = densities.band_measures(inference, group, rng)
@@ -365,12 +358,12 @@ def hazard(inference: Inference, x: Data, level: float, group: int | None) -> Po
         rows = inside[part]
         pairs: list[tuple[Array, Density | Probability]] = [
             (points[rows], Density()),
-            (before[rows], survival),
+            (times[rows], survival),
         ]
         above, below = (mixtures.log_curves(measures, *pair, rng) for pair in pairs)
-        found[1:, rows] = band_of(_hazard(above, below), level)
+        found[1:, rows] = band_of(_hazard(above, below, is_mass[rows])[0], level)
         above, below = (
             mixtures.log_sum_exp(mixtures.log_curves(each, *pair, rng, least=4)) for pair in pairs
         )
-        found[0, rows] = _hazard(above, below)
+        found[0, rows] = _hazard(above, below, is_mass[rows])[0]
     return frame_of(times, found[0], found[1:])

@@ -8,12 +8,11 @@ import numpy as np
 
 from mixing_distributions.common.arrays import Array, Numbers, blocks
 from mixing_distributions.common.warning import warn
-from mixing_distributions.contract.kernel import seen_by
-from mixing_distributions.updates import cells, gaps
+from mixing_distributions.updates import cells, margins
 from mixing_distributions.updates.tallies import TallySet
 
 from . import mixtures, rounded
-from .chain import Draw, labels_of, spread_out
+from .chain import Draw, is_shifted, labels_of, seen_by, spread_out
 from .estimates import ConvergenceWarning
 from .inference import Inference
 from .mixtures import Density
@@ -67,7 +66,7 @@ def leave_one_out(
     logs, base_error = _left_out_densities(inference, draws, x, density, not given)
     if given:
         rest = np.where(np.isin(np.arange(x.shape[1]), given), x, np.nan)
-        gaps.require_margins(inference.kernel, np.isnan(rest), "a comparison given some columns")
+        margins.require_margins(inference.kernel, np.isnan(rest), "a comparison given some columns")
         logs -= _left_out_densities(inference, draws, rest, density, False)[0]
     first, second = mixtures.log_sum_exp(-logs), mixtures.log_sum_exp(-2 * logs)
     pointwise, carriers = math.log(len(draws)) - first, np.exp(2 * first - second)
@@ -100,7 +99,10 @@ def _left_out_densities(
     Also the error that each has from the prior draws that stand in for a new cluster.
     """
     base, base_error = _stand_in_density(inference, draws, x, density)
-    collapses = may_collapse and density.widths is None and inference.state.gaps is None
+    state = inference.state
+    is_jittered = state.rounding is not None and state.rounding.jitter.any()
+    is_exact = density.widths is None and state.missing_mask is None and not is_jittered
+    collapses = may_collapse and is_exact
     found, by_base, kernel = np.empty((len(draws), len(x))), np.zeros(len(x)), None
     for line, draw in zip(found, draws):
         if draw.kernel is not kernel:
@@ -134,7 +136,7 @@ def _log_terms(
 
 
 def _log_table(draw: Draw, groups: Array, x: Array, density: Density) -> Array:
-    if not len(groups) or not draw.kernel.provides("_seen_by"):
+    if not len(groups) or not is_shifted(draw.kernel):
         return density.log_table(draw.kernel, x, draw.theta)
     table = np.empty((len(draw.counts), len(x)))
     for j in np.unique(groups):
@@ -151,7 +153,7 @@ def _stand_in_density(
 
     Learned hyperparameters are averaged over, since no one state could afford enough draws.
     """
-    if gaps.has_predictive(inference.kernel, x):
+    if margins.has_predictive(inference.kernel, x):
         return None, 0.0
     rng, nodes = inference.fixed_rng(), 1 if density.widths is None else cells.NODES
     count = int(np.clip(5e7 / (20 * len(x) * nodes), 100, 5000))

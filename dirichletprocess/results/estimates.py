@@ -76,12 +76,11 @@ class PosteriorFrame(_WithMedian, dict[str, Array]):
             else super().__getitem__(name)
         )
 
-    def at(self, rows: Array | slice) -> Self:
-        """Some of its rows."""
-        parts = [vars(self)[name][rows] for name in ("x", "mean", "lower", "upper")]
-        return type(self)(*parts).with_median(
-            self.median[rows], self._mean_is_unstable, self._shows_median
-        )
+    def at(self, rows: Array | slice, x: Array | None = None) -> Self:
+        """Some of its rows, perhaps under another `x`."""
+        parts = [vars(self)[name][rows] for name in ("mean", "lower", "upper")]
+        frame = type(self)(self.x[rows] if x is None else x, *parts)
+        return frame.with_median(self.median[rows], self._mean_is_unstable, self._shows_median)
 
 
 @dataclass(frozen=True, repr=False)

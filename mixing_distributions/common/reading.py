@@ -66,6 +66,8 @@ def warn_of_row_numbers(table: Table) -> None:
         name, values, n = column.name, column.values, len(table)
         if name is None or values.dtype.kind not in "iuf" or n < 5:
             continue
+        if not np.isfinite(values).all():
+            continue
         counting = values[0] in (0, 1) and (np.diff(values) == 1).all()
         if re.fullmatch(r"|unnamed: .*|index|level_0|id|row_?(names|id|nr)?", name.lower()):
             counting = counting or (

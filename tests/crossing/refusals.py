@@ -98,8 +98,8 @@ REFUSALS = [
     ),
     Refusal("needs a density for part of a row", lambda case: case.recipe.whole_rows),
     Refusal(
-        r"has no mean or quantile under .* See density\(given=\)",
-        response_is(lambda c: c.kind == "level" or c.censored),
+        r"which have no order, and so not .* See density\(given=\)",
+        response_is(lambda c: c.kind in ("level", "angle")),
         ask_for_a_conditional_density,
     ),
     Refusal(
