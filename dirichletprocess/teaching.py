@@ -131,10 +131,8 @@ def posterior_process(observations: Data, alpha: float, base: Any) -> tuple[floa
     base : distribution with `rvs` and `cdf`
         The posterior is the DP with these two, so `draw_measure` takes them.
     """
-    x, alpha = (
-        read_table(observations, "observations").numbers(),
-        arguments.positive("alpha", alpha),
-    )
+    x = read_table(observations, "observations").numbers()
+    alpha = arguments.positive("alpha", alpha)
     return alpha + len(x), _PosteriorBase(x, alpha, base)
 
 

@@ -108,10 +108,8 @@ class Design:
         """The block for subjects whose response is known, `(n, 2 + p)`."""
         if self.model == "binomial" and trials is None:
             raise ValueError("response_model='binomial' needs `trials`.")
-        block, column = (
-            self.unobserved(n, fixed_effects, trials, offset),
-            _single(response, "response"),
-        )
+        block = self.unobserved(n, fixed_effects, trials, offset)
+        column = _single(response, "response")
         y = _rows(codes(column, self.levels) if self.levels else column.numbers(), n, "response")
         bad = np.flatnonzero(np.isnan(y) | ~kernel.allows(y, block[:, 1]))
         if len(bad):

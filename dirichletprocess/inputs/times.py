@@ -39,10 +39,8 @@ def read_series(data: Any, time: Any) -> tuple[Table, Array | None]:
         return table, times if index is getattr(data, "index", None) else None
     if isinstance(time, str | int | np.integer):
         position = table.position(time)
-        column, table = (
-            table.columns[position],
-            Table(table.columns[:position] + table.columns[position + 1 :]),
-        )
+        column = table.columns[position]
+        table = Table(table.columns[:position] + table.columns[position + 1 :])
     else:
         column, *others = read_table(time, "time").columns
         if others:

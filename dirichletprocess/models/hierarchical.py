@@ -64,10 +64,8 @@ class HierarchicalDirichletProcess(GroupedModel):
         names, table, members = found = read_groups(groups, by)
         kernel = choose_kernel(kernel, table)
         prior = FranchisePrior(alpha, gamma, len(names)).replace(groups=members)
-        layout, x = (
-            grouped_layout(found, by, resolution, missing),
-            prepare(kernel, table.allowing_missing(integrates(missing))),
-        )
+        layout = grouped_layout(found, by, resolution, missing)
+        x = prepare(kernel, table.allowing_missing(integrates(missing)))
         self._begin(layout, kernel, x, prior, sweeps(kernel), initial_clusters, rng)
         warn_of_spikes(kernel, x, layout)
 
@@ -106,8 +104,6 @@ class HierarchicalDirichletProcess(GroupedModel):
         prior, counts = self._state.prior, self._state.counts
         if group in (None, NEW_GROUP):
             unseen = np.zeros((len(counts), 1), np.int64)
-            prior, group = (
-                prior.replace(alpha=prior.alpha.mean(keepdims=True), group_counts=unseen),
-                0,
-            )
+            prior = prior.replace(alpha=prior.alpha.mean(keepdims=True), group_counts=unseen)
+            group = 0
         return prior.replace(groups=np.full(newcomers, group)).seating(counts, newcomers)

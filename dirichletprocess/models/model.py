@@ -14,9 +14,7 @@ from mixing_distributions.common.registry import Registry
 from mixing_distributions.common.table import LARGEST, Data, Table
 from mixing_distributions.common.warning import warn
 from mixing_distributions.contract.evaluation import broken, drawn
-from mixing_distributions.contract.kernel import (
-    MixingDistribution,
-)
+from mixing_distributions.contract.kernel import MixingDistribution
 from mixing_distributions.contract.snapshots import set_attributes
 from mixing_distributions.updates.conflict import conflicts
 from mixing_distributions.updates.learning import learned

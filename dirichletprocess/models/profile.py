@@ -139,10 +139,8 @@ def _joined(
     trials: Data | None,
     offset: Data | None,
 ) -> Table:
-    n, others = (
-        len(covariates),
-        {"fixed_effects": fixed_effects, "trials": trials, "offset": offset},
-    )
+    n = len(covariates)
+    others = {"fixed_effects": fixed_effects, "trials": trials, "offset": offset}
     require_same_subjects(n, covariates=covariates, response=response, **others)
     if design is None:
         if any(value is not None for value in (response, *others.values())):

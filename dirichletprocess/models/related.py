@@ -104,10 +104,8 @@ class RelatedMixtures(GroupedModel, RelatedResults):
         kernel.set_defaults(roughly_filled(kernel, x, table))
         shapes = arguments.pair("rho_prior", rho_prior) if psi_stick_breaking else None
         prior = PsiPrior(alpha, shapes, truncation)
-        prior, layout = (
-            prior.replace(groups=members),
-            grouped_layout(found, by, resolution, missing),
-        )
+        prior = prior.replace(groups=members)
+        layout = grouped_layout(found, by, resolution, missing)
         self._begin(layout, kernel, x, prior, [BlockedGibbs()], initial_clusters, rng)
         warn_of_spikes(kernel, x, layout)
 
@@ -197,7 +195,7 @@ class RelatedMixtures(GroupedModel, RelatedResults):
         if full > 0.05:
             warn(
                 f"The truncation filled up in {full:.0%} of the draws, so the fit may lack "
-                f"clusters. Raise truncation above {self._prior.slots}.",
+                f"clusters. Raise truncation above {self._prior.slots}."
             )
 
     def _assignments(self, state: State) -> tuple[Array, Theta]:

@@ -23,10 +23,8 @@ class BlockedGibbs(Move):
         theta = join([state.theta, kernel.clusters_draw(slots - len(state.counts), samples, rng)])
         labels = np.empty(len(x), np.int64)
         for j, members in enumerate(by_cluster(np.arange(len(x)), prior.groups, samples)):
-            shifted, log_weights = (
-                kernel._seen_by(theta, j),
-                np.log(np.maximum(weights[j], 1e-300))[:, None],
-            )
+            shifted = kernel._seen_by(theta, j)
+            log_weights = np.log(np.maximum(weights[j], 1e-300))[:, None]
             for rows in blocks(len(members), slots, 2 * BLOCK):
                 logs = log_table(kernel, x.take(members[rows], axis=0), shifted)
                 logs += log_weights

@@ -56,18 +56,14 @@ def _sweep(
     scratch: Array,
 ) -> tuple[int, int]:
     """Reseat points from `start` on, unless the rows for clusters run out first."""
-    plan, logs, (n, d), room, width = (
-        pointer(lines, 0),
-        pointer(scratch, 0),
-        data.shape,
-        len(sizes),
-        rows.shape[1],
-    )
-    vacant, saved, size = (
-        pointer(rows, room * width),
-        pointer(rows, (room + 1) * width),
-        pointer(sizes, 0),
-    )
+    plan = pointer(lines, 0)
+    logs = pointer(scratch, 0)
+    (n, d) = data.shape
+    room = len(sizes)
+    width = rows.shape[1]
+    vacant = pointer(rows, room * width)
+    saved = pointer(rows, (room + 1) * width)
+    size = pointer(sizes, 0)
     k = t = 0  # labels in use are below k, and t of them have points
     for c in range(room):
         if size[c]:

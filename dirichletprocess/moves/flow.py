@@ -74,11 +74,9 @@ def _runs(
     plan, (n, d), room, width = pointer(lines, 0), data.shape, len(sizes), rows.shape[1]
     size, members, fits = pointer(sizes, 0), pointer(points, 0), pointer(densities, 0)
     vacant = pointer(rows, room * width)
-    saved, left, right = (
-        pointer(vacant, width),
-        pointer(vacant, 2 * width),
-        pointer(vacant, 3 * width),
-    )
+    saved = pointer(vacant, width)
+    left = pointer(vacant, 2 * width)
+    right = pointer(vacant, 3 * width)
     for run in range(len(uniforms)):
         u = pointer(uniforms, run * uniforms.shape[1])
         probe = pointer(data, int(u[_PROBE] * n) * d)
@@ -137,10 +135,8 @@ def _runs(
                 copy_row(saved, source, width)
             source, target, forward = target, source, not forward
 
-        of_a, of_b = (
-            _fit(log_predictive(plan, left, probe) - base),
-            _fit(log_predictive(plan, right, probe) - base),
-        )
+        of_a = _fit(log_predictive(plan, left, probe) - base)
+        of_b = _fit(log_predictive(plan, right, probe) - base)
         after = 1.0 + (of_a if edge else 0.0) + (of_b if edge < m else 0.0)
         for c in range(room):
             after += fits[c] if size[c] and c != a and c != b else 0.0

@@ -106,10 +106,8 @@ def _attempt(state: State, steps: int, rng: Rng) -> bool:
     kernel, labels, theta, prior = state.kernel, state.labels, state.theta, state.prior
     assert isinstance(kernel, Gaussian)
     bins, t = state.of_data(_Histogram), len(state.counts)
-    weights, opening = (
-        rng.standard_gamma(state.counts + prior.offset),
-        prior.opening(len(labels), t + _MOST + 1),
-    )
+    weights = rng.standard_gamma(state.counts + prior.offset)
+    opening = prior.opening(len(labels), t + _MOST + 1)
     least = _LEAST_WEIGHT * (1 + math.log1p(opening[1]) / 3)
     heavy, light = np.flatnonzero(weights > least), np.flatnonzero(weights <= least)
     if not 0 < len(heavy) < _MOST:
@@ -234,11 +232,9 @@ def _walk(
     """Move the first `k` components. Returns their number, and the log likelihood ratio."""
     m, bins, z, gain = len(nodes), len(masses), pointer(nodes, 0), 0.0
     densities = np.zeros((_MOST + 5, m))  # each component's, and then these
-    zeros, now, tried = (
-        pointer(densities, _MOST * m),
-        pointer(densities, (_MOST + 1) * m),
-        pointer(densities, (_MOST + 2) * m),
-    )
+    zeros = pointer(densities, _MOST * m)
+    now = pointer(densities, (_MOST + 1) * m)
+    tried = pointer(densities, (_MOST + 2) * m)
     first, second = pointer(tried, m), pointer(tried, 2 * m)
     for c in range(k):
         _add_density(_row(components, c), z, m, zeros, pointer(densities, c * m))

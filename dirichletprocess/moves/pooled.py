@@ -135,13 +135,11 @@ def _passes(
     uniforms: Array,
     sticks: Array,
 ) -> None:
-    counts, sizes, share, pool, k = (
-        seating.counts,
-        seating.sizes,
-        seating.share,
-        seating.pool,
-        seating.k,
-    )
+    counts = seating.counts
+    sizes = seating.sizes
+    share = seating.share
+    pool = seating.pool
+    k = seating.k
     weights, t, births = np.empty((len(seating.scale), k)), 0, 0
     for a in range(k):
         t += 1 if sizes[a] else 0

@@ -166,13 +166,11 @@ def _fill(new: Array, old: Array, top: Array, table: Array) -> None:
 @inlined
 def _set_weights(weights: Array, seating: SeatingArrays, m: int) -> int:
     """Each group's prior weight on each row of the table. Returns the number of clusters."""
-    counts, sizes, share, scale, k = (
-        seating.counts,
-        seating.sizes,
-        seating.share,
-        seating.scale,
-        seating.k,
-    )
+    counts = seating.counts
+    sizes = seating.sizes
+    share = seating.share
+    scale = seating.scale
+    k = seating.k
     t = 0
     for c in range(k):
         t += 1 if sizes[c] else 0

@@ -34,10 +34,8 @@ class SegmentPrior(PartitionPrior):
         """By length, the log prior of a finished segment and of the last, `(2, n + 1)`."""
         stays, logs = np.arange(n), np.full((2, n + 1), -np.inf)
         leaving = self.beta / (stays + self.alpha + self.beta)
-        logs[1, 1], logs[1, 2:] = (
-            0.0,
-            np.log((stays + self.alpha) * leaving / self.beta)[:-1].cumsum(),
-        )
+        logs[1, 1] = 0.0
+        logs[1, 2:] = np.log((stays + self.alpha) * leaving / self.beta)[:-1].cumsum()
         logs[0, 1:] = logs[1, 1:] + np.log(leaving)
         return logs
 

@@ -21,10 +21,8 @@ def plot_differences(
         "weight": related.weight_differs(inference),
         "location": related.location_differs(inference),
     }
-    axes, rows = (
-        canvas.several(ax, 2, 2, (4.4, 3.8), sharex=True, sharey=True),
-        canvas.thinned(len(points)),
-    )
+    axes = canvas.several(ax, 2, 2, (4.4, 3.8), sharex=True, sharey=True)
+    rows = canvas.thinned(len(points))
     for panel, (what, chance) in zip(axes, chances.items()):
         colour, size = chance[rows], canvas.dot_size(len(rows))
         dots = panel.scatter(
@@ -42,10 +40,8 @@ def plot_calibration(
 ) -> Array:
     stages = {"As observed": inference.x, "Calibrated": related.calibrated(inference)}
     planes = {title: _plane(inference, x, columns) for title, x in stages.items()}
-    axes, rows = (
-        canvas.several(ax, 2, 2, (4.4, 3.8), sharex=True, sharey=True),
-        canvas.thinned(len(inference.state.prior.groups)),
-    )
+    axes = canvas.several(ax, 2, 2, (4.4, 3.8), sharex=True, sharey=True)
+    rows = canvas.thinned(len(inference.state.prior.groups))
     for panel, (title, (points, names)) in zip(axes, planes.items()):
         colours = canvas.colours(inference.state.prior.groups[rows])
         panel.scatter(*points[rows].T, canvas.dot_size(len(rows)), colours, linewidths=0, alpha=0.7)

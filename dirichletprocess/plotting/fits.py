@@ -111,10 +111,8 @@ def _curve(inference: Inference, ax: Axes, level: float, group: int | None) -> N
     everyone, x = inference.x, inference.x[inference.rows(group)]
     atom, total = observations(inference.kernel).atom, max(int(np.count_nonzero(x == x)), 1)
     at_atom, only_atom = np.count_nonzero(x == atom), (everyone == atom).all()
-    everyone, x = (
-        everyone[(everyone == everyone) & ((everyone != atom) | only_atom)],
-        x[(x == x) & (x != atom)],
-    )
+    everyone = everyone[(everyone == everyone) & ((everyone != atom) | only_atom)]
+    x = x[(x == x) & (x != atom)]
     low, high = np.quantile(everyone, [0.05, 0.95])  # a few far points must not flatten the rest
     everyone = everyone[(np.abs(everyone - (low + high) / 2) <= 3 * (high - low)) | (low == high)]
     grid, bins = _span(everyone, _margin(inference), 300), int(np.clip(2 * len(x) ** 0.5, 8, 100))

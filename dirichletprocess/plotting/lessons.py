@@ -18,11 +18,9 @@ from .canvas import Panels
 def plot_restaurant(labels: Array, chances: Array, ax: Panels) -> Axes:
     ax, across = canvas.one(ax), min(len(chances), max(4, math.ceil(len(chances) ** 0.5)))
     for table, chance in enumerate(chances):
-        x, y, seated = (
-            3.0 * (table % across),
-            -3.0 * (table // across),
-            np.flatnonzero(labels == table),
-        )
+        x = 3.0 * (table % across)
+        y = -3.0 * (table // across)
+        seated = np.flatnonzero(labels == table)
         colour = canvas.colours(np.array([table]))[0]
         style: Any = {"color": colour, "alpha": 0.25} if len(seated) else {"fill": False, "ls": ":"}
         ax.add_patch(Circle((x, y), 0.7, **style))

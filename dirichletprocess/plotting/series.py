@@ -24,10 +24,8 @@ def plot_changes(inference: Inference, ax: Panels, level: float) -> Array:
         (name for name in centres if name in theta and theta[name][0].size == x.shape[1]), None
     )
     beside = [functionals.parameter_reader(inference, None)] if centre is None else []
-    columns, fitted = (
-        kind.outcomes(x)[: 1 if kind.has_one_outcome(inference.x) else 3],
-        bool(inference.draws),
-    )
+    columns = kind.outcomes(x)[: 1 if kind.has_one_outcome(inference.x) else 3]
+    fitted = bool(inference.draws)
     axes = canvas.several(ax, len(columns) + (len(beside) + 1) * fitted, 1, (7.5, 2.2), sharex=True)
     for panel, j in zip(axes, columns):
         rows = canvas.thinned(len(x))

@@ -62,10 +62,8 @@ def segmentation(inference: Inference, loss: str) -> Array:
         labels = np.arange(len(draw.counts)).repeat(draw.counts)
         backed += labels[last] - labels[first] >= inner
         home = np.minimum(np.searchsorted(edges, nodes, "right"), len(edges) - 1) - 1
-        head, tail = (
-            f(edges[home + 1] - nodes) - before[home + 1],
-            f(nodes - edges[home]) + before[home],
-        )
+        head = f(edges[home + 1] - nodes) - before[home + 1]
+        tail = f(nodes - edges[home]) + before[home]
         cost -= 2 / len(draws) * np.where(home[:, None] == home, whole, head[:, None] + tail)
     # Where one change's place is in doubt, the loss would hedge with a sliver between two changes.
     needed = np.where(lengths <= max(10, n**0.5 / 3), 0.9, 0.5) * len(draws)

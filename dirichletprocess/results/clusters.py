@@ -73,11 +73,9 @@ def log_partition_posterior(inference: Inference, alpha: float | None) -> Array:
 
 
 def cluster_summary(inference: Inference, level: float) -> text.ResultTable:
-    values, names, rows = (
-        carried_over(inference, lambda d: d.theta),
-        inference.layout.columns.names,
-        [],
-    )
+    values = carried_over(inference, lambda d: d.theta)
+    names = inference.layout.columns.names
+    rows = []
     for name, origin in functionals.angle_origins(inference).items():
         values[name] = around_their_mean(values[name], origin)
     for c, size in enumerate(np.bincount(partition(inference))):

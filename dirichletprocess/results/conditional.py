@@ -177,10 +177,8 @@ def _density_frame(
     inference: Inference, question: Question, level: float, group: int | None
 ) -> PosteriorFrame:
     rng, density = inference.fixed_rng(), Density(_widths_of_given(inference, question))
-    mean, band = (
-        np.exp(log_density(inference, question, group)),
-        np.zeros((3, len(question.points))),
-    )
+    mean = np.exp(log_density(inference, question, group))
+    band = np.zeros((3, len(question.points)))
     is_inside = margins.in_support(inference.kernel, question.points)
     for some, answering in _by_time(inference, question):
         inside, measures = some[is_inside[some]], densities.band_measures(answering, group, rng)
@@ -349,10 +347,8 @@ def hazard(inference: Inference, x: Data, level: float, group: int | None) -> Po
     points, times = inference.points(x), densities.cdf_points(inference, x)
     is_mass = kind.is_discrete(kernel, inference.x) | (kind.values(points) == atom_of(kernel))
     survival, found = Probability(True, inference.x), np.zeros((4, len(points)))
-    inside, each = (
-        np.flatnonzero(margins.in_support(kernel, points)),
-        densities.predictives(inference, group),
-    )
+    inside = np.flatnonzero(margins.in_support(kernel, points))
+    each = densities.predictives(inference, group)
     measures = densities.band_measures(inference, group, rng)
     for part in blocks(len(inside), max(len(each), len(measures)), 1 << 21):
         rows = inside[part]

@@ -9,11 +9,7 @@ from numpy.typing import ArrayLike
 from mixing_distributions.common import arguments
 from mixing_distributions.common.arrays import Array, Rng, Theta, take
 from mixing_distributions.contract.evaluation import prior_draws
-from mixing_distributions.contract.kernel import (
-    MixingDistribution,
-    coordinates_of,
-    leaves,
-)
+from mixing_distributions.contract.kernel import MixingDistribution, coordinates_of, leaves
 
 from . import densities, mixtures
 from .chain import spread_out

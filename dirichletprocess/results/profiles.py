@@ -162,10 +162,8 @@ def _expected(
     """Given a draw: the log density of the covariates, and the mean response."""
     response, theta = _response(draw)
     weights, new = draw.prior.predictive_weights(draw.counts)
-    logs, effect = (
-        np.log(weights)[:, None] + _log_covariates(draw, x, draw.theta, widths),
-        theta["effect"],
-    )
+    logs = np.log(weights)[:, None] + _log_covariates(draw, x, draw.theta, widths)
+    effect = theta["effect"]
     if response.has_prior_mean:  # prior draws in mirrored pairs stand in for a new cluster's effect
         fresh = response.prior_draw(2, rng)["effect"]
         effect = np.vstack([effect, fresh, 2 * response.priors()[0].centre - fresh])
@@ -184,10 +182,8 @@ def _drawn(
     (response, _), k, m = _response(draw), len(draw.counts), len(x)
     _, weights, theta, _ = densities.measure(draw, None, rng, 1e-3, sticks=20, most=20)
     logs = np.log(np.maximum(weights, 1e-300))[:, None] + _log_covariates(draw, x, theta, widths)
-    effect, joined = (
-        draw.kernel._factors()[-1].parameters(theta)["effect"],
-        mixtures.log_sum_exp(logs[:k]),
-    )
+    effect = draw.kernel._factors()[-1].parameters(theta)["effect"]
+    joined = mixtures.log_sum_exp(logs[:k])
     if not response.has_prior_mean:
         return [(joined, _mixed(response, logs[:k], effect[:k], block)[1])]
     found = [(joined, _mixed(response, logs, effect, block)[1])]

@@ -40,7 +40,7 @@ def score(inference: Inference, samples: Groups, by: By) -> Array:
     names, table, members = inference.group_names().read_again(
         samples, by, inference.layout.columns
     )
-    x = table.allowing_missing(inference.layout.missing).numbers(missing=True)
+    x = table.allowing_missing(inference.layout.missing).numbers(True)
     return np.array(
         [densities.log_density(inference, x[members == j], j).mean() for j in range(len(names))]
     )

@@ -32,10 +32,8 @@ class ResultTable(dict[str, Array]):
                 *(map(_number, values.tolist(), digits) if floats else map(str, values.tolist())),
             ]
             cells = list(map(one_line, cells))
-            align, width = (
-                str.rjust if values.dtype.kind in "fiu" else str.ljust,
-                max(map(len, cells)),
-            )
+            align = str.rjust if values.dtype.kind in "fiu" else str.ljust
+            width = max(map(len, cells))
             columns.append([align(cell, width) for cell in cells])
         return [indent + "  ".join(row).rstrip() for row in zip(*columns)]
 

@@ -246,10 +246,8 @@ def PosteriorParameters(mdObj: Kernel, x: Data) -> Any:
             f"PosteriorParameters is for conjugate Gaussians, not {type(kernel).__name__}."
         )
     kappa, shift = kernel.kappa0 + n, mean - kernel.mu0
-    mu, squares = (
-        kernel.mu0 + n * shift / kappa,
-        gaps.T @ gaps + kernel.kappa0 * n / kappa * np.multiply.outer(shift, shift),
-    )
+    mu = kernel.mu0 + n * shift / kappa
+    squares = gaps.T @ gaps + kernel.kappa0 * n / kappa * np.multiply.outer(shift, shift)
     if isinstance(kernel, md.Gaussian):
         return np.array([mu, kappa, kernel.a0 + n / 2, kernel.b0 + squares / 2])
     scale = arguments.as_matrix("Lambda", kernel.scale0, rows.shape[1]) + squares

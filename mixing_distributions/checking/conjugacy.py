@@ -118,10 +118,8 @@ class Conjugacy:
         if coordinates.whole.any() or coordinates.circular.any():
             return None
         try:
-            centre, root = (
-                z[:half].mean(axis=0),
-                np.linalg.cholesky(np.atleast_2d(np.cov(z[:half].T))),
-            )
+            centre = z[:half].mean(axis=0)
+            root = np.linalg.cholesky(np.atleast_2d(np.cov(z[:half].T)))
         except np.linalg.LinAlgError:  # padded parameters, or ones that determine each other
             return None
 

@@ -307,10 +307,8 @@ def attempt(
 def _parameters(
     kernel: MixingDistribution, method: str, call: Callable[[], Any], k: int, like: Theta | None
 ) -> Theta:
-    name, drawn = (
-        member_name(kernel, method),
-        attempt(kernel, method, call),
-    )
+    name = member_name(kernel, method)
+    drawn = attempt(kernel, method, call)
     if not isinstance(drawn, dict) or not drawn:
         raise KernelError(f"{name} must return a dict of arrays, not {type(drawn).__name__}.")
     if like is not None and set(drawn) != set(like):

@@ -20,10 +20,8 @@ def typical_clusters(kernel: MixingDistribution, x: Array, rng: Rng) -> Theta:
     if kernel.is_conjugate and not kernel.provides("_factors"):  # a vague prior draws none near
         near = [kernel.posterior_draw(x[[i]], 1, rng) for i in rng.integers(len(x), size=12)]
         return join(list(map(as_theta, near)))
-    theta, rows = (
-        prior_draws(kernel, affordable(kernel, 3000, rng), rng),
-        rng.integers(len(x), size=12),
-    )
+    theta = prior_draws(kernel, affordable(kernel, 3000, rng), rng)
+    rows = rng.integers(len(x), size=12)
     logs = np.nan_to_num(kernel.log_likelihood_table(x[rows], theta), nan=-1e300, neginf=-1e300)
     return take(theta, np.unique((logs + rng.gumbel(size=logs.shape)).argmax(axis=0)))
 
@@ -103,10 +101,8 @@ def _totals(
     density = np.nan_to_num(density, posinf=0.0 if not counted else np.inf)
     mass = np.zeros(size(theta))
     if (atom := observations(kernel).atom) is not None and not counted:
-        mass, density[:, nodes == atom] = (
-            np.exp(kernel.log_likelihood_table(np.array([atom]), theta))[:, 0],
-            0.0,
-        )
+        mass = np.exp(kernel.log_likelihood_table(np.array([atom]), theta))[:, 0]
+        density[:, nodes == atom] = 0.0
     fine, coarse = density @ weights + mass, density @ coarser + mass
     return np.log(fine[(np.abs(coarse / fine - 1) < 0.003) & (fine < 1e100)])
 

@@ -18,10 +18,8 @@ _USUAL = (TypeError, ValueError, IndexError)
 
 def looped(name: str, method: Method) -> Method:
     """`name` is the method's, in either scale. One that turns out to want arrays gets them."""
-    loop, zero = (
-        _LOOPS.get(name.removeprefix("log_")),
-        -math.inf if name.startswith("log_") else 0.0,
-    )
+    loop = _LOOPS.get(name.removeprefix("log_"))
+    zero = -math.inf if name.startswith("log_") else 0.0
     if loop is None or hasattr(method, "row_by_row"):
         return method
 

@@ -15,12 +15,10 @@ from ..updates.learning import by_gibbs, changed
 from . import hyperpriors
 from .densities import inverse_gamma_scale_draw
 
-REAL, POSITIVE, PAIR, COVARIANCE = (
-    arguments.real,
-    arguments.positive,
-    arguments.pair,
-    arguments.covariance,
-)
+REAL = arguments.real
+POSITIVE = arguments.positive
+PAIR = arguments.pair
+COVARIANCE = arguments.covariance
 REALS, POSITIVES = (functools.partial(check, ndim=1) for check in (REAL, POSITIVE))
 
 

@@ -8,15 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.special import gammaln
 
 from ..common.arrays import Array, Numbers, Rng
-from ..common.compiled import (
-    Stream,
-    inlined,
-    jit,
-    pointer,
-    standard_gamma,
-    standard_normal,
-    stream,
-)
+from ..common.compiled import Stream, inlined, jit, pointer, standard_gamma, standard_normal, stream
 from .densities import LOG_2PI, TINY
 
 
@@ -198,11 +190,9 @@ def _scatter(
     deviation = pointer(sums, k * d)
     for i in range(len(labels)):
         c, row = labels[i], pointer(x, i * d)
-        origin, total, square = (
-            pointer(means, c * d),
-            pointer(sums, c * d),
-            pointer(squares, c * d * d),
-        )
+        origin = pointer(means, c * d)
+        total = pointer(sums, c * d)
+        square = pointer(squares, c * d * d)
         counts[c] += 1
         for a in range(d):
             if counts[c] == 1:
@@ -212,11 +202,9 @@ def _scatter(
             for b in range(a + 1):
                 square[a * d + b] += u * deviation[b]
     for c in range(k):
-        origin, total, square = (
-            pointer(means, c * d),
-            pointer(sums, c * d),
-            pointer(squares, c * d * d),
-        )
+        origin = pointer(means, c * d)
+        total = pointer(sums, c * d)
+        square = pointer(squares, c * d * d)
         for a in range(d if counts[c] else 0):
             origin[a] += total[a] / counts[c]
             for b in range(a + 1):

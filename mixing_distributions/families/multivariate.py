@@ -245,10 +245,8 @@ class MultivariateGaussian(FullCovariance, Conjugate):
     def tally(self, x: Array) -> list[Tally]:
         mu0, kappa0, nu0, scale0 = self._prior()
         d, root = len(mu0), matrices.cholesky(scale0[None])[0]
-        pivots, lower = (
-            root.diagonal() ** 2,
-            (root / root.diagonal()).T[matrices.below_diagonal(d).T],
-        )
+        pivots = root.diagonal() ** 2
+        lower = (root / root.diagonal()).T[matrices.below_diagonal(d).T]
         empty = np.concatenate(
             [[d, kappa0, nu0, 0], mu0, np.zeros(d), pivots, pivots, np.zeros(d), lower]
         )

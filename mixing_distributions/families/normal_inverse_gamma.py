@@ -6,14 +6,7 @@ import numpy as np
 from scipy.special import poch
 
 from ..common.arrays import Array
-from ..common.compiled import (
-    Stream,
-    inlined,
-    jit,
-    pointer,
-    standard_gamma,
-    standard_normal,
-)
+from ..common.compiled import Stream, inlined, jit, pointer, standard_gamma, standard_normal
 from ..contract.tally import Tally, fold
 from .densities import LOG_2PI, TINY
 
@@ -41,10 +34,8 @@ def _add_up(x: Array, labels: Array, d: int, summaries: Array) -> None:
     values = pointer(x, 0)
     for j in range(d):
         for i in range(len(labels)):
-            value, summary = (
-                values[i * d + j],
-                pointer(summaries, 4 * (pointer(labels, i)[0] * d + j)),
-            )
+            value = values[i * d + j]
+            summary = pointer(summaries, 4 * (pointer(labels, i)[0] * d + j))
             if value == value:
                 if summary[0] == 0:
                     summary[1] = value

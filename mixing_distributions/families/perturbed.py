@@ -60,10 +60,8 @@ class PerturbedGaussian(FullCovariance):
         x = x.reshape(len(x), -1)
         hyper.require_narrow(x.shape[1])
         d, spread = x.shape[1], hyper.data_covariance(x)
-        self.nu1, self.nu2 = (
-            arguments.default(self.nu1, d + 2.0),
-            arguments.default(self.nu2, d + 2.0),
-        )
+        self.nu1 = arguments.default(self.nu1, d + 2.0)
+        self.nu2 = arguments.default(self.nu2, d + 2.0)
         if min(self.nu1, self.nu2) <= d - 1:
             raise ValueError(f"nu1 and nu2 must exceed {d - 1} for data of {d} columns.")
         self.m2 = arguments.as_vector("m2", arguments.default(self.m2, x.mean(axis=0)), d)

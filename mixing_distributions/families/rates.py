@@ -58,10 +58,8 @@ class _Rate(Conjugate):
     def tally(self, x: Array) -> list[Tally]:
         a0, b0 = hyper.known(self, "a0", "b0")
         each = self._each_row(x)
-        empty, data = (
-            np.array([a0, b0, 0.0, a0, b0]),
-            np.column_stack([each["events"], each["exposure"]]),
-        )
+        empty = np.array([a0, b0, 0.0, a0, b0])
+        data = np.column_stack([each["events"], each["exposure"]])
         return [Tally(empty, data, _absorb, _refresh, _log_predictive, _log_evidence)]
 
 

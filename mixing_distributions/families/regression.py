@@ -25,11 +25,9 @@ from .normal_inverse_gamma import log_gamma_half_step
 
 def _learn_mu0(kernel: Any, clusters: Clusters, rng: Rng) -> None:
     """Its hyperprior is around a flat line through the mean response."""
-    basis, gamma, hyperprior = (
-        kernel._basis(),
-        kernel._gamma(clusters.theta),
-        kernel._bookkeeping.hyperprior,
-    )
+    basis = kernel._basis()
+    gamma = kernel._gamma(clusters.theta)
+    hyperprior = kernel._bookkeeping.hyperprior
     flat = np.linalg.solve(basis, hyperprior.centre * np.eye(len(basis))[0] - kernel.mu0)
     precisions = np.broadcast_to(kernel.kappa0 / clusters.theta["variance"][:, None], gamma.shape)
     shift = hyperpriors.centre_step(

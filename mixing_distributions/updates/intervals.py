@@ -74,10 +74,8 @@ def draw_within(
     for rows, side in [(np.flatnonzero(high), True), (np.flatnonzero(~high), False)]:
         if not len(rows):
             continue
-        origin, part = (
-            np.nan_to_num((lower if side else upper)[rows], posinf=0, neginf=0),
-            take(theta, rows),
-        )
+        origin = np.nan_to_num((lower if side else upper)[rows], posinf=0, neginf=0)
+        part = take(theta, rows)
         # On this scale an open end is within reach, and a near value is still found closely.
         unit = 1e-3 * np.maximum(np.abs(origin), 1e-3)
         left, right = (

@@ -68,10 +68,8 @@ class Laplace:
 
     def log_draw_density(self, theta: Theta) -> Array:
         z = self.coordinates.flatten(theta)
-        step, reachable = (
-            z[:, self.free] - self.mode,
-            (z == self.whole_start)[:, ~self.free].all(axis=1),
-        )
+        step = z[:, self.free] - self.mode
+        reachable = (z == self.whole_start)[:, ~self.free].all(axis=1)
         step = np.where(
             self.coordinates.circular[self.free], (step + math.pi) % (2 * math.pi) - math.pi, step
         )

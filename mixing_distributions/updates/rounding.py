@@ -157,10 +157,8 @@ def _redraw(
             rows, centres, widths, labels, mean, precision, rng.random((2, *rows.shape))
         )
         return moved
-    of_points, mask = (
-        take(theta, labels),
-        measured(kernel, centres.reshape(x.shape)) & (centres == centres),
-    )
+    of_points = take(theta, labels)
+    mask = measured(kernel, centres.reshape(x.shape)) & (centres == centres)
     current = kernel.log_likelihood(moved, of_points)
     for j in np.flatnonzero(widths):
         before = rows[:, j].copy()
@@ -171,10 +169,8 @@ def _redraw(
         rows[:, j] = np.where(inside, rows[:, j], before)
         candidate = checked(kernel, "log_likelihood", kernel.log_likelihood(moved, of_points))
         accept = candidate > current - rng.standard_exponential(len(x))
-        rows[:, j], current = (
-            np.where(accept, rows[:, j], before),
-            np.where(accept, candidate, current),
-        )
+        rows[:, j] = np.where(accept, rows[:, j], before)
+        current = np.where(accept, candidate, current)
     return moved
 
 

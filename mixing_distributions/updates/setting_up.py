@@ -134,10 +134,8 @@ def _with_gibbs_steps(kernel: MixingDistribution) -> list[str]:
 
 def _require_gibbs_steps_to_hold(kernel: MixingDistribution, x: Array) -> None:
     """A subclass of a built-in kernel goes on learning what it can, and is told of the rest."""
-    cls, names = (
-        type(kernel),
-        [k for k in _with_gibbs_steps(kernel) if k not in by_metropolis(kernel)],
-    )
+    cls = type(kernel)
+    names = [k for k in _with_gibbs_steps(kernel) if k not in by_metropolis(kernel)]
     lost, why = names, "its prior or its conjugate formulas differ from its parent's"
     if kernel.provides("_declarations"):
         changes_likelihood = not is_built_in(cls._sources.get("log_likelihood"))  # type: ignore[attr-defined]
@@ -204,10 +202,8 @@ def _agrees_with_parent(kernel: MixingDistribution, name: str, x: Array) -> bool
 
 def _suited(kernel: MixingDistribution, x: Array) -> tuple[Array, dict[str, Array]]:
     """Some rows, each with the likeliest of a few prior draws, since a far tail tells nothing."""
-    x, theta = (
-        x[:: len(x) // 12 + 1],
-        prior_draws(kernel, 300 if kernel.vectorized else 30, np.random.default_rng(0)),
-    )
+    x = x[:: len(x) // 12 + 1]
+    theta = prior_draws(kernel, 300 if kernel.vectorized else 30, np.random.default_rng(0))
     return x, take(
         theta, np.nan_to_num(kernel.log_likelihood_table(x, theta), nan=-np.inf).argmax(axis=0)
     )
@@ -237,10 +233,8 @@ def _tail_holds(kernel: MixingDistribution, name: str, x: Array) -> bool:
 def _margin_holds(kernel: MixingDistribution, name: str, x: Array) -> bool:
     """The margin of all the columns is the likelihood."""
     x, theta = _suited(kernel, x)
-    rows, owner = (
-        x.reshape(len(x), -1),
-        type(kernel) if name == "log_margin" else MixingDistribution,
-    )
+    rows = x.reshape(len(x), -1)
+    owner = type(kernel) if name == "log_margin" else MixingDistribution
     found = owner.log_margin(kernel, rows, theta, list(range(rows.shape[1])))
     return bool(np.allclose(found, kernel.log_likelihood(x, theta), 1e-6, 1e-6))
 

@@ -32,11 +32,9 @@ class Target:
             kinds = len(distinct.values)
             repeats = np.bincount(labels * kinds + distinct.positions)
             cells = np.flatnonzero(repeats)
-            self.x, self.labels, self.repeats = (
-                distinct.values[cells % kinds],
-                cells // kinds,
-                repeats[cells],
-            )
+            self.x = distinct.values[cells % kinds]
+            self.labels = cells // kinds
+            self.repeats = repeats[cells]
 
     def __call__(self, z: Array) -> tuple[Array, Theta]:
         """For `z` of shape `(m, K, p)`: the log density `(m, K)`, and theta for all m K points."""
