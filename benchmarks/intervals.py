@@ -7,7 +7,7 @@ from pathlib import Path
 import joblib
 import numpy as np
 
-TESTS, REPEATS, DRAWS = str(Path(__file__).parent.parent / "tests"), 600, 300
+TESTS, REPEATS, DRAWS = str(Path(__file__).parent.parent / "tests" / "support"), 600, 300
 
 
 def run(name):

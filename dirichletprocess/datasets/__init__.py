@@ -20,10 +20,13 @@ __all__ = [
     "gvhd_control",
     "gvhd_positive",
     "iris",
+    "melanoma",
     "motorcycle",
     "nile",
     "rats",
     "remission",
+    "sleepstudy",
+    "sp500",
 ]
 
 
@@ -147,6 +150,31 @@ def nile() -> Array:
     Cobb (1978), by way of R's `datasets`.
     """
     return _read("nile.csv")
+
+
+def melanoma() -> Array:
+    """205 patients after surgery: `time`, `status`, `sex`, `age`, `year`, `thickness` and `ulcer`.
+
+    Time is in days, and thickness in mm. Status 1 is death from melanoma, 2 is alive, and 3 is
+    another death. Andersen et al. (1993), by way of R's `MASS`.
+    """
+    return _read("melanoma.csv")
+
+
+def sleepstudy() -> Array:
+    """The `reaction` time, in ms, of each of 18 `subject`s after 0 to 9 `days` of short sleep.
+
+    Belenky et al. (2003), by way of R's `lme4`.
+    """
+    return _read("sleepstudy.csv")
+
+
+def sp500() -> Array:
+    """The daily `change` of the Standard and Poor's 500 index in the 1990s, in per cent.
+
+    There are 2,780 days. By way of R's `MASS`.
+    """
+    return _read("sp500.csv")
 
 
 def _read(name: str, types: Any = None) -> Array:

@@ -12,15 +12,13 @@ from mixing_distributions.contract.kernel import MixingDistribution, given_colum
 
 from ..inputs.groups import GroupName
 from ..moves.base import MoveLike
-from ..results import balls, clusters, conditional, criticism, densities, functionals, imputation
-from ..results.balls import CredibleBall
+from ..results import conditional, densities, functionals, imputation
 from ..results.chain import Chain
 from ..results.conditional import Keys
-from ..results.criticism import LeaveOneOut
 from ..results.estimates import Estimate, PosteriorFrame
 from ..results.functionals import Parameter
 from ..results.inference import Inference
-from ..results.text import ResultTable
+from .partition_results import PartitionResults
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,13 +26,11 @@ if TYPE_CHECKING:
     from ..plotting.canvas import Panels
 
 
-class Results:
+class Results(PartitionResults):
     """Points `x` have shape `(m,)` or `(m, d)`. In a grouped model, `group` picks the group.
 
     Every plot takes Matplotlib axes, or makes its own, and returns them.
     """
-
-    _inference: Inference
 
     # What was fitted
 
@@ -269,97 +265,6 @@ class Results:
         """
         return functionals.measure_cdf(self._inference, parameter, x, level, self._position(group))
 
-    # Criticism
-
-    def loo(self) -> LeaveOneOut:
-        """The log density of each point given all the others, from this one fit.
-
-        It warns with a `ConvergenceWarning` if a few draws carry some point's value.
-
-        Returns
-        -------
-        LeaveOneOut
-            With `pointwise` `(n,)`, their `total`, its `standard_error`, and the `unreliable` rows.
-        """
-        return criticism.leave_one_out(self._inference)
-
-    # The partition
-
-    def n_clusters_posterior(self) -> Array:
-        """The posterior of the number of clusters: `p[k]` is the probability of k."""
-        return clusters.n_clusters(self._inference)
-
-    def similarity_matrix(self, *, rows: ArrayLike | None = None) -> Array:
-        """The posterior probability that each two points share a cluster, shape `(n, n)`.
-
-        Parameters
-        ----------
-        rows : array of int, optional
-            Only these points, for data too large for the whole matrix.
-        """
-        return clusters.similarity(self._inference, rows)
-
-    def partition(self, loss: str = "vi") -> Array:
-        """One label for each point, shape `(n,)`, that stands for the whole chain.
-
-        Clusters are numbered from the largest.
-
-        Parameters
-        ----------
-        loss : "vi", "binder" or "map"
-            Search for the least expected variation of information, or Binder's loss; or take the
-            draw with the highest `log_partition_posterior`.
-        """
-        return clusters.partition(self._inference, loss)
-
-    def log_partition_posterior(self, alpha: float | None = None) -> Array:
-        """log p(partition) + log p(data | partition) for each draw, shape `(draws,)`.
-
-        It is exact for conjugate kernels, and a Laplace approximation for the others. A chain whose
-        values lie below another's is stuck in a worse mode. It is refused if the data have
-        changed since some draws were made.
-
-        Parameters
-        ----------
-        alpha : float, optional
-            The concentration to assume. By default the model's; a learned one is integrated out.
-        """
-        return clusters.log_partition_posterior(self._inference, alpha)
-
-    def cluster_summary(self, level: float = 0.9) -> ResultTable:
-        """The parameters of each cluster of `partition()`, with credible intervals.
-
-        In each draw, it has the parameters of the cluster that holds most of its points.
-
-        Returns
-        -------
-        ResultTable
-            Columns `cluster`, `size`, `parameter`, `mean`, `lower` and `upper`.
-        """
-        return clusters.cluster_summary(self._inference, level)
-
-    def credible_ball(self, level: float = 0.95) -> CredibleBall:
-        """How sure `partition()` is, as a whole and for each point (Wade and Ghahramani, 2018).
-
-        Returns
-        -------
-        CredibleBall
-            With `radius`, the bounds `coarsest`, `finest` and `farthest`, and `certainty` `(n,)`.
-        """
-        return balls.credible_ball(self._inference, level)
-
-    def predict_proba(self, x: Data, *, group: GroupName = None, new: bool = False) -> Array:
-        """The probability that each new point belongs to each cluster of `partition()`, `(m, C)`.
-
-        Rows sum to 1. With `new`, a last column is for a new cluster; without, it is given that
-        the point opens none.
-        """
-        return clusters.predict_proba(self._inference, x, self._position(group), bool(new))
-
-    def predict(self, x: Data, *, group: GroupName = None) -> Array:
-        """The likeliest cluster of `partition()` for each new point, shape `(m,)`."""
-        return self.predict_proba(x, group=group).argmax(axis=1)
-
     # Plots, which load Matplotlib only when one is asked for
 
     def plot(self, ax: "Panels" = None, *, level: float = 0.9) -> Any:
@@ -408,24 +313,6 @@ class Results:
 
         return fits.plot_measure(self._inference, parameter, ax, level, self._position(group))
 
-    def plot_alpha(self, ax: "Axes | None" = None) -> "Axes":
-        """The posterior of a learned concentration, against its prior; of at most six groups."""
-        from ..plotting import chains
-
-        return chains.plot_alpha(self._inference, ax)
-
-    def plot_n_clusters(self, ax: "Axes | None" = None) -> "Axes":
-        """The posterior of the number of clusters."""
-        from ..plotting import chains
-
-        return chains.plot_n_clusters(self.n_clusters_posterior(), ax)
-
-    def plot_similarity(self, ax: "Axes | None" = None) -> "Axes":
-        """The similarity matrix, ordered by `partition()`. It shows at most 1,000 points."""
-        from ..plotting import chains
-
-        return chains.plot_similarity(self._inference, ax)
-
     def _is_conditional(self, given: Keys, columns: Keys) -> bool:
         """In a series, a kernel's own covariates may tell the time."""
         inference = self._inference
@@ -433,9 +320,6 @@ class Results:
             inference.kernel, inference.x[0].size
         )
         return given is not None or columns is not None or bool(timed)
-
-    def _position(self, group: GroupName) -> int | None:
-        return self._inference.position(group)
 
 
 def inference_of(fitted: Results) -> Inference:

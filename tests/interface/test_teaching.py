@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from matplotlib import pyplot
 from models import FAITHFUL
+from results.test_plots import drawn
 from scipy import stats
-from test_plots import drawn
 
 import dirichletprocess as dp
 from dirichletprocess import teaching

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from exact import Problem
 from problems import PROBLEMS, REALS
+from samplers.test_exact import PRIORS
 from scipy import integrate, stats
-from test_exact import PRIORS
 
 import dirichletprocess as dp
 import mixing_distributions as md

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from models import assert_same_chain
 from montecarlo import Z, assert_same_joint, standard_error
+from samplers.test_joint import of_partition, restaurant
 from scipy import stats
-from test_joint import of_partition, restaurant
 from user_families import EYES, EyeTracking, MyGaussian, MyPoisson, MyWeibull
 
 import dirichletprocess as dp

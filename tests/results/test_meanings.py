@@ -10,10 +10,11 @@ from models import MODELS, run
 from problems import REALS
 from scipy import integrate, stats
 from scipy.special import expit
-from test_results import entropy, in_batches, make
 
 import dirichletprocess as dp
 import mixing_distributions as md
+
+from .test_results import entropy, in_batches, make
 
 
 def overlapping(rng, n=3000, share=0.5):

@@ -7,11 +7,12 @@ import pytest
 from models import MODELS, assert_same_chain, assert_valid, run
 from problems import PROBLEMS, REALS
 from scipy import stats
-from test_joint import of_partition, restaurant
 
 import dirichletprocess as dp
 import mixing_distributions as md
 from mixing_distributions.common.reading import read_table
+
+from .test_joint import of_partition, restaurant
 
 pytestmark = pytest.mark.filterwarnings("ignore::dirichletprocess.ConvergenceWarning")
 Y = np.array(REALS)

@@ -8,9 +8,9 @@ import pytest
 from exact import Problem
 from models import assert_valid
 from problems import categorical
+from results.test_results import evidence, in_batches
 from scipy import stats
 from scipy.special import expit, logsumexp, softmax
-from test_results import evidence, in_batches
 
 import dirichletprocess as dp
 

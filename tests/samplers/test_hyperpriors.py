@@ -10,13 +10,14 @@ import pytest
 from exact import Problem, assert_exact
 from montecarlo import assert_same_joint
 from scipy import stats
-from test_joint import of_partition, restaurant
 
 import dirichletprocess as dp
 import mixing_distributions as md
 from mixing_distributions.contract.hyperparameters import Clusters
 from mixing_distributions.updates.learning import learn
 from mixing_distributions.updates.tuning import Tuning
+
+from .test_joint import of_partition, restaurant
 
 LABELS, K = np.array([0, 1, 1]), 2
 GRID = 2.0 ** np.arange(-3, 9.1, 0.5)

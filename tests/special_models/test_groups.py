@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 from models import assert_same_chain, assert_valid
 from problems import PROBLEMS, REALS
+from results.test_results import evidence, in_batches
 from scipy import integrate
-from test_results import evidence, in_batches
 
 import dirichletprocess as dp
 import mixing_distributions as md

@@ -16,7 +16,7 @@ from dirichletprocess import sklearn
 from dirichletprocess.moves.state import State
 from dirichletprocess.results.chain import Chain
 
-PINNED = Path(__file__).parent / "public_api.txt"
+PINNED = Path(__file__).parents[1] / "public_api.txt"
 
 
 def public():

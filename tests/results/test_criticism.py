@@ -11,10 +11,11 @@ from exact import Problem
 from models import MODELS, run
 from problems import PROBLEMS
 from scipy import stats
-from test_results import evidence, in_batches, make
 
 import dirichletprocess as dp
 import mixing_distributions as md
+
+from .test_results import evidence, in_batches, make
 
 pytestmark = pytest.mark.filterwarnings("ignore:loo.. is unreliable")
 

@@ -77,7 +77,7 @@ def test_each_function_leaves_its_argument_alone():
 
 
 def test_every_export_is_accounted_for():
-    page = (Path(__file__).parent.parent / "docs" / "coming-from-r.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs" / "coming-from-r.md").read_text(encoding="utf-8")
     assert len(r.__all__) == 55 and [name for name in r.__all__ if f"`{name}`" not in page] == []
 
 

@@ -20,7 +20,7 @@ from scipy import stats
 import dirichletprocess as dp
 from mixing_distributions.contract.kernel import KERNELS
 
-SAVED = Path(__file__).parent / "saved"
+SAVED = Path(__file__).parents[1] / "saved"
 
 
 @pytest.fixture
@@ -225,7 +225,13 @@ def test_every_altered_file_is_refused_or_runs(name, path, rng):
         dp.fit_chains(MODELS["users_kernel"](0), 2, 3, burn_in=2, n_jobs=1).save(source)
     elif name in MODELS:
         run(MODELS[name](0), 3).save(source)
-    command = [sys.executable, SAVED.parent / "damage.py", source, path, str(rng.integers(10**9))]
+    command = [
+        sys.executable,
+        SAVED.parent / "support" / "damage.py",
+        source,
+        path,
+        str(rng.integers(10**9)),
+    ]
     child = subprocess.run(command, capture_output=True, text=True)
     assert child.returncode == 0, child.stderr[-1500:]
     outcomes = json.loads(child.stdout)

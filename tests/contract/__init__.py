@@ -1,0 +1,1 @@
+"""The kernel contract, as a kernel's author meets it."""

@@ -1,0 +1,1 @@
+"""The public names, the docs, and the other ways into the models."""

@@ -1,0 +1,1 @@
+"""Each result, held to an oracle."""

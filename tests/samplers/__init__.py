@@ -1,0 +1,1 @@
+"""Each sampler, held to an exact posterior or a joint distribution; and how a fit runs."""

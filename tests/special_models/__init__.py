@@ -1,0 +1,1 @@
+"""Groups, profile regression and series."""

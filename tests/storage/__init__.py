@@ -1,0 +1,1 @@
+"""Saved files, copies and pickles."""
