@@ -319,21 +319,21 @@ def _of_outcome(
             values, log_more = function(law, some[part])
             _require_possible(law.log_given.max(axis=0))
             weights = mixtures.importance_weights(law.log_given + log_more)
-            mean = (values * weights).sum(axis=0) / np.maximum(weights.sum(axis=0), 1e-300)
+            terms = np.where(weights > 0, values, 0.0) * weights
+            mean = terms.sum(axis=0) / np.maximum(weights.sum(axis=0), 1e-300)
             found[:, some[part]] = mean, *band_of(values, level)
             unstable = unstable or few_decide_the_mean(values, 0.05 if shows_median else 0.5)
     return frame_of(question.shown, found[0], found[1:], unstable, shows_median)
 
 
 def _hazard(log_density: Array, log_survival: Array, is_mass: Array) -> tuple[Array, Array]:
-    """The hazard, and the log probability of being at risk, which includes a mass at the point."""
+    """The hazard, and the log probability of being at risk, which includes a mass at the point.
+
+    It is infinite where there is a density, but no probability is left beyond it.
+    """
     at_risk = np.where(is_mass, np.logaddexp(log_density, log_survival), log_survival)
-    if (np.isfinite(log_density) & (at_risk < log_density - 300)).any():
-        raise ValueError(
-            "Some of x is so far out that no probability is left beyond it, so the hazard cannot "
-            "be computed there. Ask nearer the data, or give the kernel a log_sf."
-        )
-    return np.exp(log_density - np.maximum(at_risk, -1e300)), at_risk
+    logs = log_density - np.maximum(at_risk, -1e300)
+    return np.exp(np.where(logs < 300, logs, np.inf)), at_risk
 
 
 def hazard(inference: Inference, x: Data, level: float, group: int | None) -> PosteriorFrame:

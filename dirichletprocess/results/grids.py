@@ -78,7 +78,8 @@ class Tabulated:
     def tail(self, y: Array, upper: bool) -> Array:
         lows, highs, _ = self.grid
         cell = np.minimum(np.searchsorted(highs, y, "right"), len(highs) - 1)
-        left = np.clip((highs[cell] - y) / np.maximum(highs - lows, 1e-300)[cell], 0, 1)
+        width = np.maximum(highs - lows, 1e-300)[cell]
+        left = np.clip(highs[cell] - y, 0, width) / width
         cell = cell.reshape((1,) * (self.total.ndim - cell.ndim) + cell.shape + (1,))
         reached, mass = (
             np.take_along_axis(v, cell, -1)[..., 0] for v in (self.cumulative, self.masses)

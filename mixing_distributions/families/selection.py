@@ -47,6 +47,9 @@ class Selected(MixingDistribution):
     def decode(self, x: Array) -> Array:
         return self._kernel.decode(x)
 
+    def provides(self, name: str) -> bool:
+        return self._kernel.provides(name) if name == "decode" else super().provides(name)
+
     def set_defaults(self, x: Array) -> None:
         kernel, rows = self._kernel, x.reshape(len(x), -1)
         kernel.set_defaults(x)

@@ -105,6 +105,11 @@ def is_mass(case):
     return np.full(len(case.rows), all(c.discrete for c in case.outcomes))
 
 
+def is_shattered(case):
+    share = 0.25 if case.builder.ordered else 0.7  # in a series, short segments soon end
+    return case.fit.n_clusters_posterior().argmax() > share * len(case.fit.data)
+
+
 def is_plain_model(case):
     return not case.has("predict_response")
 
@@ -271,7 +276,8 @@ def sample(case):
         low, high = np.quantile(column, [0.05, 0.95], method="nearest")
         slack = case.grid.get(c.name, 0) * case.unit_of(c.name) / 2 + 1e-9 * np.abs(values)
         share = ((values >= low - slack) & (values <= high + slack))[described(case)].mean()
-        if len(case.outcomes) == len(case.columns):
+        # Where nearly every point sits alone, the predictive is the prior that the case chose.
+        if len(case.outcomes) == len(case.columns) and not is_shattered(case):
             expect(share > 0.5, f"{low} to {high} holds {share:.0%} of {c.name}")
     if is_scalar(case) and case.fit.kernel.provides("cdf"):
         x = case.ordered_points

@@ -92,7 +92,7 @@ REFUSALS = [
         open_both_ends,
     ),
     Refusal(
-        "cannot draw a missing outcome at given covariates. Drop those rows",
+        "cannot draw part of a row given the rest.* Drop those rows",
         lambda case: case.gaps and any(c.given for c in case.columns),
         drop_incomplete_rows,
     ),

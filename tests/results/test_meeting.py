@@ -354,3 +354,12 @@ def test_pooling_draws_of_other_data_warns(rows, rng):
             result([10])
     with warnings.catch_warnings(action="error"):
         assert model.burn(100).survival([10]) == pytest.approx(0.5, abs=0.3)
+
+
+def test_a_selected_continuous_covariate_is_imputed_by_its_mean(rng):
+    x = rng.normal(np.repeat([-5.5, 0.5], 60), 0.1)
+    x[0] = np.nan
+    covariates = np.column_stack([x, rng.normal(np.repeat([0, 9], 60))])
+    options = {"variable_selection": True, "rng": rng}
+    model = dp.ProfileRegression(covariates, np.repeat([0, 1], 60), **options).fit(200)
+    assert model.impute()[0, 0] == pytest.approx(-5.5, abs=0.3)
