@@ -145,5 +145,26 @@ def before(checkout):
         common.report(name, f"{1 / (each * time):.0f}", detail)
 
 
+def declared():
+    """what a declared hyperprior costs, and a Conjugate kernel beside the built-in one"""
+    sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "support"))
+    from user_families import EYES, EyeTracking, MyPoisson
+
+    warnings.simplefilter("ignore")
+    fixed = EyeTracking()
+    fixed.A, fixed.B = 0.5, 0.1
+    timers = {
+        name: common.iteration_timer(dp.DirichletProcess(EYES, kernel, alpha=1.0, rng=0), 200)
+        for name, kernel in {"learned": EyeTracking(), "fixed": fixed}.items()
+    }
+    for name, each in common.medians(9, **timers).items():
+        common.report(f"Eye Tracking, A and B {name}", f"{each * 1e3:.2f} ms")
+    for kernel in (md.Poisson, MyPoisson):
+        model = dp.DirichletProcess(cases()["conjugate Poisson, 300 counts"][0], kernel(), rng=0)
+        each = common.iteration_timer(model, 15_000)()
+        size = dp.Chains([model], [1]).effective_size["n_clusters"]
+        common.report(f"{kernel.__name__}, effective draws a second", f"{size / 15e3 / each:.0f}")
+
+
 if __name__ == "__main__":
-    common.main(__doc__, before, before="another checkout, to compare with")
+    common.main(__doc__, before, declared, before="another checkout, to compare with")
