@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 from mixing_distributions import MixingDistribution
+from mixing_distributions.checking.normalising import has_evidence
 from mixing_distributions.common.arrays import Array
-from mixing_distributions.contract.kernel import leaves
 from mixing_distributions.updates.evidence import is_integrable
 from mixing_distributions.updates.learning import learned
 
@@ -37,20 +37,12 @@ def default_moves(kernel: MixingDistribution, x: Array) -> list[MoveLike]:
         if n > 2000 and suits(kernel):
             return [Gibbs(), Marginal(steps=min(n // 8, 5000)), SplitMerge(scans=0, proposals=0.02)]
         return [Gibbs(passes=2 if n <= 2000 else 1), merges]
-    if not is_integrable(kernel) and all(
-        is_integrable(k) or _has_gibbs_proposal(k) for k in leaves(kernel)
-    ):
-        return [*sweeps(kernel), SplitMerge(proposals=0.1)]
-    return sweeps(kernel)
+    return sweeps(kernel) + [SplitMerge(proposals="auto")] * has_evidence(kernel)
 
 
 def sweeps(kernel: MixingDistribution) -> list[MoveLike]:
     """A kernel with a tally is compiled, and gains little from being called less."""
     return [Gibbs() if kernel.is_conjugate and kernel.provides("tally") else PooledGibbs()]
-
-
-def _has_gibbs_proposal(kernel: MixingDistribution) -> bool:
-    return kernel.provides("log_gibbs_density") and kernel.provides("log_prior_density")
 
 
 def as_moves(moves: Moves) -> list[MoveLike]:

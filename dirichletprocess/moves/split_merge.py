@@ -13,6 +13,10 @@ from . import split_merge_collapsed, split_merge_explicit
 from .base import Move
 from .state import State
 
+_NAME, _BIRTHS, _LAST = "split-merge", "births by other moves", "clusters after split-merge"
+_LEAST_SHARE, _MOST_SHARE = 0.05, 2.0  # of the time of the rest of an iteration
+_FORGOTTEN = 60
+
 
 class SplitMerge(Move):
     """Jain and Neal's split-merge moves: conjugate (2004) if possible, else non-conjugate (2007).
@@ -26,8 +30,8 @@ class SplitMerge(Move):
         Restricted Gibbs scans that refine a proposed split. With 0, the conjugate move proposes
         the points' first, sequential allocation (Dahl, 2003).
     proposals : float or "auto"
-        Proposals in each iteration. A fraction is the probability of making one. With "auto" it is
-        from 0.1 to 1.5, in proportion to the acceptance rate during warm-up.
+        Proposals in each iteration. A fraction is the probability of making one. With "auto" the
+        warm-up sets it, by how often they are accepted and what they cost.
     """
 
     def __init__(self, *, scans: int = 3, proposals: float | str = 1) -> None:
@@ -56,14 +60,41 @@ class SplitMerge(Move):
                 )
 
     def __call__(self, state: State, rng: Rng) -> None:
-        rate = self.proposals
-        if isinstance(rate, str):
-            hits, tries = state.tuning.trials.get("split-merge", (0, 0))
-            rate = min(max(5 * ((hits + 1) / (tries + 10)), 0.1), 1.5)
-        proposals = int(rate + rng.random())
-        if proposals == 0 or len(state.data) < 2:
+        if len(state.data) < 2:
             return
-        kind = split_merge_collapsed if is_integrable(state.kernel) else split_merge_explicit
-        accepted = sum(kind.attempt(state, self.scans, rng) for _ in range(proposals))
-        state.tuning.count("split-merge", accepted, proposals)
-        state.tuning.note_trials("split-merge", accepted, proposals)
+        kernel, rate = state.kernel, self.proposals
+        is_collapsed = is_integrable(kernel) and (rate != "auto" or kernel.provides("tally"))
+        if not isinstance(rate, str):
+            count = int(rate + rng.random())
+        elif is_collapsed:
+            hits, tries = state.tuning.trials.get(_NAME, (0, 0))
+            count = int(min(max(5 * (hits + 1) / (tries + 10), 0.1), 1.5) + rng.random())
+        else:
+            count = self._affordable(state, rng)
+        if count and is_collapsed:
+            accepted = near = sum(
+                split_merge_collapsed.attempt(state, self.scans, rng) for _ in range(count)
+            )
+        elif count:
+            accepted, near = split_merge_explicit.attempts(state, count, self.scans, rng)
+        if count:
+            state.tuning.count(_NAME, accepted, count)
+            state.tuning.note_trials(_NAME, near, count)
+        if state.tuning.adapting:
+            state.tuning.rounds[_LAST] = len(state.counts)
+
+    def _affordable(self, state: State, rng: Rng) -> int:
+        """These are dear, so they get much time only where nothing else opens clusters."""
+        tuning = state.tuning
+        at_once, cost = split_merge_explicit.plan(state, self.scans)
+        was_born = len(state.counts) > tuning.rounds.get(_LAST, len(state.counts))
+        tuning.note_trials(_BIRTHS, was_born, 1)
+        hits, tries = tuning.trials.get(_NAME, (0, 0))
+        births, iterations = tuning.trials.get(_BIRTHS, (0, 0))
+        if tuning.adapting and iterations == _FORGOTTEN:  # the first merges only tidy up the start
+            tuning.trials[_NAME] = 0, tries // 2
+        ours = (hits + 0.2) / (tries / at_once + 1) / cost
+        share = (ours / (0.003 + births / (iterations + 5))) ** 2
+        enough = 0.15 * (tries + 1) / (hits + 0.2) / at_once
+        batches = min(min(max(share, _LEAST_SHARE), _MOST_SHARE) / cost, enough)
+        return at_once * int(batches + rng.random())

@@ -1,12 +1,13 @@
 """Marginal likelihoods of clusters: exact, approximated, or sampled by a proposal."""
 
-from typing import Protocol, cast
+import copy
+from typing import Protocol, Self, cast
 
 import numpy as np
 
-from ..common.arrays import Array, Rng, Theta, as_theta, copies, size
+from ..common.arrays import Array, Rng, Theta, as_theta, choose, copies, size
 from ..contract.evaluation import checked, log_joint
-from ..contract.kernel import MixingDistribution
+from ..contract.kernel import MixingDistribution, parts
 from .laplace import Laplace
 
 
@@ -16,63 +17,111 @@ class JointEvidence(Protocol):
     def _log_evidence(self, x: Array, labels: Array, theta: Theta) -> float: ...
 
 
-def log_evidence(kernel: MixingDistribution, x: Array, labels: Array, theta: Theta) -> float:
+def log_evidence(
+    kernel: MixingDistribution, x: Array, labels: Array, theta: Theta, tolerance: float = 1e-3
+) -> float:
     """log p(x | labels): exact where the kernel allows, and by Laplace's method elsewhere."""
     if kernel.provides("log_marginal_likelihood"):
         return float(_exact(kernel, x, labels, size(theta)).sum())
     if kernel.provides("_log_evidence"):
         return cast(JointEvidence, kernel)._log_evidence(x, labels, theta)
-    if parts := kernel._factors():
-        return sum(log_evidence(f.kernel, f.rows(x), labels, f.parameters(theta)) for f in parts)
+    if factors := kernel._factors():
+        return sum(
+            log_evidence(f.kernel, f.rows(x), labels, f.parameters(theta), tolerance)
+            for f in factors
+        )
     if kernel.is_conjugate and not kernel.provides("log_prior_density"):
         kernel.require("log_marginal_likelihood", "the partition posterior")
     kernel.require("log_prior_density", "the partition posterior")
-    return float(Laplace(kernel, x, labels, theta).log_evidence().sum())
+    approximation = Laplace(kernel, theta).starting(theta, np.bincount(labels))
+    approximation.converge(x, labels, tolerance)
+    return float(approximation.log_evidence().sum())
 
 
-def weighted_proposal(
-    kernel: MixingDistribution,
-    x: Array,
-    labels: Array,
-    start: Theta,
-    rng: Rng,
-    end: Theta | None = None,
-) -> tuple[Theta, float]:
-    """Propose parameters from `start`, or take `end` as proposed, and weigh them.
+class Proposal:
+    """Parameters for some clusters, proposed from their rows.
 
-    The log weight is that of prior x likelihood / proposal density, summed over the clusters.
+    Each independent part of the kernel uses the best that it has: its exact posterior, its Gibbs
+    step, or else a Laplace approximation.
     """
-    if is_integrable(kernel):
-        end = end or kernel.posterior_draw_all(x, labels, size(start), rng)
-        return end, float(_exact(kernel, x, labels, size(start)).sum())
-    if parts := kernel._factors():
-        theta: Theta = {}
-        total = 0.0
-        for f in parts:
-            part, weight = weighted_proposal(
-                f.kernel,
-                f.rows(x),
-                labels,
-                f.parameters(start),
-                rng,
-                f.parameters(end) if end else None,
-            )
-            theta |= f.in_product(part)
-            total += weight
-        return theta, total
-    if kernel.provides("log_gibbs_density"):
-        end = end or as_theta(kernel.gibbs_update(x, labels, copies(start), rng))
+
+    def __init__(self, kernel: MixingDistribution, like: Theta, width: int) -> None:
+        self.parts = parts(kernel, width)
+        self.each: list[Laplace | _ByDraws] = [
+            Laplace(f.kernel, f.parameters(like))
+            if needs_laplace(f.kernel)
+            else _ByDraws(f.kernel, {})
+            for f in self.parts
+        ]
+
+    def starting(self, start: Theta, counts: Array) -> Self:
+        """A proposal for clusters of about these sizes."""
+        new = copy.copy(self)
+        new.each = [
+            one.starting(f.parameters(start), counts) for f, one in zip(self.parts, self.each)
+        ]
+        return new
+
+    @property
+    def theta(self) -> Theta:
+        """A typical value, so far."""
+        return self._joined([one.theta for one in self.each])
+
+    def advance(self, x: Array, labels: Array, rng: Rng) -> None:
+        """Move towards the posterior given these labels."""
+        for f, one in zip(self.parts, self.each):
+            one.advance(f.rows(x), labels, rng)
+
+    def weighed(
+        self, x: Array, labels: Array, end: Theta, is_drawn: Array, rng: Rng
+    ) -> tuple[Theta, Array]:
+        """As `Laplace.weighed`."""
+        found = [
+            one.weighed(f.rows(x), labels, f.parameters(end), is_drawn, rng)
+            for f, one in zip(self.parts, self.each)
+        ]
+        with np.errstate(invalid="ignore"):
+            logs = np.sum([logs for _, logs in found], axis=0)
+        theta = self._joined([theta for theta, _ in found])
+        return {name: theta[name] for name in end}, logs
+
+    def _joined(self, thetas: list[Theta]) -> Theta:
+        whole = [f.in_product(theta) or theta for f, theta in zip(self.parts, thetas)]
+        return {name: value for theta in whole for name, value in theta.items()}
+
+
+class _ByDraws:
+    """For a part that can draw from its posterior, or take a Gibbs step of known density."""
+
+    def __init__(self, kernel: MixingDistribution, start: Theta) -> None:
+        self.kernel, self.theta = kernel, start
+
+    def starting(self, start: Theta, counts: Array) -> "_ByDraws":
+        return _ByDraws(self.kernel, start)
+
+    def advance(self, x: Array, labels: Array, rng: Rng) -> None:
+        if is_integrable(self.kernel):
+            self.theta = self.kernel.posterior_draw_all(x, labels, size(self.theta), rng)
+        else:
+            self.theta = as_theta(self.kernel.gibbs_update(x, labels, copies(self.theta), rng))
+
+    def weighed(
+        self, x: Array, labels: Array, end: Theta, is_drawn: Array, rng: Rng
+    ) -> tuple[Theta, Array]:
+        kernel, start = self.kernel, self.theta
+        if is_drawn.any():
+            self.advance(x, labels, rng)
+            end = choose(is_drawn, self.theta, end)
+        if is_integrable(kernel):
+            return end, _exact(kernel, x, labels, size(end))
         log_q = checked(
             kernel, "log_gibbs_density", kernel.log_gibbs_density(x, labels, start, end)
         )
-    else:
-        approximation = Laplace(kernel, x, labels, start, steps=6)
-        end = end or approximation.draw(rng)
-        if end is None:
-            return start, -np.inf
-        log_q = approximation.log_draw_density(end)
-    with np.errstate(over="ignore"):
-        return end, float((log_joint(kernel, x, labels, end, safe=start) - log_q).sum())
+        return end, log_joint(kernel, x, labels, end, safe=start) - log_q
+
+
+def needs_laplace(kernel: MixingDistribution) -> bool:
+    return not (is_integrable(kernel) or kernel.provides("log_gibbs_density"))
 
 
 def is_integrable(kernel: MixingDistribution) -> bool:

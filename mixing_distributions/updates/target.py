@@ -12,6 +12,7 @@ from ..contract.evaluation import checked, log_prior, paired
 from ..contract.kernel import MixingDistribution
 
 _CELLS = 1 << 17
+_PER_CALL = 20_000  # numbers that take as long to copy as a call to the kernel does
 
 
 class Target:
@@ -45,10 +46,32 @@ class Target:
             safe = theta
             if not logs.min() > -np.inf:  # a likelihood need not cope with impossible parameters
                 safe = choose(logs > -np.inf, theta, take(self.theta, np.arange(m * k) % k))
-            firsts, width = k * np.arange(m)[:, None], max(p, self.x.size // len(self.x))
-            for rows in blocks(len(self.x), m * width, _CELLS):
-                cells = (firsts + self.labels[rows]).ravel()
-                terms = paired(kernel, self.x[rows], take(safe, cells), m)
-                terms = terms if self.repeats is None else terms * self.repeats[rows]
-                logs += np.bincount(cells, terms.ravel(), m * k)
+            logs += totals_at(kernel, self.x, self.labels, safe, m, self.repeats)
         return checked(kernel, "log_likelihood", logs, theta).reshape(m, k), theta
+
+
+def totals_at(
+    kernel: MixingDistribution,
+    x: Array,
+    labels: Array,
+    theta: Theta,
+    m: int,
+    repeats: Array | None = None,
+) -> Array:
+    """The log likelihood of each cluster's rows at `m` values, where `theta` has m K entries."""
+    k, totals = size(theta) // m, np.zeros(size(theta))
+    width = max(sum([value[0].size for value in theta.values()]), x[0].size)
+    if m * len(x) * width > _PER_CALL * k:  # a call for each cluster saves copying its parameters
+        for c in range(k):
+            own = np.flatnonzero(labels == c)
+            for rows in blocks(len(own), m * x[0].size, 2 * _CELLS):
+                table = kernel.log_likelihood_table(x[own[rows]], take(theta, c + k * np.arange(m)))
+                totals[c::k] += (table if repeats is None else table * repeats[own[rows]]).sum(1)
+        return totals
+    for rows in blocks(len(x), m * width, _CELLS):
+        cells = (k * np.arange(m)[:, None] + labels[rows]).ravel()
+        terms = paired(kernel, x[rows], take(theta, cells), m)
+        totals += np.bincount(
+            cells, (terms if repeats is None else terms * repeats[rows]).ravel(), m * k
+        )
+    return totals
