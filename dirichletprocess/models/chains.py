@@ -7,7 +7,6 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from mixing_distributions.common import arguments
 from mixing_distributions.common.arrays import Array, Seed
@@ -38,6 +37,7 @@ from .special_results import (
     RelatedResults,
     SingleSampleResults,
 )
+from .submodels import separated
 from .workers import Raised, gathered, held_back, process
 
 if TYPE_CHECKING:
@@ -45,7 +45,7 @@ if TYPE_CHECKING:
 
     from ..plotting.canvas import Panels
 
-_MOST_R_HAT = 1.1
+_MOST_R_HAT, _LEAST_EFFECTIVE = 1.1, 100
 _MOST_CHAINS = 1000
 
 
@@ -104,6 +104,12 @@ class Chains(
         return self._pooled[1]
 
     @property
+    def submodels(self) -> dict[str, "Chains"]:
+        """For each model among the values of your `step`, its chains."""
+        each = [model.submodels for model in self.models]
+        return {name: pooled(Chains, [one[name] for one in each], None) for name in each[0]}
+
+    @property
     def r_hat(self) -> dict[str, float]:
         """Rank-normalised split R-hat of each label-free quantity. Near 1, the chains agree."""
         return {name: diagnostics.r_hat(values) for name, values in self._traces().items()}
@@ -132,7 +138,7 @@ class Chains(
         lines += [f"{len(self.models)} chains{starts}"]
         lines += table.lines()
         return text.Text(
-            "\n".join(map(text.one_line, [*lines, self._disagreement() or "The chains agree."]))
+            "\n".join(map(text.one_line, [*lines, self._disagreement() or _verdict(sizes)]))
         )
 
     def plot_trace(self, ax: "Panels" = None, *, names: Sequence[str] | None = None) -> Array:
@@ -193,6 +199,9 @@ class Chains(
 
     def _traces(self) -> dict[str, Array]:
         traces = stacked_traces(self._each_chain())
+        for name, chains in self.submodels.items():
+            theirs = stacked_traces(chains._each_chain())
+            traces |= {f"{name}.{quantity}": values for quantity, values in theirs.items()}
         return diagnostics.components(traces, axes=2)
 
     def _disagreement(self) -> str:
@@ -211,6 +220,18 @@ class Chains(
             f"above {_MOST_R_HAT} for: {worst}. Their mean numbers of clusters are {means}. Run "
             f"longer{remedy}; plot_trace() shows which chain is stuck."
         )
+
+
+def _verdict(sizes: dict[str, float]) -> str:
+    """R-hat is itself too noisy to trust below about 100 effective draws (Vehtari et al., 2021)."""
+    name = min(sizes, key=lambda name: np.nan_to_num(sizes[name]))
+    if sizes[name] >= _LEAST_EFFECTIVE:
+        return "The chains agree."
+    return (
+        f"The chains are too short to judge: the draws of {name} are worth "
+        f"{np.nan_to_num(sizes[name]):.0f} independent ones, where {_LEAST_EFFECTIVE} are needed. "
+        "Run longer."
+    )
 
 
 def pooled(cls: type[Chains], models: list[Model], starts: list[int] | None) -> Chains:
@@ -238,6 +259,7 @@ def _check_poolable(models: Sequence[Model]) -> None:
             "class": type(models[0]) is type(models[j]),
             "kernel": type(first.kernel) is type(other.kernel),
             "data": latent or np.array_equal(first.x, other.x, equal_nan=True),
+            "submodels": first.submodels.keys() == other.submodels.keys(),
             "groups": np.array_equal(first.state.prior.groups, other.state.prior.groups),
             f"recorded values, {recorded[1]} against {recorded[0]}": recorded[0] == recorded[1]
             or not (first.draws and other.draws),
@@ -264,7 +286,7 @@ def fit_chains(
     n_jobs: int | None = -1,
     rng: Seed = None,
     step: Step | None = None,
-    initial: Mapping[str, ArrayLike] | Sequence[Mapping[str, ArrayLike]] | None = None,
+    initial: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None = None,
     **options: Any,
 ) -> Chains:
     """Run independent chains of a model from spread-out starts, in parallel through joblib.
@@ -313,15 +335,14 @@ def fit_chains(
     initials = list(initial) if isinstance(initial, list | tuple) else [initial] * chains
     if len(initials) != chains:
         raise ValueError(f"initial has {len(initials)} starts, but chains is {chains}.")
-    firsts = [
-        first_values(inference, step, inference.stepped if one is None else one) for one in initials
-    ]
+    latest = None if inference.stepped is None else inference.stepped | inference.submodels
+    firsts = [first_values(inference, step, latest if one is None else one) for one in initials]
     if step is None and len({draw.changes for draw in inference.draws[-20:]}) >= 10:
         warn(
             "This model's observations changed from draw to draw, but these chains will hold them "
             "fixed. To run your whole sampler, pass its update as step=."
         )
-    require_room(inference.state, total, options.get("keep_labels", True), firsts[0])
+    require_room(inference.state, total, options.get("keep_labels", True), separated(firsts[0])[0])
     each = [options if step is None else options | {"step": step, "initial": f} for f in firsts]
     entropy = inference.seed if rng is None else int(np.random.default_rng(rng).integers(1 << 62))
     blank = put_together(type(model), inference.with_draws([]), *take_apart(model)[1:])

@@ -6,6 +6,7 @@ from typing import Any, cast
 from ..results import comparison, ranking
 from ..results.chain import Draw
 from ..results.comparison import present_draws
+from ..results.criticism import LeaveOneOut
 from ..results.inference import Inference
 from ..results.text import ResultTable
 from .chains import Chains
@@ -50,13 +51,14 @@ def _fitted(model: Results, rivals: list[Draw]) -> Inference:
     )
 
 
-def compare(models: Mapping[Any, Results]) -> ResultTable:
+def compare(models: Mapping[Any, Results | LeaveOneOut]) -> ResultTable:
     """Rank fitted models of the same data by `loo()`, best first. Kernels and priors may differ.
 
     Parameters
     ----------
     models : dict
-        Models, or results of `fit_chains`, by name.
+        Models or results of `fit_chains`, by name. For models of latent values, give what
+        `loo(log_likelihood=)` returns, with every constant of the likelihood included.
 
     Returns
     -------
@@ -68,10 +70,14 @@ def compare(models: Mapping[Any, Results]) -> ResultTable:
     if not (
         isinstance(models, Mapping)
         and models
-        and all(isinstance(m, Results) for m in models.values())
+        and all(isinstance(m, Results | LeaveOneOut) for m in models.values())
     ):
         raise TypeError(
             'models must be a dict of fitted models, such as {"Gamma": a, "Weibull": b}.'
         )
-    inferences = {name: inference_of(model) for name, model in models.items()}
-    return ranking.ranking(ranking.comparable_scores(inferences))
+    inferences = {k: inference_of(m) for k, m in models.items() if isinstance(m, Results)}
+    scores = {name: score for name, score in models.items() if isinstance(score, LeaveOneOut)}
+    scores |= ranking.comparable_scores(inferences) if inferences else {}
+    if len({*(units := {name: len(one.pointwise) for name, one in scores.items()}).values()}) > 1:
+        raise ValueError(f"The scores must be of the same units, but their numbers are {units}.")
+    return ranking.ranking(scores)

@@ -16,7 +16,7 @@ from mixing_distributions.common.warning import warn
 from mixing_distributions.contract.evaluation import broken, drawn
 from mixing_distributions.contract.kernel import MixingDistribution
 from mixing_distributions.contract.snapshots import set_attributes
-from mixing_distributions.updates.conflict import conflicts
+from mixing_distributions.updates.conflict import conflicts, too_wide
 from mixing_distributions.updates.learning import learned
 from mixing_distributions.updates.margins import Observed
 from mixing_distributions.updates.parameters import update_parameters
@@ -37,8 +37,9 @@ from ..results.estimates import ConvergenceWarning
 from ..results.export import to_arviz
 from ..results.inference import Inference
 from ..results.text import Text, one_line
-from ..results.values import NO_VALUES, as_values
-from . import own_sampler, saving
+from ..results.values import NO_VALUES, Values, as_values
+from . import own_sampler, rivals, saving, submodels
+from .latent_start import follow_values
 from .own_sampler import Step
 from .results import Results
 from .running import Run, compiling_shown, require_room
@@ -195,6 +196,11 @@ class Model(Results):
             raise broken(state.kernel, "log_likelihood")
         return total
 
+    @property
+    def submodels(self) -> dict[str, "Model"]:
+        """The models among the values of your `step`, by name. Each has a chain of its own."""
+        return dict(self._inference.submodels)
+
     # Steps
 
     def cluster_component_update(self) -> Self:
@@ -276,8 +282,9 @@ class Model(Results):
     def latent_update(self, log_likelihood: Callable[[Array], ArrayLike]) -> Self:
         """Take the data as latent values, resample them by Metropolis steps, and reseat them.
 
-        The new values are then `data`. The steps tune themselves during the warm-up of
-        `fit(step=...)`, or else during the first 500 calls.
+        Each moves by itself, and then each cluster's move together. The new values are then
+        `data`. The steps tune themselves during the warm-up of `fit(step=...)`, or else during the
+        first 500 calls.
 
         Parameters
         ----------
@@ -285,10 +292,17 @@ class Model(Results):
             Takes values for all units, in the shape of `data`, and returns the log likelihood of
             each unit's own observations, shape `(n,)`.
         """
-        return self._new_values(
-            own_sampler.latent_values(self._inference, self._own_log_likelihood, log_likelihood),
-            exact=True,
-        )
+        state = self._state
+        before = state.data, state.current, state.augmentation
+        try:
+            x, theta = own_sampler.latent_values(
+                self._inference, self._own_log_likelihood, log_likelihood
+            )
+            state.set_theta(theta)
+            return self._new_values(x, exact=True)
+        except BaseException:
+            state.data, state.current, state.augmentation = before
+            raise
 
     def parameter_update(
         self, name: str, value: ArrayLike, log_density: Callable[[Any], ArrayLike]
@@ -330,6 +344,8 @@ class Model(Results):
                 recorded,
             )
         )
+        for other in inference.submodels.values():
+            other.record(keep_labels=keep_labels)
         if self._warm_up.left:
             self._warm_up = WarmUp(self._warm_up.length, 0)
         return self
@@ -373,6 +389,8 @@ class Model(Results):
         new.complete()
         changed = not np.array_equal(x, old.recorded, equal_nan=True)
         inference.state, inference.changes = new, inference.changes + changed
+        if changed:
+            follow_values(inference, old.data, exact)
         return self
 
     def _replace_rows(self, x: Array, seat: Callable[[Array], Configuration]) -> Self:
@@ -385,6 +403,9 @@ class Model(Results):
             inference.changes + 1,
         )
         return self
+
+    def _search(self, update_prior: bool) -> None:
+        """What a warm-up does before an iteration to find a better mode. It need not be exact."""
 
     def _iterate(self, update_prior: bool) -> None:
         self.cluster_component_update()
@@ -406,7 +427,7 @@ class Model(Results):
         progress: bool | None = None,
         checkpoint: PathLike | None = None,
         step: Step | None = None,
-        initial: Mapping[str, ArrayLike] | None = None,
+        initial: Mapping[str, Any] | None = None,
     ) -> Self:
         """Run the sampler, and append `draws` states to the chain.
 
@@ -433,7 +454,8 @@ class Model(Results):
             own parameters, usually calls `change_observations` or `latent_update`, and returns a
             dict of numbers and arrays. That is recorded, and is its next `values`.
         initial : dict, optional
-            The `values` of the very first step. A later `fit` goes on from the last ones.
+            The `values` of the very first step. A later `fit` goes on from the last ones. A model
+            among them is copied, and then runs with this one; see `submodels`.
         """
         draws, thin = arguments.count("draws", draws, least=0), arguments.count("thin", thin)
         first = own_sampler.first_values(self._inference, step, initial)
@@ -445,44 +467,61 @@ class Model(Results):
         if update_prior and type(self).update_prior is Model.update_prior:
             self.kernel.require("prior_parameters_update", "update_prior=True")
         if draws > 1:
-            require_room(self._state, draws, keep_labels, self._inference.stepped or first)
+            require_room(
+                self._state,
+                draws,
+                keep_labels,
+                self._inference.stepped or submodels.separated(first)[0],
+            )
         if checkpoint is not None:
             saving.store().check(
                 put_together(type(self), self._inference.with_draws([]), *take_apart(self)[1:]),
                 checkpoint,
             )
         save = None if checkpoint is None else lambda: self.save(checkpoint)
-        tuning = self._state.tuning
+        options = {} if keep_labels else {"keep_labels": False}
+
+        def iterate() -> Values:
+            values = NO_VALUES
+            if step is not None:
+                values = own_sampler.take_step(self, self._inference, step, first)
+            if self._warm_up.left:
+                self._search(update_prior)
+            self._iterate(update_prior)
+            for other in self._inference.submodels.values():
+                other._iterate(update_prior and other.kernel.provides("prior_parameters_update"))
+            return values
+
         with Run(left + draws * thin, progress, save) as run:
             try:
-                self._warm_up, tuning.adapting = WarmUp(length, left), True
+                self._warm_up, self._state.tuning.adapting = WarmUp(length, left), True
                 while self._warm_up.left:
-                    if step is not None:
-                        own_sampler.take_step(self, self._inference, step, first)
-                    self._iterate(update_prior)
+                    iterate()
                     self._warm_up = WarmUp(length, max(self._warm_up.left - 1, 0))
                     if not self._warm_up.left:
-                        tuning.accepted, tuning.proposed = {}, {}
+                        self._stop_tuning(forget_rates=True)
                     run.tick()
-                tuning.adapting = False
-                options = {} if keep_labels else {"keep_labels": False}
+                self._stop_tuning()
                 for iteration in range(1, draws * thin + 1):
-                    values = (
-                        NO_VALUES
-                        if step is None
-                        else own_sampler.take_step(self, self._inference, step, first)
-                    )
-                    self._iterate(update_prior)
+                    values = iterate()
                     if iteration % thin == 0:
                         self.record(**options, **values)
                     run.tick()
             finally:
-                tuning.adapting = False
-        if draws:
-            self._review(self._inference.draws[-draws:])
+                self._stop_tuning()
+        reviewed: list[Model] = [self, *self.submodels.values()]
+        for model in reviewed if draws else []:
+            model._review(model._inference.draws[-draws:])
         if draws >= _LEAST_JUDGED and (step is not None or not self._inference.changes):
             self._review_mixing()
         return self
+
+    def _stop_tuning(self, forget_rates: bool = False) -> None:
+        for inference in submodels.each(self._inference):
+            tuning = inference.state.tuning
+            tuning.adapting = False
+            if forget_rates:
+                tuning.accepted, tuning.proposed = {}, {}
 
     def _review(self, draws: list[Draw]) -> None:
         """Warn of whatever the draws of a finished run show to be amiss."""
@@ -496,10 +535,25 @@ class Model(Results):
                 "learns the arguments that you leave unset, and yours those in `hyperpriors`."
                 + summaries.idle_update(self._inference)
             )
+        elif names := too_wide([(d.kernel, d.theta, d.counts) for d in spread_out(draws, 40)]):
+            warn(
+                f"The prior of {', '.join(names)} is far wider than the clusters: they span under "
+                "2% of it. A wider prior makes every new cluster dearer, so this one largely "
+                "decides their number. Narrow it to what is plausible, or learn its scale through "
+                "`hyperpriors`."
+            )
 
     def _review_mixing(self) -> None:
         inference = self._inference
-        if not inference.mixing_reported and (found := poor_mixing(with_values(inference.draws))):
+        if inference.mixing_reported:
+            return
+        draws = with_values(inference.draws)
+        unmet = "" if inference.changes else rivals.unmet(inference.state, draws)
+        found = unmet or poor_mixing(draws)
+        for name, other in self.submodels.items():
+            if not found and (theirs := poor_mixing(other._inference.draws)):
+                found = f"in the submodel {name!r}, {theirs}"
+        if found:
             inference.mixing_reported = True
             warn(
                 f"The chain has not mixed: {found}. Its summaries may be far off. Run longer, as "
@@ -513,6 +567,8 @@ class Model(Results):
         if arguments.count("n", n, least=0) > len(self.chain):
             raise ValueError(f"Cannot burn {n} draws: the chain has {len(self.chain)}.")
         self._inference = self._inference.with_draws(self._inference.draws[n:])
+        for other in self.submodels.values():  # theirs are the latest draws
+            other.burn(max(len(other.chain) - len(self.chain), 0))
         return self
 
     def copy(self) -> Self:

@@ -12,15 +12,16 @@ from mixing_distributions.contract.kernel import parts, shaped
 from mixing_distributions.contract.observations import measured, observations
 from mixing_distributions.updates import margins
 
-from ..moves import own
-from ..moves.start import initialise_hyperparameters
+from ..moves import own, together
+from ..moves.start import initialise_hyperparameters, start_again
 from ..moves.state import State
+from ..results.chain import is_shifted
 from ..results.inference import Inference
 from ..results.values import NO_VALUES, Values, as_values, copied
+from . import submodels
+from .latent_start import TUNING_CALLS, widen_a_constant_start
 
-Step: TypeAlias = Callable[[Any, Values, Rng], Mapping[str, ArrayLike] | None]
-
-_TUNING_CALLS = 500  # in a hand-written loop, which has no warm-up
+Step: TypeAlias = Callable[[Any, Values, Rng], Mapping[str, Any] | None]
 
 
 def first_values(inference: Inference, step: object, initial: object) -> Values:
@@ -30,7 +31,10 @@ def first_values(inference: Inference, step: object, initial: object) -> Values:
     if step is not None:
         if not callable(step):
             raise TypeError(f"step must be a function of (model, values, rng), not {step!r:.40}.")
-        return as_values(initial, "initial")
+        numbers, models = submodels.separated(initial)
+        if inference.stepped is None:
+            submodels.check(inference, models, "initial")
+        return as_values(numbers, "initial") | models
     if initial is not None and inference.stepped is None:
         raise ValueError("initial is for the values of a step, but no step is given.")
     if inference.stepped is not None:
@@ -47,24 +51,51 @@ def first_values(inference: Inference, step: object, initial: object) -> Values:
 
 
 def take_step(model: object, inference: Inference, step: Step, initial: Values) -> Values:
-    """If the step fails, what it did to the model is undone."""
-    state, like = inference.state, inference.stepped
-    if like is None and inference.draws:
-        like = inference.draws[-1].values or None
-    before = state, state.current, state.data, inference.replacements, inference.changes
-    attributes, inference.stepping = vars(state.kernel).copy(), True
+    """If the step fails, what it did to the models is undone."""
+    values, like, held = inference.stepped, inference.stepped, inference.submodels
+    if values is None:
+        values, models = submodels.separated(initial)
+        inference.submodels = submodels.adopted(inference, models) or held
+        like = inference.draws[-1].values or None if inference.draws else None
+    state, everyone = inference.state, submodels.each(inference)
+    undo = list(map(_undoing, everyone))
     try:
-        values = copied(initial if inference.stepped is None else inference.stepped)
-        inference.stepped = as_values(step(model, values, state.rng), "step", like)
+        for one in everyone:
+            one.stepping, one.state.tuning.adapting = True, state.tuning.adapting
+            if state.tuning.adapting:
+                widen_a_constant_start(one)
+        returned = step(model, copied(values) | inference.submodels, state.rng)
+        numbers, models = submodels.separated(returned)
+        for name in [k for k in models if models[k] is not inference.submodels.get(k)]:
+            raise ValueError(
+                f"step gave {name!r} a model other than values[{name!r}]. Pass that model in "
+                "initial=, and update the one that the step is handed."
+            )
+        inference.stepped = as_values(numbers, "step", like)
+        for one in everyone[1:]:
+            one.stepped = NO_VALUES
     except BaseException:
-        inference.state, state.current, state.data, inference.replacements, inference.changes = (
-            before
-        )
-        vars(state.kernel).update(attributes)
+        for restore in undo:
+            restore()
+        inference.submodels = held
         raise
     finally:
-        inference.stepping = False
+        for one in everyone:
+            one.stepping = False
     return inference.stepped
+
+
+def _undoing(inference: Inference) -> Callable[[], None]:
+    """A function that puts a model back as it is now."""
+    state, counters = inference.state, (inference.replacements, inference.changes)
+    held, attributes = (state.current, state.data, state.augmentation), vars(state.kernel).copy()
+
+    def restore() -> None:
+        inference.state, (inference.replacements, inference.changes) = state, counters
+        state.current, state.data, state.augmentation = held
+        vars(state.kernel).update(attributes)
+
+    return restore
 
 
 def log_likelihood(state: State, x: Array, positions: Array, theta: Theta) -> Array:
@@ -81,7 +112,8 @@ def log_likelihood(state: State, x: Array, positions: Array, theta: Theta) -> Ar
 
 def latent_values(
     inference: Inference, log_prior: Callable[[Array], Array], of_user: Callable[[Array], ArrayLike]
-) -> Array:
+) -> tuple[Array, Theta]:
+    """New values, and the clusters' parameters, which have moved with them."""
     state, kernel, layout = inference.state, inference.kernel, inference.layout
     x = state.data
     movable = np.zeros((len(x), x[0].size), dtype=bool)
@@ -104,16 +136,31 @@ def latent_values(
         )
     if not state.tuning.is_initialised:
         initialise_hyperparameters(state)
-    adapt = _is_tuning(inference, own.LATENT)
-    return own.latent_steps(
-        x,
-        own.Movable(movable, whole, has_zeros),
-        log_prior,
-        of_user,
-        state.tuning,
-        adapt,
-        state.rng,
-    )
+    adapt, tuning, rng = _is_tuning(inference, own.LATENT), state.tuning, state.rng
+    columns = np.flatnonzero(movable.all(axis=0) & ~whole & ~has_zeros).tolist()
+    columns = [] if is_shifted(kernel) else columns
+
+    def of_units(values: Array) -> Array:
+        """These steps reach far out, where a formula that overflows is taken to give zero."""
+        with np.errstate(all="ignore"):
+            logs = np.asarray(of_user(values), dtype=float)
+        return own.checked_logs(np.where(logs < np.inf, logs, -np.inf), (len(x),), "log_likelihood")
+
+    def if_possible(values: Array) -> Array:
+        is_possible = log_prior(values) > -np.inf
+        return np.where(is_possible, of_units(np.where(is_possible, values.T, x.T).T), -np.inf)
+
+    if adapt and own.LATENT not in tuning.user_steps and columns:
+        start = together.spread_out(x, columns, if_possible, rng)
+        if not np.array_equal(start, x):
+            state.data, state.augmentation, x = start, None, start
+            start_again(state)
+    can_move = own.Movable(movable, whole, has_zeros)
+    x = own.latent_steps(x, can_move, log_prior, of_user, tuning, adapt, rng)
+    if movable.all() and kernel.provides("sample") and not is_shifted(kernel):
+        x = together.with_labels(state, x, of_units, rng)
+    units = np.median(tuning.user_steps[own.LATENT], axis=0)
+    return together.with_clusters(state, x, columns, units, of_units, adapt, rng)
 
 
 def parameter(
@@ -132,4 +179,4 @@ def _is_tuning(inference: Inference, key: str) -> bool:
     if inference.stepped is not None or inference.stepping:
         return tuning.adapting
     calls = tuning.rounds[f"calls of {key}"] = tuning.rounds.get(f"calls of {key}", 0) + 1
-    return calls <= _TUNING_CALLS
+    return calls <= TUNING_CALLS

@@ -1,5 +1,6 @@
 """The results of every model that are about its clusters, or about how well it predicts."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
@@ -8,11 +9,13 @@ from mixing_distributions.common.arrays import Array
 from mixing_distributions.common.table import Data
 
 from ..inputs.groups import GroupName
-from ..results import balls, clusters, criticism
+from ..results import balls, clusters, criticism, latent, summaries
 from ..results.balls import CredibleBall
+from ..results.chain import Draw
 from ..results.criticism import LeaveOneOut
 from ..results.inference import Inference
 from ..results.text import ResultTable
+from ..results.values import Values
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,17 +26,48 @@ class PartitionResults:
 
     # Criticism
 
-    def loo(self) -> LeaveOneOut:
+    def loo(
+        self, *, log_likelihood: Callable[[Array, Values], ArrayLike] | None = None
+    ) -> LeaveOneOut:
         """The log density of each point given all the others, from this one fit.
 
         It warns with a `ConvergenceWarning` if a few draws carry some point's value.
+
+        Parameters
+        ----------
+        log_likelihood : callable, optional
+            For a model of latent values. `log_likelihood(latent, values)` gives the log likelihood
+            of each unit's own observations, shape `(n,)`, where `values` are those that your step
+            recorded. Those observations are then scored, with the latent values integrated out.
 
         Returns
         -------
         LeaveOneOut
             With `pointwise` `(n,)`, their `total`, its `standard_error`, and the `unreliable` rows.
         """
-        return criticism.leave_one_out(self._inference)
+        if log_likelihood is None:
+            return criticism.leave_one_out(self._inference)
+        return latent.leave_one_out(self._inference, log_likelihood)
+
+    def value_summary(self, name: str | None = None, level: float = 0.9) -> ResultTable:
+        """The values that your own sampler has recorded, with a row for each entry of an array.
+
+        Parameters
+        ----------
+        name : str, optional
+            Only this value.
+        level : float
+            Of the credible intervals.
+
+        Returns
+        -------
+        ResultTable
+            Columns `name`, `mean`, `lower`, `upper`, `effective_size` and `r_hat`.
+        """
+        return summaries.value_summary(self._each_chain(), name, level)
+
+    def _each_chain(self) -> list[list[Draw]]:
+        return [self._inference.recorded()]
 
     # The partition
 

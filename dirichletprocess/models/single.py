@@ -1,6 +1,9 @@
 """Models of one sample: a kernel, a prior on partitions, and moves."""
 
+import copy
 from typing import Any, Self
+
+import numpy as np
 
 from mixing_distributions.checking.first_use import encode_supported, prepare
 from mixing_distributions.common import arguments
@@ -21,14 +24,16 @@ from ..moves.pooled import PooledGibbs
 from ..moves.search import try_without_a_cluster
 from ..moves.split_merge import SplitMerge
 from ..moves.start import Start
+from ..moves.state import State
 from ..partitions.base import ExchangeablePrior
 from ..partitions.concentration import GammaPrior
 from ..partitions.finite import FinitePrior, tabulate_components
 from ..partitions.pitman_yor import DirichletPrior, PitmanYorPrior, checked_discount
 from ..results.explanation import explain
 from ..results.text import ResultTable
+from . import rivals
 from .defaults import choose_kernel
-from .model import Model
+from .model import Model, put_together, take_apart
 from .special_results import FiniteResults, PitmanYorResults, SingleSampleResults
 
 
@@ -69,14 +74,32 @@ class SingleSample(Model, SingleSampleResults):
             getattr(move, "check", id)(self._state)
         warn_of_spikes(kernel, x, layout)
 
-    def _iterate(self, update_prior: bool) -> None:
-        left = self._warm_up.left
+    def _search(self, update_prior: bool) -> None:
+        inference, (length, left) = self._inference, self._warm_up
+        rivals.watch(self._state, length - left)
         # The exact iterations that remain forget the search's bias.
-        if left >= 100 and left % 20 == 0 and self._state.tuning.is_initialised:
-            merges = any(isinstance(move, SplitMerge) for move in self._inference.moves)
-            if merges and is_integrable(self.kernel):
-                try_without_a_cluster(self._state, self._inference.moves, self._state.rng)
-        super()._iterate(update_prior)
+        if left < 100 or left % 20 or not self._state.tuning.is_initialised:
+            return
+        merges = any(isinstance(move, SplitMerge) for move in inference.moves)
+        if merges and is_integrable(self.kernel):
+            try_without_a_cluster(self._state, inference.moves, self._state.rng)
+        is_due = left == max(length // 50 * 20, 100) and length - left >= 100
+        # Among several chains, R-hat says more. A rival cannot follow a user's step.
+        is_alone = not inference.mixing_reported and inference.stepped is None
+        if is_due and is_alone and (best := rivals.best_state(self._copy_from, update_prior)):
+            self._state.become(best)
+
+    def _copy_from(self, state: State | None, start: Start) -> Self:
+        """A copy with a stream of its own. Given a state, it starts afresh with its kernel."""
+        inference, warm_up, attributes = take_apart(self)
+        inference = copy.deepcopy(inference.with_draws([]))
+        rng = np.random.default_rng(self._state.rng.integers(1 << 62))
+        if state is not None:
+            kernel, x = state.kernel.copy(), state.data
+            inference.state = self._first_state(kernel, x, state.prior, start, rng)
+            inference.state.augmentation = state.augmentation
+        inference.state.rng, inference.state.tuning.adapting = rng, True
+        return put_together(type(self), inference, warm_up, attributes)
 
     def _reseating(self) -> MoveLike:
         first = self._inference.moves[0]

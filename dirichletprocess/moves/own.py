@@ -14,7 +14,7 @@ _CENTRES = "where latent values land from zero"
 _STEPS = 3  # in each call: they cost little beside the reseating that follows
 
 
-def _checked(values: ArrayLike, shape: tuple[int, ...], what: str) -> Array:
+def checked_logs(values: ArrayLike, shape: tuple[int, ...], what: str) -> Array:
     logs = np.asarray(values, dtype=float)
     if logs.shape != shape:
         expected = f"one value for each of the {shape[0]} units" if shape else "one number"
@@ -57,7 +57,7 @@ def latent_steps(
         prior = log_prior(proposal.reshape(x.shape))
         safe = np.where((prior > -np.inf)[:, None], proposal, rows).reshape(x.shape)
         with np.errstate(over="ignore"):
-            return prior + _checked(log_likelihood(safe), (n,), "log_likelihood")
+            return prior + checked_logs(log_likelihood(safe), (n,), "log_likelihood")
 
     def decide(j: int, column: Array, log_hastings: Array | float) -> Array:
         proposal = rows.copy()
@@ -112,7 +112,7 @@ def parameter_steps(
     def at(point: Array) -> float:
         with np.errstate(over="ignore"):
             logs = log_density(point.reshape(value.shape).copy()[()])
-        return float(_checked(logs, (), f"The log density of {name!r}"))
+        return float(checked_logs(logs, (), f"The log density of {name!r}"))
 
     current, target = at(z), 0.234 + 0.2 / p
     for _ in range(min(_STEPS + p, 10)):

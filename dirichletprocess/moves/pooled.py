@@ -6,6 +6,8 @@ and a cluster that empties becomes a spare. So births need no return to the kern
 reuse of Favaro and Teh (2013), with a Poisson number in place of their replacement of each atom.
 """
 
+from collections.abc import Iterable, Iterator
+
 import numpy as np
 
 from mixing_distributions.common import arguments
@@ -81,24 +83,47 @@ def _reseat(
     rng: Rng,
 ) -> None:
     """`x` are the rows of these `points`, and the pool has `rate` atoms on average."""
-    theta = state.theta
-    if spare := rng.poisson(rate):
-        theta = join([theta, prior_draws(kernel, spare, rng)])
+    theta = with_spare_atoms(state, rate, rng)
+
+    def tables() -> Iterator[tuple[Array, Array, Array]]:
+        for rows in blocks(len(x), size(theta), _CELLS) if distinct is None else [slice(0, len(x))]:
+            values, index = distinct or (x[rows], np.arange(rows.stop - rows.start))
+            yield points[rows], index, _likelihoods(kernel, values, theta, index, points[rows])
+
+    seat_among(state, theta, tables(), rate, passes, rng)
+
+
+def with_spare_atoms(state: State, rate: float, rng: Rng) -> Theta:
+    theta, spare = state.theta, rng.poisson(rate)
+    return join([theta, prior_draws(state.kernel, spare, rng)]) if spare else theta
+
+
+def seat_among(
+    state: State,
+    theta: Theta,
+    tables: Iterable[tuple[Array, Array, Array]],
+    rate: float,
+    passes: int,
+    rng: Rng,
+) -> Array:
+    """Reseat points among these atoms, and return the atom that each has taken.
+
+    Each of `tables` has some points, their rows in a table of likelihoods, and that table.
+    """
     labels, seating = state.labels.copy(), state.prior.seating(state.counts, len(state.data))
     seating.k = size(theta)
     seating.make_room(seating.k)
-    for rows in blocks(len(x), seating.k, _CELLS) if distinct is None else [slice(0, len(x))]:
-        values, index = distinct or (x[rows], np.arange(rows.stop - rows.start))
-        table, some = _likelihoods(kernel, values, theta, index, points[rows]), labels[points[rows]]
-        uniforms = rng.random((passes, len(index)))
+    for points, index, table in tables:
+        some, uniforms = labels[points], rng.random((passes, len(index)))
         sticks = seating.stick_draws(uniforms.size, rng)
-        groups = seating.groups[points[rows]] if seating.pooled else seating.groups
+        groups = seating.groups[points] if seating.pooled else seating.groups
         _passes(table, index, some, groups, seating.arrays(), float(rate), uniforms, sticks)
-        labels[points[rows]] = some
+        labels[points] = some
+    atoms = labels.copy()
     counts, kept = renumber(labels, seating.k)
-    state.current = Configuration(
-        labels, counts, take(theta, kept), seating.close(labels, kept, rng)
-    )
+    prior = seating.close(labels, kept, rng)
+    state.current = Configuration(labels, counts, take(theta, kept), prior)
+    return atoms
 
 
 def _likelihoods(

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from mixing_distributions import MixingDistribution
-from mixing_distributions.common.arrays import Rng, blocks
+from mixing_distributions.common.arrays import Array, Rng, blocks
 from mixing_distributions.updates.evidence import log_evidence
 
 from .base import MoveLike
@@ -19,34 +19,52 @@ from .tables import log_table
 
 def try_without_a_cluster(state: State, moves: list[MoveLike], rng: Rng) -> None:
     """Hand a small cluster's points to the others, let `moves` settle, and keep any improvement."""
-    theta, counts = state.theta, state.counts
+    counts = state.counts
+    state.complete()
     if len(counts) < 2:
         return
-    before, score = state.current, _log_posterior(state)
+    before, score = state.current, log_posterior(state, state)
     dropped = np.argmin(counts * rng.standard_exponential(len(counts)))
-    labels, members = state.labels.copy(), np.flatnonzero(state.labels == dropped)
-    # On small data the moves need no table, and this is not worth compiling one for.
-    table = MixingDistribution.log_likelihood_table if state.data.size < 2000 else log_table
-    for rows in blocks(len(members), len(counts)):
-        logs = table(state.kernel, state.data[members[rows]], theta) + np.log(counts)[:, None]
-        logs[dropped] = -np.inf
-        if not np.isfinite(logs.max(axis=0)).all():
-            return
-        labels[members[rows]] = logs.argmax(axis=0)
+    if (labels := without_cluster(state, int(dropped))[0]) is None:
+        return
     improved = False
     try:
         state.assign(labels)
         for move in 2 * moves:
             move(state, rng)
-        improved = _log_posterior(state) > score
+        improved = log_posterior(state, state) > score
     finally:
         if not improved:
             state.current = before
 
 
-def _log_posterior(state: State) -> float:
-    """Of the partition, up to a constant."""
-    prior, counts = state.prior, state.counts
+def without_cluster(state: State, dropped: int) -> tuple[Array | None, float]:
+    """The labels if a cluster's points go to their next best, and the log weight that they lose."""
+    labels, members, loss = state.labels.copy(), np.flatnonzero(state.labels == dropped), 0.0
+    for rows in blocks(len(members), len(state.counts)):
+        logs = log_weights(state, members[rows])
+        own, logs[dropped] = logs[dropped].sum(), -np.inf
+        if not np.isfinite(logs.max(axis=0)).all():
+            return None, np.inf
+        labels[members[rows]] = logs.argmax(axis=0)
+        loss += own - logs.max(axis=0).sum()
+    return labels, loss
+
+
+def log_weights(state: State, rows: Array | slice) -> Array:
+    """Of each cluster for these points, `(K, m)`."""
+    # On small data the moves need no table, and this is not worth compiling one for.
+    table = MixingDistribution.log_likelihood_table if state.data.size < 2000 else log_table
+    return table(state.kernel, state.data[rows], state.theta) + np.log(state.counts)[:, None]
+
+
+def log_posterior(state: State, given: State) -> float:
+    """Of a state's partition, up to a constant, at the hyperparameters and values of `given`."""
+    evidence = log_evidence(given.kernel, given.data, state.labels, state.theta, tolerance=0.3)
+    return log_prior(state, given) + evidence
+
+
+def log_prior(state: State, given: State) -> float:
+    prior, counts = given.prior, state.counts
     opened = np.log(prior.opening(len(state.data), len(counts))).sum()
-    joined = (gammaln(counts + prior.offset) - gammaln(1 + prior.offset)).sum()
-    return opened + joined + log_evidence(state.kernel, state.data, state.labels, state.theta)
+    return opened + (gammaln(counts + prior.offset) - gammaln(1 + prior.offset)).sum()

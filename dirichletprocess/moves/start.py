@@ -10,6 +10,7 @@ from mixing_distributions import MixingDistribution
 from mixing_distributions.checking.first_use import outside_support
 from mixing_distributions.common.arrays import Array, Rng
 from mixing_distributions.contract.evaluation import broken
+from mixing_distributions.updates.guessing import guess_again
 from mixing_distributions.updates.learning import learned
 from mixing_distributions.updates.parameters import first_parameters, update_parameters
 from mixing_distributions.updates.tuning import Tuning
@@ -69,6 +70,15 @@ def initialise_hyperparameters(state: State) -> None:
     tuning.is_initialised = True
 
 
+def start_again(state: State) -> None:
+    """For latent values that have left their start far behind. Only a warm-up may do this."""
+    guess_again(state.kernel, state.data)
+    state.forget()
+    given = state.kernel, state.data, state.labels, state.counts
+    state.set_theta(first_parameters(*given, state.tuning.frozen(), state.rng, steps=10))
+    initialise_hyperparameters(state)
+
+
 def first_count(n: int, prior: PartitionPrior) -> int:
     return int(min(math.ceil(n**0.5), 20, prior.most_clusters))
 
@@ -78,7 +88,7 @@ def _labels(x: Array, wanted: Start, rng: Rng) -> Array:
     if isinstance(wanted, int | np.integer) and not isinstance(wanted, bool):
         if not 1 <= wanted <= n:
             raise ValueError(f"initial_clusters must be from 1 to the {n} points, not {wanted}.")
-        return np.arange(n) if wanted == n else _around_seeds(x, int(wanted), rng)
+        return np.arange(n) if wanted == n else around_seeds(x, int(wanted), rng)
     labels = np.asarray(wanted)
     if labels.shape != (n,) or (labels != labels).any():
         raise ValueError(
@@ -88,7 +98,7 @@ def _labels(x: Array, wanted: Start, rng: Rng) -> Array:
     return np.unique(labels, return_inverse=True)[1].astype(np.int64)
 
 
-def _around_seeds(x: Array, k: int, rng: Rng) -> Array:
+def around_seeds(x: Array, k: int, rng: Rng) -> Array:
     """Each point with the nearest of `k` seeds, which are spread out as in k-means++."""
     z = np.where(np.isfinite(x), x, np.nan).reshape(len(x), -1)
     z = z - np.nan_to_num(z).sum(axis=0) / np.maximum((z == z).sum(axis=0), 1)

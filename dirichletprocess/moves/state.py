@@ -165,6 +165,13 @@ class State:
         clusters = Clusters(self.data, self.labels, self.theta)
         self.set_theta(learn(self.kernel, clusters, tuning or self.tuning, self.rng))
 
+    def become(self, other: "State") -> None:
+        """Take over another chain's place. The kernel and the tuning stay the same objects."""
+        vars(self.tuning).update(vars(other.tuning))
+        vars(self.kernel).update(vars(other.kernel))
+        self.data, self.current = other.data, other.current
+        self.forget()
+
     def forget(self) -> None:
         self._cache = {}
 

@@ -57,6 +57,12 @@ def leave_one_out(
     1994). Since a new cluster is always open, what is averaged is bounded. The same holds of some
     columns of a point, `given` its others. `widths` replace those of the model's own cells.
     """
+    if len({draw.changes for draw in inference.labelled()}) >= 10:
+        raise ValueError(
+            "These data are latent values, which have changed from draw to draw. To score the "
+            "observations behind them, pass their likelihood: loo(log_likelihood=...). dp.compare "
+            "takes what that returns."
+        )
     inference.of_these_data(inference.labelled(), "loo()")
     x, density = inference.x, Density(rounded.coarse_widths(inference, widths))
     draws = inference.thinned()

@@ -90,7 +90,7 @@ def poor_mixing(draws: list[Draw]) -> str:
     n = int(draws[-1].counts.sum())
     material = dict.fromkeys(draws[-1].values, 0.0) | {
         "log_likelihood": n * max(0.1, 10 / n**0.5),
-        "n_clusters": max(4.0, len(draws[-1].counts) / 3),
+        "n_clusters": max(min(4.0, 0.2 + n / 60), len(draws[-1].counts) / 3 * (n > 50)),
         "largest_share": max(0.05, 4 / n**0.5),
     }
     traces = {k: v * 1.0 for k, v in label_free(draws).items() if k in material and v[0].size <= 10}

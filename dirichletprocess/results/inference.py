@@ -44,6 +44,8 @@ class Inference:
         Goes up whenever the observations change at all.
     stepped : dict or None
         What the user's `step` last returned; None if the model has never run with one.
+    submodels : dict
+        The other models that the user's sampler holds, by name.
     """
 
     title: str
@@ -56,6 +58,7 @@ class Inference:
     replacements: int = 0
     changes: int = 0
     stepped: Values | None = None
+    submodels: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.chain = Chain(self.draws)
@@ -69,8 +72,9 @@ class Inference:
 
     def __deepcopy__(self, memo: dict[int, object]) -> "Inference":
         """Draws are never written to, so a copy shares them."""
-        state, moves, rng = copy.deepcopy((self.state, self.moves, self.rng), memo)
-        return dataclasses.replace(self, state=state, moves=moves, rng=rng, draws=self.draws.copy())
+        names = ("state", "moves", "rng", "submodels")
+        own = copy.deepcopy({name: getattr(self, name) for name in names}, memo)
+        return dataclasses.replace(self, **own, draws=self.draws.copy())
 
     def with_draws(self, draws: list[Draw]) -> "Inference":
         """The same state, with another chain."""

@@ -10,6 +10,8 @@ from mixing_distributions.updates.learning import learned
 
 from ..partitions.psi import PsiPrior
 from . import clusters, diagnostics, profiles, related, text
+from .chain import Draw
+from .export import stacked_traces
 from .inference import Inference
 
 
@@ -57,7 +59,12 @@ def posterior_lines(inference: Inference) -> list[str]:
     rows |= {name: text.describe(values) for name, values in traces.items()}
     for name, values in long.items():
         means = values.mean(axis=0)
-        rows[name] = f"{means.size} values, with means from {means.min():.4g} to {means.max():.4g}"
+        span = f"{means.min():.4g} to {means.max():.4g}"
+        rows[name] = f"{means.size} values, with means from {span}; see value_summary()"
+    for name, other in inference.submodels.items():
+        rows[f"clusters of {name}"] = (
+            text.describe(1.0 * other.chain.n_clusters) if len(other.chain) else ""
+        )
     if len(chain) >= 20 and np.ptp(chain.n_clusters):
         size = diagnostics.effective_size(chain.n_clusters[None])
         rows["effective draws"] = f"{size:.0f}, of the number of clusters"
@@ -159,3 +166,25 @@ def _regression_tables(inference: Inference) -> list[str]:
     if profiles.selects_variables(inference):
         lines += ["", "Relevance of each covariate", *profiles.relevance(inference, 0.9).lines()]
     return lines
+
+
+def value_summary(chains: list[list[Draw]], name: str | None, level: float) -> text.ResultTable:
+    """A row for each number that the user's sampler has recorded."""
+    recorded = chains[0][-1].values
+    if name not in (None, *recorded) or not recorded:
+        raise ValueError(
+            f"The chain has no value {name or 'of yours'!r}. Yours are {list(recorded)}."
+        )
+    traces = {
+        k: v for k, v in stacked_traces(chains).items() if k in recorded and name in (None, k)
+    }
+    rows = [
+        [
+            entry,
+            *text.estimate(draws.ravel(), level),
+            diagnostics.effective_size(draws),
+            diagnostics.r_hat(draws),
+        ]
+        for entry, draws in diagnostics.components(traces, axes=2).items()
+    ]
+    return text.table(["name", "mean", "lower", "upper", "effective_size", "r_hat"], rows)

@@ -100,6 +100,11 @@ def _check_model(model: object) -> None:
     _check_own_values(inference)
     _check_likelihood(inference)
     _check_tuning(state, like)
+    require(type(inference.submodels) is dict, "submodels by name")
+    for name, other in inference.submodels.items():
+        require(isinstance(name, str) and isinstance(other, Model), "submodels by name")
+        require(not other.submodels, "submodels that hold no others")
+        _check_model(other)
 
 
 def _classes(kernel: object) -> list[type]:

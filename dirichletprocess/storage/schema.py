@@ -223,6 +223,7 @@ def _model_fields(model: Model) -> Fields:
         "chain": _chain_fields(inference.draws),
         "random": {"sampler": state.rng, "results": inference.rng, "seed": inference.seed},
         "attributes": attributes,
+        "submodels": inference.submodels,
     }
 
 
@@ -266,6 +267,7 @@ def _model(cls: type[Model], fields: Fields) -> Model:
         replacements=now["units"],
         changes=now["changes"],
         stepped=now["step_values"],
+        submodels=fields.get("submodels", {}),
     )
     warm_up = WarmUp(tuned["warm_up"], tuned["warm_up_left"])
     return put_together(cls, inference, warm_up, fields["attributes"])

@@ -96,8 +96,8 @@ def centre_and_variance(x: Array) -> tuple[Array, Array]:
             if high > low:
                 reach = 10 * (high - low)
                 column = column[(column >= low - reach) & (column <= high + reach)]
-        centres.append(column.mean() if len(column) else 0.0)
         varies = len(column) and column[-1] > column[0]
+        centres.append(column.mean() if varies else column[:1].sum())  # exact, if it is constant
         variances.append((column.var() if varies else centres[-1] ** 2) or 1.0)
     return np.array(centres), np.array(variances)
 

@@ -1,15 +1,15 @@
-"""Whether a base measure has room for the clusters that the data demand."""
+"""Whether a base measure has room for the clusters that the data demand, or far too much."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from ..common.arrays import Array, Rng, Theta, take
+from ..common.arrays import Array, Rng, Theta, join, size, take
 from ..common.registry import is_built_in
 from ..contract.base_measure import draw
 from ..contract.evaluation import prior_draws
 from ..contract.inheritance import as_spelled
-from ..contract.kernel import MixingDistribution
+from ..contract.kernel import Factor, MixingDistribution, members
 from .learning import by_metropolis, learned
 
 _UNLIKELY = 1e-6
@@ -76,3 +76,34 @@ def _is_beyond(values: Array, prior: Array) -> bool:
         growth = np.maximum((lower - low) / (middle - lower) / 1.86, 1) ** 3.6
         below = np.where(positive, low * (low / lower) ** 3.6, low - 3.6 * (lower - low) * growth)
     return bool(((high > upper) & (values > above) | (lower > low) & (values < below)).any())
+
+
+def too_wide(draws: Sequence[tuple[MixingDistribution, Theta, Array]]) -> list[str]:
+    """The parameters whose fixed prior puts next to no weight where the clusters are.
+
+    The clusters' span is taken as at least what one observation leaves in doubt. A bounded
+    parameter cannot have too wide a prior, and a built-in kernel scales its own.
+    """
+    kernel, _, sizes = draws[-1]
+    large = [take(theta, np.flatnonzero(sizes >= 0.02 * sizes.sum())) for _, theta, sizes in draws]
+    largest = join([take(theta, sizes.argmax(0, keepdims=True)) for _, theta, sizes in draws])
+    found, every = [], join(large)
+    for f in kernel._factors() or [Factor(kernel, (), {})]:
+        inner = members(f.kernel)[-1]
+        if len(inner._bookkeeping.unset) or not size(every) or hasattr(inner, "_seen_by"):
+            continue
+        prior = prior_draws(inner, _PRIOR_DRAWS // 4, np.random.default_rng(0))
+        for name, draws_of in prior.items():
+            is_bounded = inner.supports.get(name, "real") not in ("real", "positive")
+            if (
+                is_bounded
+                or draws_of.dtype.kind != "f"
+                or 0 <= draws_of.min() <= draws_of.max() <= 1
+            ):
+                continue
+            values = f.parameters(every)[name]
+            doubt = f.parameters(largest)[name].std(axis=0) * np.sqrt(sizes.max())
+            low, high = values.min(axis=0) - doubt, values.max(axis=0) + doubt
+            if np.median(((draws_of >= low) & (draws_of <= high)).mean(axis=0)) < 0.02:
+                found.append(f"{name!r} in {type(inner).__name__}")
+    return found

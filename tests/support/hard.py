@@ -219,3 +219,8 @@ PROBLEMS = {
     "skew-normal": lambda: skewed(data(7)),
     "large counts": lambda: counts(data(8), initial_clusters=1),
 }
+
+
+class NotConjugate(md.GaussianKnownVariance):
+    def log_likelihood(self, x, theta):
+        return -((x - theta["mean"]) ** 2) / (2 * self.variance)
