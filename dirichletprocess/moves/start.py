@@ -8,9 +8,13 @@ from numpy.typing import ArrayLike
 
 from mixing_distributions import MixingDistribution
 from mixing_distributions.checking.first_use import outside_support
-from mixing_distributions.common.arrays import Array, Rng
+from mixing_distributions.checking.normalising import has_prior_density
+from mixing_distributions.common.arrays import Array, Rng, Theta, choose
 from mixing_distributions.contract.evaluation import broken
+from mixing_distributions.contract.kernel import leaves
+from mixing_distributions.updates.evidence import Proposal, needs_laplace
 from mixing_distributions.updates.guessing import guess_again
+from mixing_distributions.updates.laplace import stencil_size
 from mixing_distributions.updates.learning import learned
 from mixing_distributions.updates.parameters import first_parameters, update_parameters
 from mixing_distributions.updates.tuning import Tuning
@@ -48,10 +52,28 @@ def first_state(
             f"{prior.most_clusters}."
         )
     theta = first_parameters(kernel, x, labels, counts, tuning.frozen(), rng, steps=3)
+    theta = _near_the_modes(kernel, x, labels, theta, rng)
     state = State(kernel, x, Configuration(labels, counts, theta, prior), tuning, rng)
     _check_possible(state)
     tuning.is_initialised = not learned(kernel)
     return state
+
+
+def _near_the_modes(
+    kernel: MixingDistribution, x: Array, labels: Array, theta: Theta, rng: Rng
+) -> Theta:
+    """Under a vague prior the best draw is still far off, and a first sweep would merge everything.
+
+    A cluster with too few values to place its parameters may have no mode, and stays as it is.
+    """
+    counts, p = np.bincount(labels), sum(value[0].size for value in theta.values())
+    is_dear = any(map(needs_laplace, leaves(kernel)))
+    if not (is_dear and has_prior_density(kernel)) or stencil_size(p) * x.size > 5e7:
+        return theta
+    proposal = Proposal(kernel, theta, x[0].size).starting(theta, counts)
+    for _ in range(8):
+        proposal.advance(x, labels, rng)
+    return choose(counts * x[0].size > p, proposal.theta, theta)
 
 
 def initialise_hyperparameters(state: State) -> None:

@@ -71,7 +71,9 @@ def test_a_planted_mistake_is_caught_and_named(name, method, changes, rng):
         for k, v in vars(base).items()
         if k in vars(base).get("_written", ()) and not k.startswith("__")
     }
-    with pytest.raises(md.KernelError, match=f"Faulty.({method}) "):
+    # The message names a density in the scale in which its author wrote it.
+    spelled = method.replace("log_", "(log_)?")
+    with pytest.raises(md.KernelError, match=f"Faulty.({spelled}) "):
         md.check_kernel(type("Faulty", (md.MixingDistribution,), members | changes)(), data, rng)
 
 

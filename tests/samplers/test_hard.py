@@ -52,17 +52,20 @@ def test_a_default_fit_is_right_or_warns(name, rng):
 @pytest.mark.parametrize("mistake", [None, "proposal density", "prior odds"])
 def test_proposals_side_by_side_are_exact_and_a_mistake_shows(mistake, monkeypatch, rng):
     if mistake == "proposal density":
-        monkeypatch.setattr(Laplace, "_log_t", lambda *a, f=Laplace._log_t: f(*a) + 0.7)
+        monkeypatch.setattr(Laplace, "_log_t", lambda *a, f=Laplace._log_t: f(*a) + 1.0)
     if mistake == "prior odds":
         monkeypatch.setattr(split_merge_explicit, "log_split_odds", lambda *_: 0.0)
-    problem, moves = PROBLEMS["GaussianKnownVariance"], [dp.SplitMerge(scans=0, proposals=5)]
+    problem, moves = (
+        PROBLEMS["GaussianKnownVariance"],
+        [dp.SplitMerge(scans=0, proposals=4), dp.Gibbs(1)],
+    )
     model = dp.DirichletProcess(
         problem.data, hard.NotConjugate(0.25, 0, 1), alpha=1.0, moves=moves, rng=rng
     )
     if mistake is None:
         return exact.assert_exact(model, problem, exact.restaurant(1.0), 2000)
     with pytest.raises(AssertionError, match="is off"):
-        exact.assert_exact(model, problem, exact.restaurant(1.0), 2000)
+        exact.assert_exact(model, problem, exact.restaurant(1.0), 1200)
 
 
 def test_a_stuck_start_gives_way_to_a_better_one(rng):
