@@ -9,6 +9,7 @@ from .families.beta import Beta, BoundedBeta
 from .families.binomial import Binomial
 from .families.categorical import Categorical
 from .families.censored import Censored
+from .families.dirichlet_multinomial import DirichletMultinomial
 from .families.gamma import Gamma
 from .families.gaussian import DiagonalGaussian, Gaussian
 from .families.known_variance import GaussianKnownVariance
@@ -34,6 +35,7 @@ __all__ = [
     "CensoredWeibull",
     "Conjugate",
     "DiagonalGaussian",
+    "DirichletMultinomial",
     "Exponential",
     "Gamma",
     "Gaussian",
@@ -64,6 +66,7 @@ __all__ = [
 # Programs may have kernels of their own by these names, which must still be found.
 _YIELDING = {
     Censored,
+    DirichletMultinomial,
     LinearRegression,
     LogNormal,
     Multinomial,

@@ -30,13 +30,13 @@ from ..moves.pooled import reseat_incomplete
 from ..moves.start import Start, first_count, first_state, initialise_hyperparameters
 from ..moves.state import Configuration, State
 from ..partitions.base import PartitionPrior, Seating
-from ..results import summaries
+from ..results import advice, summaries
 from ..results.chain import Draw, spread_out
 from ..results.diagnostics import poor_mixing, with_values
 from ..results.estimates import ConvergenceWarning
 from ..results.export import to_arviz
 from ..results.inference import Inference
-from ..results.text import Text, one_line
+from ..results.text import Text, counted, one_line
 from ..results.values import NO_VALUES, Values, as_values
 from . import own_sampler, rivals, saving, submodels
 from .latent_start import follow_values
@@ -527,6 +527,8 @@ class Model(Results):
         """Warn of whatever the draws of a finished run show to be amiss."""
         if len(draws) < 20:
             return
+        if message := advice.of_lone_points(draws):
+            warn(message)
         some = [(d.kernel, d.theta, d.counts) for d in spread_out(draws, 5)]
         if names := conflicts(some, self._inference.fixed_rng()):
             warn(
@@ -586,7 +588,7 @@ class Model(Results):
     # The one chain
 
     def __repr__(self) -> str:
-        now = f"{self.n_clusters} clusters in the current state"
+        now = f"{counted(self.n_clusters, 'cluster')} in the current state"
         kernel, extent = type(self.kernel).__name__.lstrip("_"), summaries.extent(self._inference)
         return f"<{type(self).__name__}: {extent}, {kernel}, {len(self.chain)} draws, {now}>"
 

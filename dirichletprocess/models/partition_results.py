@@ -1,7 +1,7 @@
 """The results of every model that are about its clusters, or about how well it predicts."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
@@ -85,7 +85,7 @@ class PartitionResults:
         """
         return clusters.similarity(self._inference, rows)
 
-    def partition(self, loss: str = "vi") -> Array:
+    def partition(self, loss: str = "vi", *, n_groups: int | None = None) -> Array:
         """One label for each point, shape `(n,)`, that stands for the whole chain.
 
         Clusters are numbered from the largest.
@@ -95,8 +95,12 @@ class PartitionResults:
         loss : "vi", "binder" or "map"
             Search for the least expected variation of information, or Binder's loss; or take the
             draw with the highest `log_partition_posterior`.
+        n_groups : int, optional
+            Merge the clusters into so many groups, for classes that take several components each.
+            `plot_dendrogram` helps to choose it.
         """
-        return clusters.partition(self._inference, loss)
+        labels, groups = clusters.grouped(self._inference, loss, n_groups)
+        return groups[labels]
 
     def log_partition_posterior(self, alpha: float | None = None) -> Array:
         """log p(partition) + log p(data | partition) for each draw, shape `(draws,)`.
@@ -134,17 +138,22 @@ class PartitionResults:
         """
         return balls.credible_ball(self._inference, level)
 
-    def predict_proba(self, x: Data, *, group: GroupName = None, new: bool = False) -> Array:
+    def predict_proba(
+        self, x: Data, *, group: GroupName = None, new: bool = False, n_groups: int | None = None
+    ) -> Array:
         """The probability that each new point belongs to each cluster of `partition()`, `(m, C)`.
 
         Rows sum to 1. With `new`, a last column is for a new cluster; without, it is given that
-        the point opens none.
+        the point opens none. With `n_groups`, the columns are the groups of that partition.
         """
-        return clusters.predict_proba(self._inference, x, self._position(group), bool(new))
+        return clusters.predict_proba(
+            self._inference, x, self._position(group), bool(new), n_groups
+        )
 
-    def predict(self, x: Data, *, group: GroupName = None) -> Array:
+    def predict(self, x: Data, *, group: GroupName = None, n_groups: int | None = None) -> Array:
         """The likeliest cluster of `partition()` for each new point, shape `(m,)`."""
-        return self.predict_proba(x, group=group).argmax(axis=1)
+        chosen: dict[str, Any] = {} if n_groups is None else {"n_groups": n_groups}
+        return self.predict_proba(x, group=group, **chosen).argmax(axis=1)
 
     def plot_alpha(self, ax: "Axes | None" = None) -> "Axes":
         """The posterior of a learned concentration, against its prior; of at most six groups."""
@@ -157,6 +166,12 @@ class PartitionResults:
         from ..plotting import chains
 
         return chains.plot_n_clusters(self.n_clusters_posterior(), ax)
+
+    def plot_dendrogram(self, ax: "Axes | None" = None) -> "Axes":
+        """The merges of `partition(n_groups=)`. A long gap between two suggests where to stop."""
+        from ..plotting import dendrogram
+
+        return dendrogram.plot_dendrogram(self._inference, ax)
 
     def plot_similarity(self, ax: "Axes | None" = None) -> "Axes":
         """The similarity matrix, ordered by `partition()`. It shows at most 1,000 points."""

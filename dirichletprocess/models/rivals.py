@@ -16,7 +16,7 @@ from scipy.special import logsumexp
 
 from mixing_distributions.checking.normalising import has_evidence
 from mixing_distributions.common.arrays import Array, blocks
-from mixing_distributions.updates.evidence import is_integrable
+from mixing_distributions.updates.evidence import evidence_work, is_integrable
 
 from ..moves import search
 from ..moves.start import Start, around_seeds
@@ -127,7 +127,7 @@ def _lead(first: State, second: State) -> tuple[float, float]:
     low, so they are averaged.
     """
     spread = _log_share(second) - _log_share(first)
-    if not has_evidence(first.kernel):
+    if not has_evidence(first.kernel) or evidence_work(first.kernel, first.data, first.theta) > 2e8:
         return _by_size(first) - _by_size(second) + spread, 30.0
     with np.errstate(all="ignore"):
         odds = [

@@ -15,6 +15,7 @@ from .state import State
 
 _NAME, _BIRTHS, _LAST = "split-merge", "births by other moves", "clusters after split-merge"
 _LEAST_SHARE, _MOST_SHARE = 0.05, 2.0  # of the time of the rest of an iteration
+_MOST_COST = 300  # iterations, beyond which one proposal would be a long wait
 _FORGOTTEN = 60
 
 
@@ -97,4 +98,4 @@ class SplitMerge(Move):
         share = (ours / (0.003 + births / (iterations + 5))) ** 2
         enough = 0.15 * (tries + 1) / (hits + 0.2) / at_once
         batches = min(min(max(share, _LEAST_SHARE), _MOST_SHARE) / cost, enough)
-        return at_once * int(batches + rng.random())
+        return 0 if cost > _MOST_COST else at_once * int(batches + rng.random())

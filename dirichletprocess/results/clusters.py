@@ -14,7 +14,7 @@ from mixing_distributions.updates.evidence import log_evidence
 
 from ..partitions.base import ExchangeablePrior
 from ..partitions.finite import FinitePrior
-from . import changes, densities, functionals, losses, mixtures, rounded, text
+from . import changes, densities, functionals, losses, merging, mixtures, rounded, text
 from .chain import Draw, labels_of, spread_out
 from .estimates import ConvergenceWarning, around_their_mean
 from .inference import Inference
@@ -57,6 +57,16 @@ def partition(inference: Inference, loss: str = "vi") -> Array:
     return inference.remembered(loss, search).copy()
 
 
+def grouped(inference: Inference, loss: str, n_groups: int | None) -> tuple[Array, Array]:
+    """Each point's cluster, and each cluster's group."""
+    chosen = partition(inference, loss)
+    if n_groups is None:
+        return chosen, np.arange(chosen.max() + 1)
+    if merging.sizeable(np.bincount(chosen)) < arguments.count("n_groups", n_groups):
+        chosen = merging.finer(inference, [chosen, partition(inference, "binder")], n_groups)
+    return chosen, merging.groups_of(inference, chosen, n_groups)
+
+
 def log_partition_posterior(inference: Inference, alpha: float | None) -> Array:
     prior, x = inference.state.prior, inference.x
     draws = inference.of_these_data(inference.labelled(), "The partition posterior")
@@ -84,7 +94,9 @@ def cluster_summary(inference: Inference, level: float) -> text.ResultTable:
                 if label := inference.kernel._label(name, index, names):
                     rows.append([c, size, label, *text.estimate(value[:, c][(..., *index)], level)])
     _warn_of_means(rows)
-    return text.table(["cluster", "size", "parameter", "mean", "lower", "upper"], rows)
+    return text.ClusterTable(
+        text.table(["cluster", "size", "parameter", "mean", "lower", "upper"], rows)
+    )
 
 
 def _warn_of_means(rows: list[list[Any]]) -> None:
@@ -96,11 +108,15 @@ def _warn_of_means(rows: list[list[Any]]) -> None:
             return warn(f"{message} Go by its interval.", ConvergenceWarning)
 
 
-def predict_proba(inference: Inference, x: Data, group: int | None, new: bool) -> Array:
+def predict_proba(
+    inference: Inference, x: Data, group: int | None, new: bool, n_groups: int | None
+) -> Array:
     """Each draw counts by its `importance_weights`."""
     if inference.state.prior.is_ordered:
         raise ValueError("A new point has no place among the segments of a series. See density().")
-    points, chosen, rng = inference.supported_points(x), partition(inference), inference.fixed_rng()
+    points, rng = inference.supported_points(x), inference.fixed_rng()
+    chosen, groups = grouped(inference, "vi", n_groups)
+    chosen = groups[chosen]
     draws, width = spread_out(inference.thinned(), max(10**8 // len(points), 100)), chosen.max() + 1
     each = [densities.predictive(draw, group) for draw in draws]
     homes = np.concatenate([counterparts(draw, chosen) for draw in draws])

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mixing_distributions.common.arrays import Array
 from mixing_distributions.common.registry import is_built_in
 from mixing_distributions.contract.inheritance import was_dropped
 from mixing_distributions.contract.kernel import members
@@ -9,7 +10,7 @@ from mixing_distributions.contract.snapshots import numeric_attributes
 from mixing_distributions.updates.learning import learned
 
 from ..partitions.psi import PsiPrior
-from . import clusters, diagnostics, profiles, related, text
+from . import advice, clusters, diagnostics, profiles, related, text
 from .chain import Draw
 from .export import stacked_traces
 from .inference import Inference
@@ -75,16 +76,30 @@ def posterior_lines(inference: Inference) -> list[str]:
     lines += [f"  {name:{width}}  {value}" for name, value in rows.items()]
     if isinstance(inference.state.prior, PsiPrior):
         lines += [f"  agreement, E[rho (1 - phi)]: {related.agreement(inference):.3f}"]
+    lines += _partition_lines(inference) if any(map(inference.has_labels, draws)) else []
     return lines + (_regression_tables(inference) if regression else [])
 
 
+def _partition_lines(inference: Inference) -> list[str]:
+    sizes = np.bincount(clusters.partition(inference))
+    notes = (
+        []
+        if inference.state.prior.is_ordered
+        else advice.of_small_clusters(sizes, inference.kernel)
+    )
+    return ["", "Estimated partition", _sizes_line(sizes), *notes]
+
+
 def state_lines(inference: Inference) -> list[str]:
-    sizes = np.sort(inference.state.counts)[::-1].tolist()
-    shown = ", ".join(map(str, sizes[:12])) + (", ..." if len(sizes) > 12 else "")
     return [
         "Current state (one draw, not an estimate)",
-        f"  {len(sizes)} clusters of sizes {shown}",
+        _sizes_line(np.sort(inference.state.counts)[::-1]),
     ]
+
+
+def _sizes_line(sizes: Array) -> str:
+    shown = ", ".join(map(str, sizes[:12])) + (", ..." if len(sizes) > 12 else "")
+    return f"  {text.counted(len(sizes), 'cluster')} of size{'s' * (len(sizes) > 1)} {shown}"
 
 
 def idle_update(inference: Inference) -> str:

@@ -9,6 +9,8 @@ from mixing_distributions.common.arrays import Array
 
 from .estimates import interval
 
+_MOST_ROWS, _MOST_CLUSTERS = 40, 10
+
 
 class Text(str):
     """A string that shows itself without quotes, as the last line of a notebook cell should."""
@@ -36,6 +38,34 @@ class ResultTable(dict[str, Array]):
             width = max(map(len, cells))
             columns.append([align(cell, width) for cell in cells])
         return [indent + "  ".join(row).rstrip() for row in zip(*columns)]
+
+
+class ClusterTable(ResultTable):
+    """A long one prints only its posterior means, with a column for each cluster."""
+
+    def __repr__(self) -> str:
+        if len(self["mean"]) <= _MOST_ROWS:
+            return super().__repr__()
+        k = int(self["cluster"].max()) + 1
+        names, means = self["parameter"][: len(self["mean"]) // k], self["mean"].reshape(k, -1)
+        is_plain = np.char.find(names, ", ") < 0  # which leaves out the entries of matrices
+        shown = np.flatnonzero(is_plain if is_plain.any() else ~is_plain)[: 2 * _MOST_ROWS]
+        sizes, columns = self["size"][:: len(names)], {"cluster": ["size", *names[shown]]}
+        for c in range(min(k, _MOST_CLUSTERS)):
+            cells = map(_number, means[c, shown].tolist(), _digits(means[:, shown])[c])
+            columns[str(c)] = [str(sizes[c]), *cells]
+        widths = [max(map(len, [name, *cells])) for name, cells in columns.items()]
+        lines = [
+            "  ".join([one_line(first).ljust(widths[0]), *map(str.rjust, rest, widths[1:])])
+            for first, *rest in [list(columns), *zip(*columns.values())]
+        ]
+        extent = f"{len(shown)} of {len(names)} parameters in {len(columns) - 1} of {k} clusters"
+        rest = "For all rows, with intervals, use .lines() or pandas.DataFrame."
+        return "\n".join([*lines, f"Posterior means of {extent}. {rest}"])
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 def one_line(name: str) -> str:

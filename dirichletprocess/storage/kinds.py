@@ -64,6 +64,7 @@ KERNELS: dict[str, type[MixingDistribution]] = {
     "kernel/student t": md.StudentT,
     "kernel/negative binomial": md.NegativeBinomial,
     "kernel/multinomial": md.Multinomial,
+    "kernel/dirichlet multinomial": md.DirichletMultinomial,
     "kernel/von mises": md.VonMises,
     "kernel/linear regression": md.LinearRegression,
     "kernel/censored": md.Censored,

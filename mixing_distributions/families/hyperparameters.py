@@ -82,6 +82,22 @@ def require_narrow(
         raise ValueError(f"There are {d:,} {what}, and the limit is {_MOST_COLUMNS:,}. {remedy}")
 
 
+def without_wild_values(column: Array) -> Array:
+    """The finite values in order, without a few that lie over ten ranges beyond the rest."""
+    column = np.sort(column[np.isfinite(column)])
+    trim = max(1, len(column) // 200)
+    if len(column) < 10 or (low := column[trim]) == (high := column[-1 - trim]):
+        return column
+    return column[(column >= low - 10 * (high - low)) & (column <= high + 10 * (high - low))]
+
+
+def middle_and_range(x: Array) -> tuple[float, float]:
+    """Of the first column, without wild values. A constant one takes its own size as its range."""
+    column = without_wild_values(first_column(x))
+    low, high = column[[0, -1]].tolist() if len(column) else (0.0, 0.0)
+    return (low + high) / 2, high - low or abs(high) or 1.0
+
+
 def centre_and_variance(x: Array) -> tuple[Array, Array]:
     """Each column's mean and variance, without missing values and a few wild outliers.
 
@@ -89,13 +105,7 @@ def centre_and_variance(x: Array) -> tuple[Array, Array]:
     """
     centres, variances = [], []
     for column in x.reshape(len(x), -1).T:
-        column = np.sort(column[np.isfinite(column)])
-        if len(column) >= 10:
-            trim = max(1, len(column) // 200)
-            low, high = column[trim], column[-1 - trim]
-            if high > low:
-                reach = 10 * (high - low)
-                column = column[(column >= low - reach) & (column <= high + reach)]
+        column = without_wild_values(column)
         varies = len(column) and column[-1] > column[0]
         centres.append(column.mean() if varies else column[:1].sum())  # exact, if it is constant
         variances.append((column.var() if varies else centres[-1] ** 2) or 1.0)
@@ -115,11 +125,13 @@ def dimension(*given: Any) -> int:
 
 def data_covariance(x: Array) -> Array:
     """The covariance of the columns of `x`, or just its diagonal where it is nearly singular."""
+    centre, variance = centre_and_variance(x)
+    x = x[((x - centre) ** 2 <= (len(x) + 1) * variance).all(axis=1)]  # without wild outliers
     if len(x) > x.shape[1] and (np.ptp(x, axis=0) > 0).all():
         full = np.atleast_2d(np.cov(x, rowvar=False))
         if np.linalg.eigvalsh(full / np.sqrt(np.outer(np.diag(full), np.diag(full))))[0] > 1e-6:
             return full
-    return np.diag(centre_and_variance(x)[1])
+    return np.diag(variance)
 
 
 def covariance_hyperprior(x: Array) -> Hyperprior:

@@ -39,23 +39,23 @@ class Multinomial(Conjugate):
     def set_defaults(self, x: Array) -> None:
         if x.ndim == 1:
             raise ValueError(
-                "Multinomial needs a column of counts for each of two or more categories."
+                f"{type(self).__name__} needs a column of counts for each of several categories."
             )
         self.concentration = arguments.as_vector("concentration", self.concentration, x.shape[1])
         self._totals = np.sort(x.sum(axis=1))[:: len(x) // 200 + 1].copy()
 
     def log_likelihood(self, x: Array, theta: Theta) -> Array:
-        return _log_orders(x) + np.einsum("...j,...j->...", x, np.log(theta["p"]))
+        return log_orders(x) + np.einsum("...j,...j->...", x, np.log(theta["p"]))
 
     def log_prior_density(self, theta: Theta) -> Array:
-        return np.log(theta["p"]) @ (self.concentration - 1) - _log_beta(self.concentration)
+        return np.log(theta["p"]) @ (self.concentration - 1) - log_beta(self.concentration)
 
     def statistics(self, x: Array) -> Statistics:
         x = x.reshape(-1, len(self.concentration))
-        return {"counts": x, "log_orders": _log_orders(x)}
+        return {"counts": x, "log_orders": log_orders(x)}
 
     def log_evidence(self, s: Statistics) -> Array:
-        ratio = _log_beta(self.concentration + s["counts"]) - _log_beta(self.concentration)
+        ratio = log_beta(self.concentration + s["counts"]) - log_beta(self.concentration)
         return s["log_orders"] + ratio
 
     def draw(self, s: Statistics, rng: Rng) -> Theta:
@@ -74,7 +74,7 @@ class Multinomial(Conjugate):
     # Speed-ups, and what the library asks of its own kernels
 
     def log_likelihood_table(self, x: Array, theta: Theta) -> Array:
-        return np.log(theta["p"]) @ x.T + _log_orders(x)
+        return np.log(theta["p"]) @ x.T + log_orders(x)
 
     def tally(self, x: Array) -> list[Tally]:
         shapes = np.column_stack([self.concentration, np.zeros(len(self.concentration))])
@@ -93,11 +93,11 @@ class Multinomial(Conjugate):
         return rng.multinomial(8, np.full(d, 1 / d), 20)
 
 
-def _log_orders(x: Array) -> Array:
+def log_orders(x: Array) -> Array:
     return gammaln(np.sum(x, axis=-1) + 1) - gammaln(np.add(x, 1)).sum(axis=-1)
 
 
-def _log_beta(shapes: Array) -> Array:
+def log_beta(shapes: Array) -> Array:
     return gammaln(shapes).sum(axis=-1) - gammaln(shapes.sum(axis=-1))
 
 

@@ -46,7 +46,7 @@ class NegativeBinomial(MixingDistribution):
         hyper.declare(self, a0=a0, b0=b0, excess=excess)
 
     def set_defaults(self, x: Array) -> None:
-        mean = float(hyper.first_column(x).mean()) or 1.0
+        mean = hyper.centre_and_variance(hyper.first_column(x))[0].item() or 1.0
         hyper.start(self, Hyperprior(1 / mean), b0=self.a0 / mean)
 
     def log_likelihood(self, x: Array, theta: Theta) -> Array:

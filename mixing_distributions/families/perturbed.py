@@ -64,7 +64,9 @@ class PerturbedGaussian(FullCovariance):
         self.nu2 = arguments.default(self.nu2, d + 2.0)
         if min(self.nu1, self.nu2) <= d - 1:
             raise ValueError(f"nu1 and nu2 must exceed {d - 1} for data of {d} columns.")
-        self.m2 = arguments.as_vector("m2", arguments.default(self.m2, x.mean(axis=0)), d)
+        self.m2 = arguments.as_vector(
+            "m2", arguments.default(self.m2, hyper.centre_and_variance(x)[0]), d
+        )
         self.s2 = arguments.as_matrix("s2", arguments.default(self.s2, 100 * spread), d)
         psi2 = arguments.default(self.psi2, self.nu2 * matrices.inverse(spread))
         self.psi2 = arguments.as_matrix("psi2", psi2, d)

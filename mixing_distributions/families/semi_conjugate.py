@@ -83,13 +83,12 @@ class SemiConjugateGaussian(MixingDistribution):
         hyper.declare(self, mu0=mu0, variance0=variance0, a0=a0, b0=b0, b0_prior=b0_prior)
 
     def set_defaults(self, x: Array) -> None:
-        x = hyper.first_column(x)
-        low, high = (float(np.nanmin(x)), float(np.nanmax(x))) if (x == x).any() else (0.0, 0.0)
-        square = (high - low) ** 2 or high**2 or 1.0
+        middle, span = hyper.middle_and_range(x)
+        square = span**2
         hyper.start(
             self,
             Hyperprior(square),
-            mu0=(low + high) / 2,
+            mu0=middle,
             variance0=square,
             b0_prior=(0.2, 10 / square),
         )
@@ -203,7 +202,7 @@ class SemiConjugateMultivariateGaussian(FullCovariance):
         hyperprior = hyper.covariance_hyperprior(x)
         spread = hyperprior.spread
         hyper.start(
-            self, hyperprior, mu0=x.mean(axis=0), covariance0=spread, scale0=self.nu0 * spread
+            self, hyperprior, mu0=hyperprior.centre, covariance0=spread, scale0=self.nu0 * spread
         )
         hyper.widen(self, d, ["mu0"], ["covariance0", "scale0"])
 

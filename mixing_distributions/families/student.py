@@ -56,9 +56,9 @@ class StudentT(MixingDistribution):
     def set_defaults(self, x: Array) -> None:
         x = hyper.first_column(x)
         variance = hyper.centre_and_variance(x)[1].item()
-        middle, square = float(x.min() + x.max()) / 2, float(np.ptp(x)) ** 2 or variance
+        middle, span = hyper.middle_and_range(x)
         hyperprior = hyperpriors.around_spread(0.0, variance, len(x))
-        hyper.start(self, hyperprior, mu0=middle, variance0=square, b0=self.a0 * variance / 10)
+        hyper.start(self, hyperprior, mu0=middle, variance0=span**2, b0=self.a0 * variance / 10)
 
     def log_likelihood(self, x: Array, theta: Theta) -> Array:
         z, power = (x - theta["location"]) / theta["scale"], (self.df + 1) / 2

@@ -8,7 +8,7 @@ import numpy as np
 from ..common.arrays import Array, Rng, Theta, as_theta, choose, copies, size
 from ..contract.evaluation import checked, log_joint
 from ..contract.kernel import MixingDistribution, parts
-from .laplace import Laplace
+from .laplace import Laplace, stencil_size
 
 
 class JointEvidence(Protocol):
@@ -122,6 +122,15 @@ class _ByDraws:
 
 def needs_laplace(kernel: MixingDistribution) -> bool:
     return not (is_integrable(kernel) or kernel.provides("log_gibbs_density"))
+
+
+def evidence_work(kernel: MixingDistribution, x: Array, theta: Theta) -> int:
+    """The numbers that one Newton step of `log_evidence` works through; 0 if it takes none."""
+    return sum(
+        f.rows(x).size * stencil_size(sum(v[0].size for v in f.parameters(theta).values()))
+        for f in parts(kernel, x[0].size)
+        if not any(map(f.kernel.provides, ("log_marginal_likelihood", "_log_evidence")))
+    )
 
 
 def is_integrable(kernel: MixingDistribution) -> bool:
