@@ -11,6 +11,7 @@ import numpy as np
 from mixing_distributions.common.arrays import Array, Rng, join, take
 from mixing_distributions.common.compiled import jit, pointer
 from mixing_distributions.contract.evaluation import checked, paired, prior_draws
+from mixing_distributions.contract.serial import Serial
 from mixing_distributions.updates.evidence import is_integrable
 from mixing_distributions.updates.tallies import TallySet, absorb, copy_row, log_evidence, refresh
 
@@ -25,17 +26,29 @@ class Segments(Move):
     """Each step takes time in proportion to the number of points."""
 
     def __call__(self, state: State, rng: Rng) -> None:
-        n, prior = len(state.data), cast(SegmentPrior, state.prior)
-        logs = prior.log_lengths(n)
-        if not (is_integrable(state.kernel) and state.kernel.provides("tally")):
-            for _ in range(3 if n <= 1000 else 1):
+        kernel, x, prior = state.kernel, state.data, cast(SegmentPrior, state.prior)
+        logs, theta = prior.log_lengths(len(x)), None
+        if isinstance(kernel, Serial):
+            # Its auxiliary variables last for this step alone, so theta is drawn before they go.
+            conjugate = kernel._conjugate(x, state.labels, state.theta, rng)
+            labels, counts = _collapsed(TallySet(conjugate, x), state.counts, logs, rng)
+            theta = conjugate.posterior_draw_all(x, labels, len(counts), rng)
+        elif is_integrable(kernel) and kernel.provides("tally"):
+            labels, counts = _collapsed(state.tallies(), state.counts, logs, rng)
+        else:
+            for _ in range(3 if len(x) <= 1000 else 1):
                 _with_parameters(state, logs, rng)
             return
-        edges, tallies = np.append(0, state.counts.cumsum()), state.tallies()
-        if n > _WHOLE:
-            edges = _one_in_each_region(tallies, edges, logs, rng)
-        counts = np.diff(_all_in_a_window(tallies, edges, logs, rng))
-        state.current = Configuration(np.arange(len(counts)).repeat(counts), counts, None, prior)
+        state.current = Configuration(labels, counts, theta, prior)
+
+
+def _collapsed(tallies: TallySet, counts: Array, logs: Array, rng: Rng) -> tuple[Array, Array]:
+    """New labels and lengths, with the parameters integrated out."""
+    edges = np.append(0, counts.cumsum())
+    if edges[-1] > _WHOLE:
+        edges = _one_in_each_region(tallies, edges, logs, rng)
+    counts = np.diff(_all_in_a_window(tallies, edges, logs, rng))
+    return np.arange(len(counts)).repeat(counts), counts
 
 
 class _Regions:
@@ -160,6 +173,15 @@ def _all_in_a_window(tallies: TallySet, edges: Array, logs: Array, rng: Rng) -> 
     while j := chosen[-1]:
         chosen.append(int((forward[:j] + table[:j, j] + rng.gumbel(size=j)).argmax()))
     return np.union1d(fixed, nodes[chosen])
+
+
+def evidence_table(tallies: TallySet) -> Array:
+    """The log evidence of the points from i up to j, at `[i, j]`, as the tallies have it."""
+    nodes = np.arange(len(tallies.data) + 1)
+    table = np.full((len(nodes), len(nodes)), -np.inf)
+    for i in nodes[:-1]:
+        tallies.call(_evidences, tallies.blank(2), nodes[i : i + 1], nodes[-1:], nodes, table[i])
+    return table
 
 
 @jit

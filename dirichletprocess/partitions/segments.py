@@ -30,10 +30,14 @@ class SegmentPrior(PartitionPrior):
     def hyperpriors(self) -> dict[str, str]:
         return super().hyperpriors() | ({"beta": str(self.beta_prior)} if self.beta_prior else {})
 
+    def leaving(self, lengths: Array) -> Array:
+        """The probability that a segment ends, once it has so many points."""
+        return self.beta / (lengths - 1 + self.alpha + self.beta)
+
     def log_lengths(self, n: int) -> Array:
         """By length, the log prior of a finished segment and of the last, `(2, n + 1)`."""
         stays, logs = np.arange(n), np.full((2, n + 1), -np.inf)
-        leaving = self.beta / (stays + self.alpha + self.beta)
+        leaving = self.leaving(stays + 1)
         logs[1, 1] = 0.0
         logs[1, 2:] = np.log((stays + self.alpha) * leaving / self.beta)[:-1].cumsum()
         logs[0, 1:] = logs[1, 1:] + np.log(leaving)

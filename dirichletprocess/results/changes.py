@@ -1,11 +1,14 @@
 """Results about the changes of a series. They need only the lengths of each draw's segments."""
 
 from collections.abc import Iterator
+from typing import cast
 
 import numpy as np
 from scipy.special import xlogy
 
-from mixing_distributions.common.arrays import Array, blocks
+from mixing_distributions.common.arrays import Array, Theta, blocks, take
+from mixing_distributions.contract.serial import Serial
+from mixing_distributions.families.densities import log_of
 
 from ..partitions.segments import SegmentPrior
 from . import functionals
@@ -23,7 +26,7 @@ from .inference import Inference
 _MOST_CANDIDATES, _MOST_DRAWS = 300, 200
 
 
-def _draws(inference: Inference, result: str) -> list[Draw]:
+def present_draws(inference: Inference, result: str) -> list[Draw]:
     inference.prior_as(SegmentPrior, result)
     draws = [draw for draw in inference.recorded() if draw.replacements == inference.replacements]
     if not draws:
@@ -37,14 +40,14 @@ def times(inference: Inference) -> Array:
 
 
 def probability(inference: Inference) -> Array:
-    draws = _draws(inference, "change_probability")
+    draws = present_draws(inference, "change_probability")
     changes = np.concatenate([draw.counts.cumsum()[:-1] for draw in draws])
     return np.bincount(changes, minlength=len(inference.x))[1:] / len(draws)
 
 
 def segmentation(inference: Inference, loss: str) -> Array:
     """The edges of least expected loss. That is a sum over segments, so a recursion finds them."""
-    draws, p, n = _draws(inference, "change_times"), probability(inference), len(inference.x)
+    draws, p, n = present_draws(inference, "change_times"), probability(inference), len(inference.x)
     most = max(_MOST_CANDIDATES, 2 * int(np.median([len(draw.counts) for draw in draws])))
     likeliest = np.argsort(-p, kind="stable")[: min(np.count_nonzero(p), most, 4000)]
     nodes = np.concatenate([[0], np.sort(likeliest) + 1, [n]])
@@ -78,26 +81,71 @@ def segmentation(inference: Inference, loss: str) -> Array:
     return nodes[chosen[::-1]]
 
 
+def shattering(draws: list[Draw]) -> str:
+    """In words, how short the segments are, if they are many and most are very short."""
+    n, count = draws[-1].counts.sum(), np.median([len(draw.counts) for draw in draws])
+    brief = np.median([np.count_nonzero(draw.counts <= 2) for draw in draws])
+    if count > max(10, n / 10) or brief > max(4, count / 3):
+        return f"{n:,} points fall into about {count:,.0f}, of which {brief:,.0f} have one or two"
+    return ""
+
+
+def at_rows(draw: Draw, rows: Array) -> Theta:
+    """The parameters that hold at each of these rows."""
+    ends = draw.counts.cumsum()
+    labels = np.searchsorted(ends[:-1], rows, "right")
+    theta, lengths = take(draw.theta, labels), draw.counts[labels]
+    if isinstance(draw.kernel, Serial):
+        return draw.kernel._at(theta, lengths, rows - (ends[labels] - lengths))
+    return theta
+
+
 def parameter_path(
     inference: Inference, parameter: functionals.Parameter, level: float
 ) -> PosteriorFrame:
     check_level(level)
-    draws = spread_out(_draws(inference, "parameter_path"), 2000)
+    draws = spread_out(present_draws(inference, "parameter_path"), 2000)
     read = functionals.parameter_reader(inference, parameter)[1]
     origin = functionals.origin_of(inference, read)
-    ends = [draw.counts.cumsum() for draw in draws]
-    values = [read(draw.theta) for draw in draws]
-    pieces = np.unique(np.concatenate(ends))  # between these, no draw changes
+    if isinstance(inference.kernel, Serial):
+        pieces = np.arange(1, len(inference.x) + 1)
+        draws = spread_out(draws, max(2 * 10**7 // len(pieces), 200))
+    else:  # between these, no draw changes
+        pieces = np.unique(np.concatenate([draw.counts.cumsum() for draw in draws]))
     found, unstable = np.empty((4, len(pieces))), False
     for part in blocks(len(pieces), len(draws), 1 << 21):
-        table = np.array(
-            [v[np.searchsorted(e, pieces[part])] for e, v in zip(ends, values)], dtype=float
-        )
+        table = np.array([read(at_rows(draw, pieces[part] - 1)) for draw in draws], dtype=float)
         table = table if origin is None else around_their_mean(table, origin)
         found[:, part] = table.mean(axis=0), *band_of(table, level)
         unstable = unstable or few_decide_the_mean(table, tolerance=2.0)
     found = found.repeat(np.diff(pieces, prepend=0), axis=1)
     return frame_of(times(inference), found[0], found[1:], unstable)
+
+
+def left_out_terms(
+    draw: Draw, x: Array, alone: Array, widths: Array | None
+) -> Iterator[tuple[slice, Array]]:
+    """Under a `Serial` kernel, log weight + log density of some points given all the others.
+
+    The lines are for the segment before a point's own, its own, the next, and a new one.
+    """
+    k = len(draw.counts)
+    labels = np.arange(k).repeat(draw.counts)
+    logs = np.vstack([cast(Serial, draw.kernel)._left_out(x, labels, draw.theta, widths), alone])
+    for rows in blocks(len(x), k + 1, 1 << 18):
+        weights = draw.prior.left_out_weights(draw.counts, labels, rows)
+        near = labels[rows] + np.array([[-1], [0], [1]])
+        of_near = np.take_along_axis(weights, near % k, axis=0) * ((near >= 0) & (near < k))
+        yield rows, logs[:, rows] + log_of(np.vstack([of_near, weights[k]]))
+
+
+def clock(x: Array, given: list[int]) -> int | None:
+    """The first of these columns that rises with time, if one does."""
+    for j in given:
+        steps = np.diff(x[:, j])
+        if (steps >= 0).all() and np.count_nonzero(steps) >= max(len(x) / 10, 3):
+            return j
+    return None
 
 
 def in_their_segments(
@@ -109,17 +157,11 @@ def in_their_segments(
     A point in the past then has the segment that held it in each draw.
     """
     x, rows = (v.reshape(len(v), -1) for v in (inference.x, points))
-    rising = (
-        j
-        for j in given
-        if (np.diff(x[:, j]) >= 0).all()
-        and np.diff(x[:, j]).astype(bool).sum() >= max(len(x) / 10, 3)
-    )
-    column = next(rising, None) if inference.state.prior.is_ordered else None
+    column = clock(x, given) if inference.state.prior.is_ordered else None
     if column is None:
         yield np.arange(len(points)), inference
         return
-    draws = spread_out(_draws(inference, "time"), 400)
+    draws = spread_out(present_draws(inference, "time"), 400)
     is_past = rows[:, column] <= x[-1, column]
     places = np.maximum(np.searchsorted(x[:, column], rows[:, column], "right") - 1, 0)
     pieces = np.unique(np.concatenate([draw.counts.cumsum() for draw in draws]))

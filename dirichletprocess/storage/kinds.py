@@ -9,6 +9,7 @@ import mixing_distributions as md
 from mixing_distributions.common.registry import Registry
 from mixing_distributions.contract import kernel as contract
 from mixing_distributions.contract.kernel import MixingDistribution
+from mixing_distributions.families.autoregressive import Autoregressive
 from mixing_distributions.families.perturbed import PerturbedGaussian
 from mixing_distributions.families.responses import RESPONSES
 from mixing_distributions.families.selection import Selected
@@ -67,6 +68,7 @@ KERNELS: dict[str, type[MixingDistribution]] = {
     "kernel/dirichlet multinomial": md.DirichletMultinomial,
     "kernel/von mises": md.VonMises,
     "kernel/linear regression": md.LinearRegression,
+    "kernel/autoregressive": Autoregressive,
     "kernel/censored": md.Censored,
     "kernel/zero-inflated": md.ZeroInflated,
     "kernel/product": md.Product,
