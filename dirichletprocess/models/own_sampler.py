@@ -111,11 +111,14 @@ def log_likelihood(state: State, x: Array, positions: Array, theta: Theta) -> Ar
 
 
 def latent_values(
-    inference: Inference, log_prior: Callable[[Array], Array], of_user: Callable[[Array], ArrayLike]
+    inference: Inference,
+    log_prior: Callable[[Array], Array],
+    of_user: Callable[[Array], ArrayLike],
+    start: Array | None = None,
 ) -> tuple[Array, Theta]:
     """New values, and the clusters' parameters, which have moved with them."""
     state, kernel, layout = inference.state, inference.kernel, inference.layout
-    x = state.data
+    x = state.data if start is None else start
     movable = np.zeros((len(x), x[0].size), dtype=bool)
     whole, has_zeros = np.zeros((2, x[0].size), dtype=bool)
     for part in parts(kernel, x[0].size):

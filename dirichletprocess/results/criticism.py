@@ -8,10 +8,11 @@ import numpy as np
 
 from mixing_distributions.common.arrays import Array, Numbers, blocks
 from mixing_distributions.common.warning import warn
+from mixing_distributions.contract.serial import Serial
 from mixing_distributions.updates import cells, margins
 from mixing_distributions.updates.tallies import TallySet
 
-from . import mixtures, rounded
+from . import changes, mixtures, rounded
 from .chain import Draw, is_shifted, labels_of, seen_by, spread_out
 from .estimates import ConvergenceWarning
 from .inference import Inference
@@ -69,6 +70,8 @@ def leave_one_out(
     if density.widths is not None:  # cells cost many times what their middles do
         cost = x.size * len(draws[-1].counts) * int(np.count_nonzero(density.widths))
         draws = spread_out(draws, max(10**7 // cost, 200))
+    if isinstance(inference.kernel, Serial):  # each point costs a quadrature
+        draws = spread_out(draws, min(max(10**5 // x.size, 100), 400))
     logs, base_error = _left_out_densities(inference, draws, x, density, not given)
     if given:
         rest = np.where(np.isin(np.arange(x.shape[1]), given), x, np.nan)
@@ -129,6 +132,9 @@ def _log_terms(
     draw: Draw, x: Array, tallies: TallySet | None, alone: Array, density: Density
 ) -> Iterator[tuple[slice, Array]]:
     """log weight + log density of some points under each cluster, and last under a new one."""
+    if isinstance(draw.kernel, Serial):
+        yield from changes.left_out_terms(draw, x, alone, density.widths)
+        return
     labels, k = labels_of(draw).astype(np.int64), len(draw.counts)
     summaries = None if tallies is None else tallies.summarise(labels, k)
     for rows in blocks(len(x), k + 1, 1 << 18):

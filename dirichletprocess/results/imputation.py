@@ -8,6 +8,7 @@ from mixing_distributions.common import arguments
 from mixing_distributions.common.arrays import Array, Rng, Theta, patterns, take
 from mixing_distributions.contract.kernel import MixingDistribution, parts
 from mixing_distributions.contract.observations import circle_of, measured
+from mixing_distributions.contract.serial import Serial
 from mixing_distributions.updates import cells, missing
 
 from ..limits import require_memory
@@ -33,6 +34,9 @@ def impute(inference: Inference, count: int | None) -> Array:
         return kernel.decode(filled)
 
     def one(draw: Draw, rng: Rng, means: bool) -> Array:
+        if isinstance(draw.kernel, Serial):
+            every = labels_of(draw).astype(np.int64)
+            return draw.kernel._filled(x, every, draw.theta, rng, means)[rows]
         values, labels = x[rows], labels_of(draw)[rows].astype(np.int64)
         groups = draw.prior.groups[rows] if is_shifted(draw.kernel) else np.zeros(len(rows), int)
         for j in np.unique(groups):

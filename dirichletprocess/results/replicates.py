@@ -3,12 +3,13 @@
 import numpy as np
 from scipy.special import ndtri
 
-from mixing_distributions.common.arrays import Array, Theta, take
+from mixing_distributions.common.arrays import Array, take
 from mixing_distributions.contract.kernel import Factor
 from mixing_distributions.contract.observations import observations
 
 from . import densities
-from .chain import Draw, spread_out
+from .chain import spread_out
+from .changes import at_rows
 from .inference import Inference
 
 _MOST_POINTS = 2000
@@ -29,7 +30,7 @@ def replicates(inference: Inference, count: int) -> Array:
         found.append(np.full(x.shape, np.nan))
         for group, members in _groups(inference, rows):
             if draw.prior.is_ordered:
-                kernel, theta = draw.kernel, _at_their_times(draw, rows)
+                kernel, theta = draw.kernel, at_rows(draw, rows)
             else:
                 kernel, weights, theta, _ = densities.measure(draw, group, rng, 1e-4, sticks=100)
                 theta = take(theta, rng.choice(len(weights), len(members), p=weights))
@@ -59,9 +60,7 @@ def quantile_residuals(inference: Inference) -> Array | None:
     for group, members in _groups(inference, rows):
         if inference.state.prior.is_ordered:
             low, high = (
-                np.mean(
-                    [d.kernel.cdf(end[rows], _at_their_times(d, rows)) for d in few.draws], axis=0
-                )
+                np.mean([d.kernel.cdf(end[rows], at_rows(d, rows)) for d in few.draws], axis=0)
                 for end in ends
             )
         else:
@@ -70,10 +69,6 @@ def quantile_residuals(inference: Inference) -> Array | None:
             )
         below[members] = low + shares[members] * (high - low)
     return ndtri(np.clip(below, 1e-12, 1 - 1e-12))
-
-
-def _at_their_times(draw: Draw, rows: Array) -> Theta:
-    return take(draw.theta, np.searchsorted(draw.counts.cumsum()[:-1], rows, "right"))
 
 
 def _groups(inference: Inference, rows: Array) -> list[tuple[int | None, Array]]:

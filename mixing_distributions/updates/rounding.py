@@ -15,6 +15,7 @@ from ..common.compiled import jit
 from ..contract.evaluation import checked
 from ..contract.kernel import MixingDistribution, parts
 from ..contract.observations import measured, observations
+from ..contract.serial import Serial
 from . import margins
 from .learning import learned
 
@@ -99,6 +100,8 @@ def detected_widths(kernel: MixingDistribution, x: Array) -> Array:
     for j, column in _learned_columns(kernel, x):
         if grids.has_ties(column):
             grid[j] = grids.grid_step(column)
+            if not grid[j] and isinstance(kernel, Serial):
+                grid[j] = kernel._cell_of_ties(column)
             jitter[j] = 0.0 if grid[j] else grids.jitter_width(column)
     for part in parts(kernel, rows.shape[1]):
         columns = np.array(part.columns)
@@ -147,6 +150,8 @@ def _redraw(
     theta: Theta,
     rng: Rng,
 ) -> Array:
+    if isinstance(kernel, Serial):
+        return kernel._unrounded(x, centres, widths, labels, theta, rng)
     moved = np.array(x, order="C")
     rows = moved.reshape(len(x), -1)
     if kernel.provides("_precisions"):
