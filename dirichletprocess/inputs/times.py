@@ -12,6 +12,7 @@ from mixing_distributions.common.misreads import require_no_trailing_separator
 from mixing_distributions.common.reading import read_table, require_aligned, row_labels
 from mixing_distributions.common.table import Column, Table
 from mixing_distributions.common.warning import warn
+from mixing_distributions.contract.kernel import MixingDistribution
 
 # NumPy takes any leading digits for the year, so it must be given nothing but ISO 8601.
 _ISO_DATE = r"\d{4}(-\d\d(-\d\d([T ]\d.*)?)?)?"
@@ -28,9 +29,62 @@ _ROW_NUMBER_NAME = r"unnamed: .*|index|level_0|rows?([_. ]?(names?|nr|num.*))?|(
 _CONVERT = "Convert them with pandas.to_datetime, and state their format=."
 
 
-def read_series(data: Any, time: Any) -> tuple[Table, Array | None]:
-    """The table without its column of times, and those: numbers or dates, in order."""
-    table = read_table(data)
+def read_series(data: Any, time: Any, kernel: MixingDistribution) -> tuple[Table, Array | None]:
+    """The columns that the kernel reads, and the times: numbers or dates, in order.
+
+    The times are among those columns if the kernel has covariates, and either names the column of
+    times as one or would have no other.
+    """
+    whole = read_table(data)
+    table, times = _without_times(whole, data, time)
+    if times is None or not kernel.covariates:
+        return table, times
+    is_column = len(table.columns) < len(whole.columns)
+    position = whole.position(time) if is_column else len(table.columns)
+    name = whole.columns[position].name if is_column else "time" if table.names else None
+    stated = (
+        kernel.covariates if isinstance(kernel.covariates, list | tuple) else [kernel.covariates]
+    )
+    is_named = name is not None and name in stated and name not in (table.names or ())
+    is_needed = len(table.columns) == 1 and (time is not None or kernel.n_columns == 2)
+    if not (is_named or is_needed):
+        return table, times
+    if isinstance(kernel.covariates, slice):  # such a kernel takes its response first
+        position = len(table.columns)
+    columns = list(table.columns)
+    columns.insert(position, Column(_as_numbers(times), "time", name))
+    return Table(columns), times
+
+
+def with_dates_as_days(table: Table) -> Table:
+    """Later rows of a series whose dates a kernel takes as a covariate."""
+    return Table(
+        [
+            column._replace(values=_as_numbers(_as_times(column)))
+            if _holds_dates(column)
+            else column
+            for column in table.columns
+        ]
+    )
+
+
+def _holds_dates(column: Column) -> bool:
+    return column.values.dtype.kind == "M" or any(
+        isinstance(value, datetime.date)
+        or hasattr(value, "to_timestamp")
+        or (isinstance(value, str) and re.fullmatch(_ISO_DATE, value.strip()))
+        for value in column.values[:1]
+    )
+
+
+def _as_numbers(times: Array) -> Array:
+    """Dates are days since 1970."""
+    if times.dtype.kind == "M":
+        return (times - np.datetime64("1970-01-01")) / np.timedelta64(1, "D")
+    return times.astype(float)
+
+
+def _without_times(table: Table, data: Any, time: Any) -> tuple[Table, Array | None]:
     require_no_trailing_separator(table)
     if time is None:
         index = _pandas_index(data)

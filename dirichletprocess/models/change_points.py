@@ -1,16 +1,21 @@
 """A series whose distribution changes now and then."""
 
 import dataclasses
+import functools
 import math
+from collections.abc import Callable
 from typing import Self, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mixing_distributions.checking.first_use import encode_supported, prepare
 from mixing_distributions.common import arguments
 from mixing_distributions.common.arrays import Array, Rng, Seed, take
 from mixing_distributions.common.table import Data
+from mixing_distributions.common.warning import warn
 from mixing_distributions.contract.kernel import KernelLike, MixingDistribution
+from mixing_distributions.contract.serial import Serial
 from mixing_distributions.updates.rounding import Resolution
 
 from ..inputs.layout import Layout
@@ -23,7 +28,10 @@ from ..partitions.base import PartitionPrior
 from ..partitions.concentration import GammaPrior
 from ..partitions.pitman_yor import DirichletPrior
 from ..partitions.segments import SegmentPrior
-from .defaults import choose_kernel, series_kernel
+from ..results import changes
+from ..results.chain import Draw
+from . import own_sampler
+from .defaults import series_kernel
 from .model import Model
 from .special_results import ChangePointResults
 
@@ -35,17 +43,24 @@ class ChangePoints(Model, ChangePointResults):
     segment comes back. Clusters are segments, numbered in time. `density`, `sample` and the like
     are of the next observation.
 
+    By default a segment has a level, perhaps a slope, and noise that may be autocorrelated and
+    heavy-tailed. Several columns share their changes, and are otherwise independent.
+
     Parameters
     ----------
     data : array of shape (n,) or (n, d)
         In order of time.
     kernel : MixingDistribution or str, optional
-        As for `DirichletProcess`, but under 100 values take their scale from neighbours'
-        differences.
-    alpha, beta : float or GammaPrior
+        As for `DirichletProcess`. With one, the points of a segment are independent.
+    alpha, beta : float or GammaPrior, optional
+        With the default kernel they are n and 1, so that a change costs about log n. If a kernel
+        or one of the two is given, each that is not given is `GammaPrior(1, 1)`.
+    trend, autocorrelation : bool, optional
+        Whether the default kernel has slopes, and autocorrelated noise. None decides from the data.
     time : str, int or array of shape (n,), optional
         The column of times, or the times: numbers or dates. By default a pandas index. They label
-        the results, and their spacing plays no part in the model.
+        the results, and their spacing plays no part in the model. But a regression kernel that has
+        no other covariate takes them as its own, with dates as days since 1970.
     initial_clusters : int or array of shape (n,), optional
         The number of equal segments to start from, or labels whose runs are the segments.
     resolution, missing, rng
@@ -57,27 +72,36 @@ class ChangePoints(Model, ChangePointResults):
         data: Data,
         kernel: KernelLike | None = None,
         *,
-        alpha: float | GammaPrior = GammaPrior(1, 1),
-        beta: float | GammaPrior = GammaPrior(1, 1),
+        alpha: float | GammaPrior | None = None,
+        beta: float | GammaPrior | None = None,
+        trend: bool | None = None,
+        autocorrelation: bool | None = None,
         time: str | int | Data | None = None,
         initial_clusters: Start = None,
         resolution: Resolution = "auto",
         missing: str = "error",
         rng: Seed = None,
     ) -> None:
-        table, times = read_series(data, time)
-        table, prior = table.allowing_missing(integrates(missing)), SegmentPrior(alpha, beta)
+        kernel = series_kernel(kernel, trend, autocorrelation)
+        table, times = read_series(data, time, kernel)
+        table = table.allowing_missing(integrates(missing))
+        if isinstance(kernel, Serial) and alpha is None and beta is None:
+            alpha, beta = float(len(table)), 1.0
+        prior = SegmentPrior(*(GammaPrior(1, 1) if v is None else v for v in (alpha, beta)))
         layout = Layout(
             table.heading,
             resolution=stated_widths(resolution, table),
             missing=table.allows_missing,
             time=times,
         )
-        kernel = series_kernel(table) if kernel is None else choose_kernel(kernel, table)
         x = prepare(kernel, table)
         start = _first_count(len(x)) if initial_clusters is None else initial_clusters
         self._begin(layout, kernel, x, prior, [Segments()], start, rng)
-        warn_of_spikes(kernel, x, layout)
+        # The default kernel takes a few values as cells, so that no segment shrinks onto one.
+        if not (isinstance(kernel, Serial) and _spans_few_cells(x, self.resolution)):
+            warn_of_spikes(kernel, x, layout)
+        if isinstance(kernel, Serial):
+            _warn_of_correlated_columns(x, layout)
 
     @property
     def beta(self) -> float:
@@ -102,7 +126,7 @@ class ChangePoints(Model, ChangePointResults):
         With another number, the segments start afresh.
         """
         inference, state = self._inference, self._state
-        table, times = read_series(data, time)
+        table, times = read_series(data, time, self.kernel)
         x = encode_supported(self.kernel, inference.layout.matched(table))
         if len(x) == len(state.data):
             self._new_values(x)
@@ -113,6 +137,52 @@ class ChangePoints(Model, ChangePointResults):
             )
         inference.layout = dataclasses.replace(inference.layout, time=times)
         return self
+
+    def latent_update(self, log_likelihood: Callable[[Array], ArrayLike]) -> Self:
+        """As for `DirichletProcess`. Under the default kernel, neighbours move in turn."""
+        kernel = self.kernel
+        if not isinstance(kernel, Serial):
+            return super().latent_update(log_likelihood)
+        x = self._state.data
+        if np.isnan(x).any():
+            raise ValueError("latent_update needs a value for every unit, but some are missing.")
+        for turn in kernel._turns(x):
+            log_prior = functools.partial(self._log_likelihood_among, x)
+            moved = own_sampler.latent_values(self._inference, log_prior, log_likelihood, x)
+            x = np.where(turn.reshape(x.shape), moved, x)
+        return self._new_values(x, exact=True)
+
+    def _own_log_likelihood(self, x: Array) -> Array:
+        if isinstance(self.kernel, Serial):
+            return self._log_likelihood_among(self._inference.x, x)
+        return super()._own_log_likelihood(x)
+
+    def _log_likelihood_among(self, present: Array, x: Array) -> Array:
+        """Each point's term in the likelihood, plus all that moving it alone to `x` would gain."""
+        kernel, labels, theta = cast(Serial, self.kernel), self._state.labels, self._state.theta
+        gains = kernel._log_gains(present, x, labels, theta)
+        return (kernel._log_terms(present, labels, theta) + gains).sum(axis=1)
+
+    def _review(self, draws: list[Draw]) -> None:
+        super()._review(draws)
+        if len(draws) >= 20 and (found := changes.shattering(draws)):
+            warn(
+                f"The segments have shattered: {found}. Unless the series changes that often, they "
+                f"imitate what the kernel lacks, such as outliers or a trend. {self._remedy()}"
+            )
+
+    def _remedy(self) -> str:
+        prior, x, remedies = cast(SegmentPrior, self._state.prior), self._inference.x, []
+        if not isinstance(self.kernel, Serial):
+            is_count = self.kernel.data_kind == "counts" and x.ndim == 1
+            if is_count or self.kernel.data_kind == "continuous" and not self.kernel.covariates:
+                remedies.append("leave out the kernel, alpha and beta, for a model that has both")
+        elif False in (vars(self.kernel).get(name) for name in ("trend", "autocorrelated")):
+            remedies.append("leave trend= and autocorrelation= to the data")
+        if prior.alpha_prior or prior.beta_prior or prior.alpha < len(x) * prior.beta:
+            remedies.append(f"make changes rare with alpha={len(x)}, beta=1")
+        advice = "; or ".join(remedies) or "remove any seasons first, or choose a wider kernel"
+        return f"{advice[0].upper()}{advice[1:]}."
 
     def _first_state(
         self, kernel: MixingDistribution, x: Array, prior: PartitionPrior, start: Start, rng: Rng
@@ -136,3 +206,23 @@ class ChangePoints(Model, ChangePointResults):
 def _first_count(n: int) -> int:
     """Short segments, since a spare change dies more easily than a missing one is born."""
     return math.ceil(n / min(max(n**0.5 / 2, 5), 50))
+
+
+def _spans_few_cells(x: Array, widths: Array) -> bool:
+    return bool(np.all(np.nanmax(x, axis=0) - np.nanmin(x, axis=0) <= 10 * widths))
+
+
+def _warn_of_correlated_columns(x: Array, layout: Layout) -> None:
+    """Columns that share their noise would each count as evidence for a change in it."""
+    steps = np.diff(x.reshape(len(x), -1), axis=0)
+    if steps.shape[1] == 1 or len(steps) < 10:
+        return
+    signs = np.nan_to_num(np.sign(steps - np.ma.median(np.ma.masked_invalid(steps), axis=0).data))
+    agreement = np.triu(np.abs(signs.T @ signs), 1) / len(signs)
+    if agreement.max() > max(1 / 3, 5 / math.sqrt(len(signs))):  # a third is a correlation of 0.5
+        first, second = (layout.column_names()[j] for j in divmod(agreement.argmax(), x.shape[1]))
+        warn(
+            f"The noise of {first!r} and {second!r} is correlated, but the default kernel takes "
+            "columns as independent. It may find too many changes, and cannot predict one column "
+            "from another. Combine them, or pass md.MultivariateGaussian()."
+        )

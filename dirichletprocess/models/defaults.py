@@ -1,14 +1,12 @@
 """The kernel of a model that was given none."""
 
-import numpy as np
-
 from mixing_distributions.common.table import Table
 from mixing_distributions.contract.kernel import KernelLike, MixingDistribution, as_kernel
+from mixing_distributions.families.autoregressive import Autoregressive
 from mixing_distributions.families.gaussian import DiagonalGaussian, Gaussian
 from mixing_distributions.families.multivariate import MultivariateGaussian
 
 _MOST_FULL_COVARIANCE = 50
-_SHORT_SERIES = 100
 
 
 def choose_kernel(kernel: KernelLike | None, table: Table) -> MixingDistribution:
@@ -21,12 +19,16 @@ def choose_kernel(kernel: KernelLike | None, table: Table) -> MixingDistribution
     return DiagonalGaussian() if d > _MOST_FULL_COVARIANCE else MultivariateGaussian()
 
 
-def series_kernel(table: Table) -> MixingDistribution:
-    """With a learned scale, a short series of noise fits as well with a segment for every point."""
-    kernel = choose_kernel(None, table)
-    if isinstance(kernel, Gaussian) and 2 < len(x := kernel.encode(table)) < _SHORT_SERIES:
-        steps = np.abs(np.diff(x[np.isfinite(x)]))
-        # Half of the steps between standard normal values are within 0.954.
-        if len(steps) and 1e-100 < (deviation := np.median(steps) / 0.954) < 1e100:
-            return Gaussian(b0=2 * deviation**2)
-    return kernel
+def series_kernel(
+    kernel: KernelLike | None, trend: bool | None, autocorrelation: bool | None
+) -> MixingDistribution:
+    """The model's own copy of the user's kernel, or else the default for a series."""
+    if kernel is None:
+        return Autoregressive(trend, autocorrelation)
+    if trend is not None or autocorrelation is not None:
+        raise ValueError(
+            "trend= and autocorrelation= are settings of the default kernel. Leave them out, or "
+            "leave out the kernel. For a trend, md.LinearRegression() also takes the column that "
+            "time= names."
+        )
+    return as_kernel(kernel)

@@ -10,7 +10,7 @@ from ..inputs.design import require_same_subjects
 from ..inputs.groups import By, GroupName, Groups
 from ..partitions.base import ExchangeablePrior
 from ..partitions.pitman_yor import PitmanYorPrior
-from ..results import changes, clusters, profiles, related
+from ..results import changes, clusters, forecasts, profiles, related
 from ..results.estimates import PosteriorFrame
 from ..results.functionals import Parameter
 from ..results.text import ResultTable
@@ -120,6 +120,35 @@ class ChangePointResults(Results):
     def parameter_path(self, parameter: Parameter = None, level: float = 0.9) -> PosteriorFrame:
         """A parameter along time, with a band. `parameter` is as for `measure_cdf`."""
         return changes.parameter_path(self._inference, parameter, level)
+
+    def forecast(self, steps: int, level: float = 0.9) -> PosteriorFrame:
+        """The next observations, allowing for changes still to come. The kernel must `sample`.
+
+        Parameters
+        ----------
+        steps : int
+        level : float
+            The probability that an observation falls within its interval.
+
+        Returns
+        -------
+        PosteriorFrame
+            `x` runs from 1 to `steps`. `mean`, `median`, `lower` and `upper` have shape `(steps,)`,
+            or `(steps, d)` for several outcomes. They come from up to 20,000 simulated futures.
+        """
+        return forecasts.forecast(self._inference, steps, level)
+
+    def score(self, later: Data) -> float:
+        """The log predictive density of a continuation of the series, summed over its changes.
+
+        It is that of all the points together, and warns if a few draws decide it.
+
+        Parameters
+        ----------
+        later : array of shape (m,) or (m, d)
+            The observations that follow the data, in order of time.
+        """
+        return forecasts.score(self._inference, later)
 
 
 class ProfileResults(Results):

@@ -23,7 +23,9 @@ MODELS = {
     "hierarchical": lambda rng: dp.HierarchicalDirichletProcess(
         {"a": WAITING[:25], "b": WAITING[25:]}, rng=rng
     ),
-    "changes": lambda rng: dp.ChangePoints(dp.datasets.nile()[10:50], time="year", rng=rng),
+    "changes": lambda rng: dp.ChangePoints(
+        dp.datasets.nile()[10:50], time="year", alpha=dp.GammaPrior(2, 0.05), rng=rng
+    ),
     "related": lambda rng: dp.RelatedMixtures(
         [FAITHFUL[:25], FAITHFUL[25:]], truncation=15, rng=rng
     ),
