@@ -119,6 +119,12 @@ class Chains(
         """The bulk effective sample size of each label-free quantity, over all chains."""
         return {name: diagnostics.effective_size(values) for name, values in self._traces().items()}
 
+    def score(self, samples: Any, *, by: Any = None) -> Any:  # type: ignore[override]
+        """As the model's own: of a series' continuation, or of held-out points of each sample."""
+        if self._inference.state.prior.is_ordered and by is None:
+            return ChangePointResults.score(self, samples)
+        return RelatedResults.score(self, samples, by=by)
+
     def summary(self) -> text.Text:
         """The pooled posterior, and the diagnostics, as text to print."""
         inference, sizes = self._inference, self.effective_size
