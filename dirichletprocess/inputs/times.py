@@ -12,7 +12,7 @@ from mixing_distributions.common.misreads import require_no_trailing_separator
 from mixing_distributions.common.reading import read_table, require_aligned, row_labels
 from mixing_distributions.common.table import Column, Table
 from mixing_distributions.common.warning import warn
-from mixing_distributions.contract.kernel import MixingDistribution
+from mixing_distributions.contract.kernel import MixingDistribution, given_columns
 
 # NumPy takes any leading digits for the year, so it must be given nothing but ISO 8601.
 _ISO_DATE = r"\d{4}(-\d\d(-\d\d([T ]\d.*)?)?)?"
@@ -37,20 +37,20 @@ def read_series(data: Any, time: Any, kernel: MixingDistribution) -> tuple[Table
     """
     whole = read_table(data)
     table, times = _without_times(whole, data, time)
-    if times is None or not kernel.covariates:
+    if times is None:
         return table, times
     is_column = len(table.columns) < len(whole.columns)
     position = whole.position(time) if is_column else len(table.columns)
     name = whole.columns[position].name if is_column else "time" if table.names else None
-    stated = (
-        kernel.covariates if isinstance(kernel.covariates, list | tuple) else [kernel.covariates]
-    )
-    is_named = name is not None and name in stated and name not in (table.names or ())
-    is_needed = len(table.columns) == 1 and (time is not None or kernel.n_columns == 2)
+    stated = kernel.covariates
+    listed = stated if isinstance(stated, list | tuple) else [stated]
+    is_named = name in [key for key in listed if isinstance(key, str)]
+    is_named = is_named and name not in (table.names or ())
+    is_needed = time is not None and len(table.columns) == 1 and bool(given_columns(kernel, 2))
     if not (is_named or is_needed):
         return table, times
-    if isinstance(kernel.covariates, slice):  # such a kernel takes its response first
-        position = len(table.columns)
+    if not is_named:
+        position = given_columns(kernel, 2)[0]
     columns = list(table.columns)
     columns.insert(position, Column(_as_numbers(times), "time", name))
     return Table(columns), times

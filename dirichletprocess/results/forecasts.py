@@ -109,7 +109,8 @@ def forecast(inference: Inference, steps: int, level: float) -> PosteriorFrame:
 
 def score(inference: Inference, data: Data) -> float:
     draws, rng = changes.present_draws(inference, "score"), inference.fixed_rng()
-    if inference.kernel.covariates and changes.times(inference).dtype.kind == "M":
+    has_covariates = given_columns(inference.kernel, inference.x[0].size)
+    if has_covariates and changes.times(inference).dtype.kind == "M":
         data = with_dates_as_days(read_table(data, "later", inference.layout.columns.names))
     later = inference.points(data)
     kernel, density = inference.kernel, Density(rounded.coarse_widths(inference))

@@ -220,3 +220,17 @@ def test_the_times_serve_a_regression(time, rng):
     np.testing.assert_allclose(model.forecast(3).median, [40, 41, 42], atol=1)
     model.change_observations({"when": time[:50], "y": y[:50]}, time="when")
     assert np.isfinite(model.fit(20).score({"when": time[50:], "y": y[50:]}))
+
+
+class Ramp(md.MixingDistribution):
+    base_measure = {"slope": stats.norm(0, 2)}
+    covariates = ("day",)
+
+    def log_likelihood(self, x, theta):
+        return stats.norm.logpdf(x[..., 1], theta["slope"] * x[..., 0])
+
+
+def test_a_kernel_that_names_the_times_gets_them_in_their_place(rng):
+    table = {"day": np.arange(20.0) / 2, "y": rng.normal(size=20)}
+    assert np.array_equal(dp.ChangePoints(table, Ramp(), time="day").data.T, list(table.values()))
+    assert dp.ChangePoints(table, md.Gaussian(), time="day").data.ndim == 1
