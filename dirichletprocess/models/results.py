@@ -1,12 +1,13 @@
 """The results and plots of every model, and of `Chains`. The mathematics is in `..results`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mixing_distributions.common.arrays import Array, Theta, read_only
+from mixing_distributions.common.reading import read_table
 from mixing_distributions.common.table import Data
 from mixing_distributions.contract.kernel import MixingDistribution, given_columns
 
@@ -14,10 +15,11 @@ from ..inputs.groups import GroupName
 from ..moves.base import MoveLike
 from ..results import conditional, densities, functionals, imputation
 from ..results.chain import Chain
-from ..results.conditional import Keys
 from ..results.estimates import Estimate, PosteriorFrame
 from ..results.functionals import Parameter
 from ..results.inference import Inference
+from ..results.questions import At, Key, Keys, ask, ask_at
+from ..results.variables import has_censored_outcome
 from .partition_results import PartitionResults
 
 if TYPE_CHECKING:
@@ -91,16 +93,30 @@ class Results(PartitionResults):
         """The log of `density`, shape `(m,)`. On held-out points, it scores the model."""
         if not self._is_conditional(given, columns):
             return densities.log_density(self._inference, x, self._position(group))
-        question = conditional.ask(self._inference, x, columns, given)
+        question = ask(self._inference, x, columns, given)
         return conditional.log_density(self._inference, question, self._position(group))
 
-    def survival(self, x: Data, *, group: GroupName = None) -> Array:
-        """The posterior mean of P(X > x), in all columns at once, shape `(m,)`.
+    def survival(
+        self, x: Data, *, group: GroupName = None, at: At | None = None, response: Key = None
+    ) -> Array:
+        """The posterior mean of P(X > x), shape `(m,)`. `posterior_frame` gives its band.
 
-        `posterior_frame` gives its band.
+        Parameters
+        ----------
+        x : array of shape (m,) or (m, d)
+            With several columns, the inequality holds in all at once. With `at` or `response`, it
+            holds values of the outcome alone.
+        at : dict, optional
+            Values of covariates, by name or position, as in `{"age": 60, "arm": "B"}`. Any that are
+            left out are averaged over, if the kernel models them.
+        response : str or int, optional
+            The outcome. By default it is the censored column, or else the one that the kernel
+            does not condition on, or else the one that `at` leaves.
         """
-        if self._is_conditional(None, None):
-            return self.posterior_frame(x, kind="survival", group=group).mean
+        if self._is_of_outcome(x, at, response) or self._is_conditional(None, None):
+            return self.posterior_frame(
+                x, kind="survival", group=group, at=at, response=response
+            ).mean
         points = densities.cdf_points(self._inference, x)
         return densities.probability(self._inference, points, True, self._position(group))
 
@@ -113,6 +129,8 @@ class Results(PartitionResults):
         group: GroupName = None,
         given: Keys = None,
         columns: Keys = None,
+        at: At | None = None,
+        response: Key = None,
     ) -> PosteriorFrame:
         """The posterior mean of a function, with a pointwise credible band.
 
@@ -123,6 +141,8 @@ class Results(PartitionResults):
         kind : "density", "survival", "cdf" or "hazard"
         group, given, columns : optional
             As for `density`.
+        at, response : optional
+            As for `survival`. They take the place of `given` and `columns`.
 
         Returns
         -------
@@ -131,9 +151,16 @@ class Results(PartitionResults):
             mixing measure for each of up to 2,000 states along the chain.
         """
         inference, position = self._inference, self._position(group)
+        is_stated = at is not None or response is not None
+        if given is not None or columns is not None:
+            if is_stated:
+                raise ValueError("Pass either at= and response=, or given= and columns=, not both.")
+        elif is_stated or (kind != "density" and self._is_of_outcome(x, None, None)):
+            question = ask_at(inference, at, response, x)
+            return conditional.frame(inference, question, level, kind, position)
         if self._is_conditional(given, columns):
             return conditional.frame(
-                inference, conditional.ask(inference, x, columns, given), level, kind, position
+                inference, ask(inference, x, columns, given), level, kind, position
             )
         if kind == "hazard":
             return conditional.hazard(inference, x, level, position)
@@ -150,11 +177,15 @@ class Results(PartitionResults):
     ) -> PosteriorFrame:
         """The mean, or a quantile, of the remaining column at these covariates, with a band.
 
+        The mean of two levels is the probability of the second, and that of angles is their mean
+        direction. Successes are out of one trial, unless the covariates hold the trials. The mean
+        of a censored outcome warns if it rests on extrapolation.
+
         Parameters
         ----------
         covariates : table or array of shape (m,) or (m, p)
-            Matched by name. Without names they are the kernel's `covariates`, or else **all
-            columns but the last**.
+            Matched by name. Without names they are all columns but the outcome, which is the
+            censored one, or the one that the kernel does not condition on, or else **the last**.
         level : float
         quantile : float, optional
         response : str or int, optional
@@ -172,9 +203,16 @@ class Results(PartitionResults):
         """
         return imputation.impute(self._inference, draws)
 
-    def sample(self, n: int = 1, *, group: GroupName = None) -> Array:
-        """`n` independent draws from the posterior predictive, shape `(n,)` or `(n, d)`."""
-        return densities.sample(self._inference, n, self._position(group))
+    def sample(
+        self, n: int = 1, *, group: GroupName = None, at: At | None = None, response: Key = None
+    ) -> Array:
+        """`n` independent draws from the posterior predictive, shape `(n,)` or `(n, d)`.
+
+        With `at` or `response`, as for `survival`, they are values of the outcome alone, `(n,)`.
+        """
+        if at is None and response is None:
+            return densities.sample(self._inference, n, self._position(group))
+        return conditional.sample(self._inference, n, self._position(group), at, response)
 
     def posterior_clusters(
         self, index: int | None = None, *, group: GroupName = None
@@ -207,16 +245,31 @@ class Results(PartitionResults):
         return densities.density_function(self._inference, measure)
 
     def quantile(
-        self, q: ArrayLike, level: float = 0.9, *, group: GroupName = None
+        self,
+        q: ArrayLike,
+        level: float = 0.9,
+        *,
+        group: GroupName = None,
+        at: At | None = None,
+        response: Key = None,
     ) -> PosteriorFrame:
-        """Quantiles of the distribution of the data, which must have one outcome with a `cdf`.
+        """Quantiles of the distribution of one outcome.
+
+        Parameters
+        ----------
+        q : float or array of shape (m,)
+        level : float
+        at, response : optional
+            As for `survival`.
 
         Returns
         -------
         PosteriorFrame
-            With `q` as its `x`, and each quantile's `median`, `mean`, `lower` and `upper`.
+            With `q` as its `x`, and each quantile's `median`, `mean`, `lower` and `upper`. Of
+            right-censored data, a value beyond the last observed time is `inf`, and prints as "not
+            reached". If any draw's is, the data cannot give a mean, and `mean` repeats `median`.
         """
-        return conditional.quantile(self._inference, q, level, self._position(group))
+        return conditional.quantile(self._inference, q, level, self._position(group), at, response)
 
     def posterior_functional(
         self,
@@ -272,29 +325,39 @@ class Results(PartitionResults):
 
         One column gives a density with its credible band, or bars for counts. Two give a scatter
         by cluster with density contours. More give a grid of pairs, for which `ax` is an array. A
-        kernel with `covariates` gives its response against each, with the mean. A
-        profile regression gives its `profiles`, with a panel for each variable.
+        kernel with `covariates` gives its response against each, with the mean, or survival
+        curves if it is censored. A profile regression gives its `profiles`, with a panel for each
+        variable.
         """
         from ..plotting import fits
 
         return fits.plot(self._inference, ax, level, None)
 
     def plot_survival(
-        self, ax: "Axes | None" = None, *, level: float = 0.9, **style: Any
+        self,
+        ax: "Axes | None" = None,
+        *,
+        level: float = 0.9,
+        at: At | Sequence[At] | None = None,
+        response: Key = None,
+        **style: Any,
     ) -> "Axes":
         """The survival curve with its band, beside Kaplan-Meier's or Turnbull's estimate.
 
-        `style` takes `color` and `label`.
+        `at` and `response` are as for `survival`, and a list of dicts gives a curve for each. The
+        empirical estimate is then that of the subjects with those very values, if there are at
+        least ten. `style` takes `color` and `label`.
         """
         from ..plotting import survival
 
         group = self._position(style.pop("group", None))
-        return survival.plot_survival(self._inference, ax, level, group, **style)
+        return survival.plot_survival(self._inference, ax, level, group, at, response, **style)
 
     def plot_check(self, ax: "Panels" = None) -> Array:
         """The data beside replicates from the fit, and quantile residuals, in an array of axes.
 
-        Replicates of up to four columns need the kernel's `sample`, and residuals its `cdf`.
+        Replicates of up to four columns need the kernel's `sample` or `sample_given`, and residuals
+        its `cdf`.
         """
         from ..plotting import checks
 
@@ -312,6 +375,14 @@ class Results(PartitionResults):
         from ..plotting import fits
 
         return fits.plot_measure(self._inference, parameter, ax, level, self._position(group))
+
+    def _is_of_outcome(self, x: Data, at: At | None, response: Key) -> bool:
+        """Beside other columns, plain values are those of the censored outcome."""
+        if at is not None or response is not None:
+            return True
+        if not has_censored_outcome(self._inference):
+            return False
+        return np.isscalar(x) or len(read_table(x, "x").columns) == 1
 
     def _is_conditional(self, given: Keys, columns: Keys) -> bool:
         """In a series, a kernel's own covariates may tell the time."""

@@ -5,9 +5,10 @@ from matplotlib.axes import Axes
 from scipy import stats
 from scipy.special import ndtri
 
-from mixing_distributions.common.arrays import Array, Theta
+from mixing_distributions.common.arrays import Array
 from mixing_distributions.contract.kernel import MixingDistribution
 from mixing_distributions.contract.observations import observations
+from mixing_distributions.updates.simulation import require_simulation
 
 from ..results import replicates
 from ..results.inference import Inference
@@ -24,10 +25,10 @@ def plot_check(inference: Inference, ax: Panels) -> Array:
     x = inference.x[replicates.some_rows(inference)]
     others = replicates.replicates(inference, _REPLICATES)
     residuals = replicates.quantile_residuals(inference)
-    curves = _observed_curves(kernel, x, inference.state.theta)
+    curves = _observed_curves(kernel, x)
     columns = [j for j in sorted(curves) if not np.isnan(others[..., j]).all()][:_MOST_COLUMNS]
     if not columns and residuals is None:
-        kernel.require("sample", "plot_check()")
+        require_simulation(kernel, "plot_check()")
     axes = canvas.several(ax, len(columns) + (residuals is not None), 2 if len(columns) != 3 else 3)
     for panel, j in zip(axes, columns):
         for s, other in enumerate(others):
@@ -55,9 +56,7 @@ def plot_check(inference: Inference, ax: Panels) -> Array:
     return axes
 
 
-def _observed_curves(
-    kernel: MixingDistribution, x: Array, theta: Theta
-) -> dict[int, tuple[Array, Array]]:
+def _observed_curves(kernel: MixingDistribution, x: Array) -> dict[int, tuple[Array, Array]]:
     """By column, the steps of each outcome's empirical distribution function.
 
     Replicates are not censored, so censored values get Kaplan and Meier's or Turnbull's estimate.
@@ -66,13 +65,11 @@ def _observed_curves(
         return {
             part.columns[j]: curve
             for part in parts
-            for j, curve in _observed_curves(
-                part.kernel, part.rows(x), part.parameters(theta)
-            ).items()
+            for j, curve in _observed_curves(part.kernel, part.rows(x)).items()
         }
     kind = observations(kernel)
-    if kind.chart(kernel, x) == "survival" and (ends := kind.times(kernel, x, theta)):
-        _, steps, surviving = empirical_survival(*ends)
+    if kind.is_censored:
+        _, steps, surviving = empirical_survival(*kind.times(x))
         return {0: (np.append(steps[0] if len(steps) else 0.0, steps), np.append(0, 1 - surviving))}
     outcomes = kind.outcomes(x)[: 1 if kind.has_one_outcome(x) else None]
     columns = {j: x.reshape(len(x), -1)[:, j] for j in outcomes}

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from mixing_distributions.common.arrays import Array
+from mixing_distributions.common.warning import warn
 from mixing_distributions.contract.kernel import given_columns
 from mixing_distributions.contract.observations import observations
 
@@ -13,6 +14,7 @@ from ..results import clusters, conditional, densities, functionals, mixtures, p
 from ..results.chain import spread_out
 from ..results.functionals import Parameter
 from ..results.inference import Inference
+from ..results.variables import variables
 from . import canvas
 from .canvas import Panels
 from .levels import name_levels
@@ -185,28 +187,44 @@ def _proportions(inference: Inference, ax: Axes, group: int | None) -> None:
 def _regression(
     inference: Inference, ax: Panels, level: float, group: int | None, most: int = 4
 ) -> Axes | Array:
-    """The response against each covariate, and its mean with the others at their medians."""
+    """The response against each covariate, and its mean with the others at their medians.
+
+    A censored response has its survival curves at a few values of each covariate instead.
+    """
     kernel, x, rows = inference.kernel, inference.x, inference.rows(group)
-    given, (response, *_) = given_columns(kernel, x.shape[1]), observations(kernel).outcomes(x)
+    given = given_columns(kernel, x.shape[1])
+    response = next(
+        variable for variable in variables(inference) if set(variable.settings) & set(given)
+    )
+    medians = {j: np.quantile(x[:, j], 0.5, method="lower") for j in given}
     axes = (
         canvas.several(ax, min(len(given), most), 2, (4.6, 3.6))
         if min(len(given), most) > 1
         else np.array([canvas.one(ax)])
     )
     for panel, j in zip(axes, given):
-        _scatter(inference, panel, rows, (j, response))
+        if response.kind.is_censored and inference.draws:
+            values = np.unique(x[:, j])
+            values = (
+                values if len(values) <= 3 else np.unique(np.quantile(x[:, j], [0.1, 0.5, 0.9]))
+            )
+            for value in values:
+                at = medians | {j: value}
+                label = f"{inference.layout.column_names()[j]} = {value:.4g}"
+                plot_survival(inference, panel, level, group, at, response.column, label=label)
+            continue
+        _scatter(inference, panel, rows, (j, response.column))
         if not inference.draws:
             canvas.label(panel, title=_UNFITTED)
             continue
         grid = np.unique(x[:, j])
         grid = grid if len(grid) <= 25 else _span(grid, 0.0, 25)
-        at: Any = {
-            i: grid if i == j else np.full(len(grid), np.quantile(x[:, i], 0.5, method="lower"))
-            for i in given
-        }
+        covariates = {i: grid if i == j else np.full(len(grid), medians[i]) for i in given}
         try:
-            frame = conditional.regress(inference, at, level, None, response, group)
-        except ValueError:  # this response has no mean that can be computed
+            frame = conditional.regress(inference, covariates, level, None, response.column, group)
+        except ValueError as error:
+            warn(f"The plot has no curve, because the mean could not be computed. {error}")
+            canvas.label(panel, title="No mean could be computed")
             continue
         canvas.band(panel, frame.at(slice(None), grid), level, "0.2")
         if panel is axes[0]:

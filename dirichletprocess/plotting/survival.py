@@ -1,5 +1,6 @@
 """Survival curves."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,12 +8,16 @@ from matplotlib.axes import Axes
 from matplotlib.typing import ColorType
 
 from mixing_distributions.common.arrays import Array
-from mixing_distributions.contract.observations import observations
+from mixing_distributions.contract.observations import has_flags
 
-from ..results import densities
+from ..results import conditional, densities
 from ..results.inference import Inference
+from ..results.questions import At, Key, ask_at, outcome_at
+from ..results.variables import Variable, has_censored_outcome, variable_of, variables
 from . import canvas
 from .canvas import Panels
+
+_FEWEST_SUBJECTS = 10  # with a curve's very covariates, for an empirical curve beside it
 
 
 def plot_survival(
@@ -20,25 +25,92 @@ def plot_survival(
     ax: Panels,
     level: float,
     group: int | None,
+    at: At | Sequence[At] | None = None,
+    response: Key = None,
     color: ColorType | None = None,
     label: str | None = None,
 ) -> Axes:
-    kernel, x = inference.kernel, inference.x[inference.rows(group)]
-    observed = observations(kernel).times(kernel, x, inference.state.theta)
-    times = observations(kernel).values(x)
-    grid = np.linspace(min(times.min(), 0), times.max() + 0.05 * abs(times.max()), 200)
-    fitted = inference.draws or observed is None
+    if at is None and response is None and not has_censored_outcome(inference):
+        return _plot_one_sample(inference, ax, level, group, color, label)
+    each: list[Any] = list(at) if isinstance(at, list | tuple) else [{} if at is None else at]
+    if not each:
+        raise ValueError("at is empty. Give a dict of covariate values for each curve.")
+    outcomes = {outcome_at(inference, one, response).column for one in each}
+    if len(outcomes) > 1:
+        raise ValueError("The dicts of at= leave different outcomes. Name one with response=.")
+    variable, x = variable_of(inference, outcomes.pop()), inference.x[inference.rows(group)]
+    rows = x.reshape(len(x), -1)
+    ends = variable.kind.times(rows[:, variable.columns])
+    grid, ax = _grid(np.concatenate(ends), 100), canvas.one(ax)
+    for one in each:
+        question = ask_at(inference, one, response, grid)
+        point = np.ravel(question.given[0])
+        frame = conditional.frame(inference, question, level, "survival", group)
+        name = ", ".join(f"{key} = {_shown(value)}" for key, value in one.items()) or None
+        if label is not None:
+            name = f"{label}, {name}" if len(each) > 1 and name else label
+        colour = color or f"C{len(ax.collections)}"  # each earlier curve has left one band
+        canvas.band(ax, frame, level, colour, name)
+        alike = ((rows == point) | np.isnan(point)).all(axis=1)
+        if np.count_nonzero(alike) >= _FEWEST_SUBJECTS:
+            _steps(ax, grid[0], ends[0][alike], ends[1][alike], colour, name)
+    return _finished(ax, _time_label(inference, variable))
+
+
+def _plot_one_sample(
+    inference: Inference,
+    ax: Panels,
+    level: float,
+    group: int | None,
+    color: ColorType | None,
+    label: str | None,
+) -> Axes:
+    """The empirical curve is left out where a kernel does not show what its flags mean."""
+    variable, x = variables(inference)[0], inference.x[inference.rows(group)]
+    is_known = x.ndim == 1 or variable.kind.is_censored
+    if not is_known and (variable.kind.declared or not has_flags(x)):
+        raise ValueError(
+            "A survival plot needs times, or rows of (time, 1 if right-censored). For one column "
+            "given others, pass at=."
+        )
+    grid = _grid(variable.kind.values(x), 200)
+    fitted = inference.draws or not is_known
     frame = densities.frame(inference, grid, level, "survival", group) if fitted else None
     ax = canvas.one(ax)
-    if observed is not None:
-        name, steps, surviving = empirical_survival(*observed)
-        name = name if label is None else canvas.entry(f"{label}, {name}")
-        style: dict[str, Any] = {"where": "post", "linewidth": 1, "linestyle": ":", "label": name}
-        color = ax.step([grid[0], *steps], [1, *surviving], color=color, **style)[0].get_color()
+    if is_known:
+        color = _steps(ax, grid[0], *variable.kind.times(x), color, label)
     if frame is not None:
         canvas.band(ax, frame, level, color or canvas.FIT, label)
+    return _finished(ax, _time_label(inference, variable))
+
+
+def _grid(times: Array, points: int) -> Array:
+    times = times[np.isfinite(times)] if np.isfinite(times).any() else np.ones(1)
+    return np.linspace(min(times.min(), 0), times.max() + 0.05 * abs(times.max()), points)
+
+
+def _shown(value: object) -> str:
+    return f"{value:.4g}" if isinstance(value, float) else str(value)
+
+
+def _steps(
+    ax: Axes, start: float, lower: Array, upper: Array, color: ColorType | None, label: str | None
+) -> ColorType:
+    """Draws the nonparametric estimate, and returns its colour."""
+    name, steps, surviving = empirical_survival(lower, upper)
+    name = name if label is None else canvas.entry(f"{label}, {name}")
+    style: dict[str, Any] = {"where": "post", "linewidth": 1, "linestyle": ":", "label": name}
+    return ax.step([start, *steps], [1, *surviving], color=color, **style)[0].get_color()
+
+
+def _time_label(inference: Inference, variable: Variable) -> str:
+    """The lower end of an interval does not name the time."""
     names = inference.layout.columns.names
-    canvas.label(ax, names[0] if names and not kernel.takes_infinity else "time", "survival")
+    return names[variable.column] if names and not variable.part.kernel.takes_infinity else "time"
+
+
+def _finished(ax: Axes, time_label: str) -> Axes:
+    canvas.label(ax, time_label, "survival")
     ax.set_ylim(0, 1.02)
     canvas.legend(ax)
     return ax

@@ -1,122 +1,39 @@
 """Results for some columns, alone or given others. Leaving a column out is making it missing."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from collections.abc import Callable, Iterator
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mixing_distributions.common import arguments
-from mixing_distributions.common.arrays import Array, blocks
-from mixing_distributions.common.reading import read_table
-from mixing_distributions.common.table import Column, Data, Table
-from mixing_distributions.contract.kernel import KernelError, given_columns
-from mixing_distributions.contract.observations import atom_of, observations
+from mixing_distributions.common.arrays import Array, Rng, blocks
+from mixing_distributions.common.table import Data
+from mixing_distributions.common.warning import warn
+from mixing_distributions.contract.observations import observations
 from mixing_distributions.updates import margins
 
+from ..limits import require_memory
 from . import changes, densities, mixtures, outcomes, rounded
 from .chain import spread_out
-from .estimates import PosteriorFrame, band_of, check_level, few_decide_the_mean, frame_of
+from .estimates import (
+    PosteriorFrame,
+    band_of,
+    check_level,
+    few_decide_the_mean,
+    frame_of,
+    with_not_reached,
+)
 from .inference import Inference
 from .mixtures import Density, Probability
 from .outcomes import Law, Outcome
+from .questions import At, Key, Question, ask_at, ask_regression
+from .variables import variables
 
-Keys: TypeAlias = Sequence[str | int] | str | int | None
+Purpose: TypeAlias = Literal["curve", "mean", "quantile"]
 
-
-class Question(NamedTuple):
-    """Points with NaN in the columns that are left out, and which others are `asked` about."""
-
-    points: Array
-    asked: list[int]
-    shown: Array  # the points as the user gave them
-
-    @property
-    def given(self) -> Array:
-        """The same points, without the columns asked about."""
-        rows = self.points.reshape(len(self.points), -1).copy()
-        rows[:, self.asked] = np.nan
-        return rows.reshape(self.points.shape)
-
-
-def positions(inference: Inference, keys: Keys, what: str) -> list[int]:
-    names, width = inference.layout.covariates or inference.layout.columns
-    heading = Table([Column(np.zeros(0), what, names[j] if names else None) for j in range(width)])
-    listed = [] if keys is None else [keys] if isinstance(keys, str | int | np.integer) else keys
-    try:
-        found = [heading.position(key) for key in listed]
-    except ValueError as error:
-        raise ValueError(f"{error} Check {what}=.") from None
-    if len(set(found)) < len(found):
-        raise ValueError(f"{what} names a column twice: {keys!r}.")
-    return found
-
-
-def ask(inference: Inference, x: Data, columns: Keys, given: Keys) -> Question:
-    """`x` has all the model's columns, or just `columns` and then `given`."""
-    width = (inference.layout.covariates or inference.layout.columns).width
-    always = given_columns(inference.kernel, inference.layout.columns.width)
-    stated = positions(inference, given, "given")
-    listed = list(range(width)) if columns is None else positions(inference, columns, "columns")
-    asked = [j for j in listed if j not in stated + always]
-    if not asked:
-        raise ValueError("No column is left to give a distribution of: all are given.")
-    used = list(dict.fromkeys(listed + stated + always))
-    points, shown = _points(inference, x, used, in_order=columns is not None)
-    question = Question(points, asked, shown)
-    margins.require_margins(
-        inference.kernel, np.isnan(question.given), "given=" if stated else "columns="
-    )
-    margins.require_margins(inference.kernel, np.isnan(points), "columns=")
-    return question
-
-
-def _points(inference: Inference, x: Any, used: list[int], in_order: bool) -> tuple[Array, Array]:
-    layout, kernel = inference.layout, inference.kernel
-    names, width = layout.covariates or layout.columns
-    lone = (
-        np.ndim(x) == 1 and len(used) > 1 and len(x) in (len(used), width)
-        if isinstance(x, list | tuple | np.ndarray)
-        else False
-    )
-    table = read_table(
-        [x]
-        if np.isscalar(x) or (lone and not getattr(getattr(x, "dtype", None), "names", None))
-        else x,
-        "x",
-        names,
-    )
-    if (
-        names
-        and table.names
-        and (len(used) > 1 or len(table.columns) > 1 or table.names[0] in names)
-    ):
-        table = table.select([names[j] for j in used])
-    elif len(table.columns) == width and not (in_order and len(used) == width):
-        table = table.select(used)
-    elif len(table.columns) != len(used):
-        raise ValueError(
-            f"x needs the {len(used)} column(s) {[layout.column_names()[j] for j in used]}, but "
-            f"has {len(table.columns)}."
-        )
-    # The first observation holds the place of what is left out, until the rows are encoded.
-    first = kernel.decode(inference.x[:1]).reshape(-1)
-    columns = [
-        Column(np.repeat(first[j : j + 1], len(table)), "x", allows_missing=True)
-        for j in range(width)
-    ]
-    for j, column in zip(used, table.allowing_missing(layout.missing).columns):
-        columns[j] = column._replace(name=None)
-    whole = Table(columns)
-    points = kernel.encode(layout.new_points(whole, kernel) if layout.covariates else whole)
-    rows = points.reshape(len(points), -1)
-    if rows.shape[1] != layout.columns.width:
-        raise KernelError(
-            f"{type(kernel).__name__}.encode changes the columns, so none can be picked."
-        )
-    shown = kernel.decode(points).reshape(rows.shape)[:, used if in_order else sorted(used)]
-    rows[:, [j for j in range(width) if j not in used]] = np.nan
-    return rows.reshape(points.shape), shown[:, 0] if len(used) == 1 else shown
+_MOST_UNSEEN = 0.05  # of a censored outcome's distribution, before its mean earns a warning
+_MOST_MISSED = 0.1  # of a distribution, by the grid on which it is added up
 
 
 def _widths_of_given(inference: Inference, question: Question) -> Array | None:
@@ -157,20 +74,20 @@ def frame(
         return _density_frame(inference, question, level, group)
     if kind not in ("cdf", "survival", "hazard"):
         raise ValueError(f"kind must be 'density', 'survival', 'cdf' or 'hazard', not {kind!r}.")
-    if len(question.asked) > 1:
+    outcome = Outcome(inference, question.asked[0], question.points)
+    if not set(question.asked) <= set(outcome.variable.columns):
         raise ValueError(
             f"With columns= or given=, a {kind} is of one column, not of {len(question.asked)}."
         )
-    outcome = _ordered(Outcome(inference, question.asked[0]), f"a {kind}")
+    _require_order(outcome, f"a {kind}")
     y = question.points.reshape(len(question.points), -1)[:, outcome.column]
 
     def curve(law: Law, rows: Array) -> tuple[Array, Array]:
         if kind != "hazard":
             return np.exp(law.log_tail(y[rows], kind == "survival")), np.zeros(1)
-        is_mass = outcome.is_discrete | (y[rows] == outcome.atom)
-        return _hazard(law.log_density(y[rows]), law.log_tail(y[rows], True), is_mass)
+        return _hazard(outcome, y[rows], law.log_density(y[rows]), law.log_tail(y[rows], True))
 
-    return _of_outcome(outcome, question, level, group, curve)
+    return _of_outcome(outcome, question, level, group, curve, "curve")
 
 
 def _density_frame(
@@ -191,38 +108,91 @@ def _density_frame(
     return frame_of(question.shown, mean, band)
 
 
-def _ordered(outcome: Outcome, purpose: str) -> Outcome:
+def _require_order(outcome: Outcome, purpose: str) -> None:
     if outcome.has_levels or outcome.origin is not None:
         held = "categories" if outcome.has_levels else "angles"
         raise ValueError(
             f"{outcome.name!r} holds {held}, which have no order, and so not {purpose}. See "
             "density(given=)."
         )
-    return outcome
 
 
-def quantile(inference: Inference, q: ArrayLike, level: float, group: int | None) -> PosteriorFrame:
+def hazard(inference: Inference, x: Data, level: float, group: int | None) -> PosteriorFrame:
+    """Of a model with one outcome. The mean is the predictive hazard, with no draws of weights."""
+    if not observations(inference.kernel).has_one_outcome(inference.x):
+        raise ValueError(
+            f"A hazard is of one outcome, and {type(inference.kernel).__name__} has not said "
+            "which. Pass its values alone as x, with at= or response=."
+        )
+    points, times = inference.points(x), densities.cdf_points(inference, x)
+    outcome = Outcome(inference, variables(inference)[0].column, points)
+    found = frame(
+        inference, Question(points, outcome.variable.columns, times), level, "hazard", group
+    )
+    each, rng = densities.predictives(inference, group), inference.fixed_rng()
+    inside, mean = (
+        np.flatnonzero(margins.in_support(inference.kernel, points)),
+        np.zeros(len(points)),
+    )
+    for part in blocks(len(inside), len(each), 1 << 21):
+        rows = inside[part]
+        above = mixtures.log_curves(each, points[rows], Density(), rng, least=4)
+        below = mixtures.log_curves(each, times[rows], Probability(True, inference.x), rng, least=4)
+        y = points.reshape(len(points), -1)[rows, outcome.column]
+        mean[rows] = _hazard(outcome, y, *map(mixtures.log_sum_exp, (above, below)))[0]
+    return frame_of(times, mean, np.array([found.lower, found.upper, found.median]))
+
+
+def _hazard(
+    outcome: Outcome, y: Array, log_density: Array, log_survival: Array
+) -> tuple[Array, Array]:
+    """The hazard, and the log probability of being at risk, which includes a mass at the point.
+
+    It is infinite where there is a density, but no probability is left beyond it.
+    """
+    is_mass = outcome.is_discrete | (y == outcome.atom)
+    at_risk = np.where(is_mass, np.logaddexp(log_density, log_survival), log_survival)
+    logs = log_density - np.maximum(at_risk, -1e300)
+    return np.exp(np.where(logs < 300, logs, np.inf)), at_risk
+
+
+def quantile(
+    inference: Inference,
+    q: ArrayLike,
+    level: float,
+    group: int | None,
+    at: At | None,
+    response: Key,
+) -> PosteriorFrame:
     check_level(level)
     chances = np.atleast_1d(arguments.real("q", arguments.default(q, "None"), 1))
     if not ((chances > 0) & (chances < 1)).all():
         raise ValueError(f"q must lie strictly between 0 and 1, not {q!r}.")
-    inference.kernel.require("cdf", "quantile()")
-    if inference.x.ndim > 1 and not observations(inference.kernel).plain_cdf:
-        raise ValueError(
-            f"quantile() needs one column, but the model has {inference.x.shape[1]}. See "
-            "regress(quantile=)."
-        )
-    outcome = Outcome(inference, 0)
-    outcome.has_cdf = True  # also where a user's kernel has not said what its other columns are
-    question = Question(np.full((len(chances), *inference.x.shape[1:]), np.nan), [0], chances)
-    return _of_outcome(
-        outcome,
-        question,
-        level,
-        group,
-        lambda law, rows: (law.quantile(chances[rows]), np.zeros(1)),
-        shows_median=True,
-    )
+    is_plain = inference.x.ndim == 1 or observations(inference.kernel).plain_cdf
+    if is_plain and at is None and response is None:
+        inference.kernel.require("cdf", "quantile()")
+        question = Question(np.full(inference.x[:1].shape, np.nan), [0], chances)
+        outcome = Outcome(inference, 0, question.points)
+        outcome.has_cdf = True  # also where a user's kernel has not said what its other columns are
+    else:
+        question = ask_at(inference, at, response)
+        outcome = Outcome(inference, question.asked[0], question.points)
+        _require_order(outcome, "a quantile")
+    question = Question(question.points.repeat(len(chances), axis=0), question.asked, chances)
+    return _quantiles(outcome, question, chances, level, group)
+
+
+def _quantiles(
+    outcome: Outcome, question: Question, chances: Array, level: float, group: int | None
+) -> PosteriorFrame:
+    """One that lies beyond the last observed time of censored data is infinite."""
+    last = outcome.observed_range[1]
+
+    def value(law: Law, rows: Array) -> tuple[Array, Array]:
+        found = law.quantile(chances[rows])
+        return np.where(found > last, np.inf, found), np.zeros(1)
+
+    return _of_outcome(outcome, question, level, group, value, "quantile")
 
 
 def regress(
@@ -230,68 +200,92 @@ def regress(
     covariates: Any,
     level: float,
     quantile: float | None,
-    response: str | int | None,
+    response: Key,
     group: int | None,
 ) -> PosteriorFrame:
     check_level(level)
     if quantile is not None and not 0 < arguments.real("quantile", quantile) < 1:
         raise ValueError(f"quantile must lie strictly between 0 and 1, not {quantile!r}.")
-    layout, kernel = inference.layout, inference.kernel
-    if layout.design is not None:
-        raise ValueError("A model with a response has predict_response in place of regress.")
-    names, width = layout.columns
-    always, stated = given_columns(kernel, width), positions(inference, response, "response")
-    keys: list[str | int] | None = None
-    if isinstance(covariates, Mapping) and not all(isinstance(key, str) for key in covariates):
-        keys, covariates = list(covariates), {str(j): v for j, v in enumerate(covariates.values())}
-    table = read_table([covariates] if np.isscalar(covariates) else covariates, "covariates", names)
-    if (
-        keys is None
-        and names
-        and table.names
-        and (len(table.columns) > 1 or table.names[0] in names)
-    ):
-        # A whole table of new data may hold the response too.
-        known = (
-            stated
-            or [j for j in range(width) if j not in always][: 1 if len(always) == width - 1 else 0]
-        )
-        keys = [name for name in table.names if name not in [names[j] for j in known]]
-        table = table.select(keys)
-    used = positions(inference, keys, "covariates") if keys is not None else None
-    left = stated or [j for j in range(width) if j not in (used or always or range(width - 1))]
-    if len(left) != 1 or width == 1:
-        raise ValueError(
-            "regress needs covariates that leave one column, but they leave "
-            f"{[layout.column_names()[j] for j in left]}. "
-            "Say which with response=."
-        )
-    used = used or [j for j in range(width) if j != left[0]]
-    if len(table.columns) == 1 and len(used) == len(table) > 1:
-        table = read_table(table.columns[0].values[None], "covariates")
-    if len(table.columns) != len(used) or left[0] in always:
-        raise ValueError(
-            f"covariates must be the columns {[layout.column_names()[j] for j in always or used]}."
-        )
-    points, shown = _points(
-        inference, Table([c._replace(name=None) for c in table.columns]), used, in_order=True
-    )
-    margins.require_margins(kernel, np.isnan(points), "regress")
-    outcome, question = Outcome(inference, left[0]), Question(points, left, shown)
+    question = ask_regression(inference, covariates, response)
+    outcome = Outcome(inference, question.asked[0], question.points)
     if quantile is not None:
-        _ordered(outcome, "a quantile")
-    elif (
-        outcome.has_levels
-        and not np.isin(
-            kernel.decode(inference.x[~np.isnan(inference.x[:, left[0]])])[:, left[0]], (0, 1)
-        ).all()
-    ):
-        _ordered(outcome, "a mean")
+        _require_order(outcome, "a quantile")
+        return _quantiles(outcome, question, np.full(len(question.points), quantile), level, group)
+    if outcome.has_levels:
+        return _chance_of_success(outcome, question, level, group)
+    unseen = [0.0]
 
-    def value(law: Law, rows: Array) -> tuple[Array, Array]:
-        return law.mean() if quantile is None else law.quantile(quantile), np.zeros(1)
+    def mean(law: Law, rows: Array) -> tuple[Array, Array]:
+        ends = zip(outcome.observed_range, (False, True))
+        logs = [law.log_tail(np.full(len(rows), y), upper) for y, upper in ends if np.isfinite(y)]
+        unseen.extend(np.exp(logs).sum(axis=0).mean(axis=0) if logs else [])
+        return law.mean(), np.zeros(1)
 
-    return _of_outcome(outcome, question, level, group, value, shows_median=quantile is not None)
+    found = _of_outcome(outcome, question, level, group, mean, "mean")
+    if max(unseen) > _MOST_UNSEEN:
+        warn(
+            f"The mean of {outcome.name!r} rests on extrapolation: up to {max(unseen):.0%} of its "
+            "distribution lies beyond the observed values, where censoring leaves only the "
+            "kernel's shape to go by. Ask for quantile=0.5, or for survival(at=)."
+        )
+    return found
+
+
+def _chance_of_success(
+    outcome: Outcome, question: Question, level: float, group: int | None
+) -> PosteriorFrame:
+    """The mean of a binary outcome: the probability of 1, or else of the second of two levels."""
+    codes, first = np.unique(outcome.values, return_index=True)
+    levels = outcome.part.kernel.decode(outcome.data[first]).reshape(len(codes), -1)[
+        :, outcome.index
+    ]
+    is_numeric = set(levels) <= {0, 1}
+    if len(codes) != 2 and not is_numeric:
+        _require_order(outcome, "a mean")
+
+    def chance(law: Law, rows: Array) -> tuple[Array, Array]:
+        of_last = np.exp(law.log_density(np.full(len(rows), codes[-1])))
+        return 1 - of_last if is_numeric and levels[-1] == 0 else of_last, np.zeros(1)
+
+    return _of_outcome(outcome, question, level, group, chance, "mean")
+
+
+def sample(inference: Inference, n: int, group: int | None, at: At | None, response: Key) -> Array:
+    """Values of the outcome alone, `(n,)`."""
+    question, n = ask_at(inference, at, response), arguments.count("n", n)
+    require_memory(32.0 * n, f"A sample of {n:,} points", "Draw it in several smaller calls.")
+    outcome = Outcome(inference, question.asked[0], question.points)
+    ((_, law),) = _laws(outcome, question, group, "curve", inference.rng)
+    widths = _widths_of_given(inference, question)
+    values = outcomes.drawn(outcome, law, question.given, widths, n, inference.rng)
+    if not outcome.has_levels:
+        return values
+    rows = outcome.kind.with_outcome(outcome.data[0].reshape(1, -1), outcome.index, values)
+    rows = rows.reshape(n, *outcome.data.shape[1:])
+    return outcome.part.kernel.decode(rows).reshape(n, -1)[:, outcome.index]
+
+
+def _needs_grid(outcome: Outcome, purpose: Purpose) -> bool:
+    if outcome.is_closed or (outcome.has_levels and purpose == "mean"):
+        return False
+    return purpose == "mean" or not outcome.has_cdf
+
+
+def _laws(
+    outcome: Outcome, question: Question, group: int | None, purpose: Purpose, rng: Rng
+) -> Iterator[tuple[Array, Law]]:
+    """The outcome's distribution under draws of the measure, for some of the points at a time."""
+    inference, given = outcome.inference, question.given
+    widths, on_grid = _widths_of_given(inference, question), _needs_grid(outcome, purpose)
+    if not np.isnan(given).all():
+        _require_possible(np.where(margins.in_support(inference.kernel, given), 0.0, -np.inf))
+    count = outcomes.affordable_draws(outcome, given, widths, on_grid, purpose == "curve")
+    for some, answering in _by_time(inference, question):
+        few = answering.with_draws(spread_out(answering.recorded(), count))
+        measures = densities.whole_measures(few, group, rng)
+        for part, law in outcomes.laws(outcome, measures, given[some], widths, on_grid):
+            _require_possible(law.log_given.max(axis=0))
+            yield some[part], law
 
 
 def _of_outcome(
@@ -300,66 +294,35 @@ def _of_outcome(
     level: float,
     group: int | None,
     function: Callable[[Law, Array], tuple[Array, Array]],
-    shows_median: bool = False,
+    purpose: Purpose,
 ) -> PosteriorFrame:
     """A function of an outcome's distribution, under each draw of the measure.
 
     `function` also gives the log probability of anything more that it conditions on.
     """
-    inference, given = outcome.inference, question.given
-    rng, widths = inference.fixed_rng(), _widths_of_given(inference, question)
-    is_given = not np.isnan(given).all()
-    if is_given:
-        _require_possible(np.where(margins.in_support(inference.kernel, given), 0.0, -np.inf))
-    found, unstable = np.empty((4, len(given))), False
-    for some, answering in _by_time(inference, question):
-        draws = spread_out(answering.recorded(), outcomes.affordable_draws(outcome, given, widths))
-        measures = densities.whole_measures(answering.with_draws(draws), group, rng)
-        for part, law in outcomes.laws(outcome, measures, given[some], widths):
-            values, log_more = function(law, some[part])
-            _require_possible(law.log_given.max(axis=0))
-            weights = mixtures.importance_weights(law.log_given + log_more)
-            terms = np.where(weights > 0, values, 0.0) * weights
-            mean = terms.sum(axis=0) / np.maximum(weights.sum(axis=0), 1e-300)
-            found[:, some[part]] = mean, *band_of(values, level)
-            unstable = unstable or few_decide_the_mean(values, 0.05 if shows_median else 0.5)
-    return frame_of(question.shown, found[0], found[1:], unstable, shows_median)
-
-
-def _hazard(log_density: Array, log_survival: Array, is_mass: Array) -> tuple[Array, Array]:
-    """The hazard, and the log probability of being at risk, which includes a mass at the point.
-
-    It is infinite where there is a density, but no probability is left beyond it.
-    """
-    at_risk = np.where(is_mass, np.logaddexp(log_density, log_survival), log_survival)
-    logs = log_density - np.maximum(at_risk, -1e300)
-    return np.exp(np.where(logs < 300, logs, np.inf)), at_risk
-
-
-def hazard(inference: Inference, x: Data, level: float, group: int | None) -> PosteriorFrame:
-    """The mean is the predictive hazard. Where x has a mass, it is P(X = x) / P(X >= x)."""
-    check_level(level)
-    kernel, rng, kind = inference.kernel, inference.fixed_rng(), observations(inference.kernel)
-    if not kind.has_one_outcome(inference.x):
-        raise ValueError(
-            f"A hazard is of one outcome, and {type(kernel).__name__} has not said which."
+    found, unstable, missed = np.empty((4, len(question.points))), False, 0.0
+    is_quantile = purpose == "quantile"
+    for rows, law in _laws(outcome, question, group, purpose, outcome.inference.fixed_rng()):
+        values, log_more = function(law, rows)
+        weights = mixtures.importance_weights(law.log_given + log_more)
+        terms = np.where(weights > 0, values, 0.0) * weights
+        mean, band = (
+            terms.sum(axis=0) / np.maximum(weights.sum(axis=0), 1e-300),
+            band_of(values, level),
         )
-    points, times = inference.points(x), densities.cdf_points(inference, x)
-    is_mass = kind.is_discrete(kernel, inference.x) | (kind.values(points) == atom_of(kernel))
-    survival, found = Probability(True, inference.x), np.zeros((4, len(points)))
-    inside = np.flatnonzero(margins.in_support(kernel, points))
-    each = densities.predictives(inference, group)
-    measures = densities.band_measures(inference, group, rng)
-    for part in blocks(len(inside), max(len(each), len(measures)), 1 << 21):
-        rows = inside[part]
-        pairs: list[tuple[Array, Density | Probability]] = [
-            (points[rows], Density()),
-            (times[rows], survival),
-        ]
-        above, below = (mixtures.log_curves(measures, *pair, rng) for pair in pairs)
-        found[1:, rows] = band_of(_hazard(above, below, is_mass[rows])[0], level)
-        above, below = (
-            mixtures.log_sum_exp(mixtures.log_curves(each, *pair, rng, least=4)) for pair in pairs
+        # Where some draws have not reached a quantile, the data say nothing of its mean.
+        has_mean = np.isfinite(values).all(axis=0) | (not is_quantile)
+        found[:, rows] = np.where(has_mean, mean, band[2]), *band
+        unstable = unstable or few_decide_the_mean(
+            values[:, has_mean], 0.05 if is_quantile else 0.5
         )
-        found[0, rows] = _hazard(above, below, is_mass[rows])[0]
-    return frame_of(times, found[0], found[1:])
+        if _needs_grid(outcome, purpose):
+            missed = max(missed, np.abs(np.median(law.share_on_grid(), axis=0) - 1).max())
+    if missed > _MOST_MISSED and np.isinf(outcome.observed_range).all():
+        warn(
+            f"This result is unreliable: at some of these covariates, a sum over the values of "
+            f"{outcome.name!r} near the data misses its total of 1 by {missed:.0%}. A kernel with "
+            "a `conditional` needs no such sum."
+        )
+    frame = frame_of(question.shown, found[0], found[1:], unstable, is_quantile)
+    return with_not_reached(frame) if is_quantile else frame

@@ -11,7 +11,7 @@ from mixing_distributions.common.reading import read_table
 from mixing_distributions.common.table import Data
 from mixing_distributions.contract.kernel import MixingDistribution
 from mixing_distributions.contract.observations import observations
-from mixing_distributions.updates import margins
+from mixing_distributions.updates import margins, simulation
 
 from ..limits import require_memory
 from . import mixtures
@@ -19,6 +19,7 @@ from .chain import Draw, ShiftedByGroup, is_shifted, seen_by, spread_out
 from .estimates import PosteriorFrame, check_level, frame_of
 from .inference import Inference
 from .mixtures import Density, Mixture, Probability
+from .variables import has_censored_outcome
 
 _BAND_DRAWS, _MOST_ATOMS = 2000, 100_000
 
@@ -46,7 +47,7 @@ def frame(
         inside, limits = margins.in_support(kernel, points), np.zeros((3, len(points)))
         limits[:, inside] = mixtures.band(measures, points[inside], Density(), level, rng)
         mean = np.exp(log_mean_density(inference, predictives(inference, group), points))
-        return frame_of(kernel.decode(observations(kernel).outcome(points)), mean, limits)
+        return frame_of(observations(kernel).outcome(kernel.decode(points)), mean, limits)
     points, curve = cdf_points(inference, x), Probability(kind == "survival", inference.x)
     limits = np.clip(mixtures.band(measures, points, curve, level, rng), 0, 1)
     return frame_of(points, probability(inference, points, curve.upper, group), limits)
@@ -70,14 +71,15 @@ def whole_measures(inference: Inference, group: int | None, rng: Rng) -> list[Mi
 def sample(inference: Inference, n: int, group: int | None) -> Array:
     if inference.layout.design is not None:
         raise ValueError("A model with a response cannot be sampled. See predict_response.")
-    inference.kernel.require("sample", "sample()")
+    simulation.require_simulation(inference.kernel, "sample()")
     each, n = predictives(inference, group), arguments.count("n", n)
     require_memory(
         32.0 * n * inference.x[0].size,
         f"A sample of {n:,} points",
         "Draw it in several smaller calls.",
     )
-    return inference.kernel.decode(mixtures.sample(each, n, inference.rng))
+    like = inference.x[inference.rows(group)] if simulation.takes_rows(inference.kernel) else None
+    return inference.kernel.decode(mixtures.sample(each, n, inference.rng, like))
 
 
 def predictive(draw: Draw, group: int | None) -> Mixture:
@@ -154,8 +156,12 @@ def log_mean_density(
 
 def cdf_points(inference: Inference, x: Any) -> Array:
     """Plain times, for a kernel that may read more than a time from each row."""
-    inference.kernel.require("cdf", "a survival or distribution curve")
     rows = observations(inference.kernel)
+    if not rows.is_censored and has_censored_outcome(inference):
+        raise ValueError(
+            "The curve of a censored outcome takes its values alone as x, and covariates as at=."
+        )
+    inference.kernel.require("cdf", "a survival or distribution curve")
     if rows.plain_cdf and np.ndim(x) <= 1:
         table = read_table([x] if np.isscalar(x) else x, "x", inference.layout.columns.names)
         if len(table.columns) == 1:

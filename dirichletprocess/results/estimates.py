@@ -19,6 +19,7 @@ class _WithMedian:
     median: Any = None
     _mean_is_unstable = False
     _shows_median = False
+    _infinity = "inf"  # how it is printed
 
     def with_median(self, median: Numbers, unstable: bool = False, shown: bool = False) -> Self:
         vars(self).update(median=median, _mean_is_unstable=unstable, _shows_median=shown)
@@ -40,7 +41,8 @@ class _WithMedian:
     def __repr__(self) -> str:
         centre = "median" if self._shows_median or self._mean_is_unstable else "mean"
         names = [name for name in ("x", centre, "lower", "upper") if name in vars(self)]
-        return f"{type(self).__name__}({', '.join(f'{k}={vars(self)[k]!r}' for k in names)})"
+        with np.printoptions(infstr=self._infinity):
+            return f"{type(self).__name__}({', '.join(f'{k}={vars(self)[k]!r}' for k in names)})"
 
 
 @dataclass(frozen=True, repr=False)
@@ -80,6 +82,7 @@ class PosteriorFrame(_WithMedian, dict[str, Array]):
         """Some of its rows, perhaps under another `x`."""
         parts = [vars(self)[name][rows] for name in ("mean", "lower", "upper")]
         frame = type(self)(self.x[rows] if x is None else x, *parts)
+        vars(frame)["_infinity"] = self._infinity
         return frame.with_median(self.median[rows], self._mean_is_unstable, self._shows_median)
 
 
@@ -106,6 +109,12 @@ def frame_of(
 ) -> PosteriorFrame:
     """`band` is as `band_of` gives it."""
     return PosteriorFrame(x, mean, band[0], band[1]).with_median(band[2], unstable, shows_median)
+
+
+def with_not_reached(frame: PosteriorFrame) -> PosteriorFrame:
+    """Marks the frame's infinite values as quantiles that a censored curve has not reached."""
+    vars(frame)["_infinity"] = "not reached"
+    return frame
 
 
 def centre_of(frame: PosteriorFrame) -> tuple[str, Array]:

@@ -16,6 +16,7 @@ from mixing_distributions.contract.kernel import KernelError, MixingDistribution
 from mixing_distributions.families.densities import log_of
 from mixing_distributions.updates import cells, margins, tails
 from mixing_distributions.updates.learning import learned, shared
+from mixing_distributions.updates.simulation import simulated
 
 from ..partitions.base import Tail
 from .estimates import band_of
@@ -306,14 +307,18 @@ def band(measures: Sequence[Mixture], x: Array, curve: Curve, level: float, rng:
     return limits
 
 
-def sample(mixtures: Sequence[Mixture], n: int, rng: Rng) -> Array:
+def sample(mixtures: Sequence[Mixture], n: int, rng: Rng, like: Array | None = None) -> Array:
+    """Covariates and numbers of trials are those of random rows of `like`, if that is given."""
     pieces, counts = [], rng.multinomial(n, np.full(len(mixtures), 1 / len(mixtures)))
     for (kernel, weights, theta, new), m in zip(mixtures, counts):
         if m:
             fresh = rng.binomial(m, new / (new + weights.sum()))
             chosen = take(theta, rng.choice(len(weights), m - fresh, p=weights / weights.sum()))
             chosen = join([chosen, prior_draws(kernel, fresh, rng)]) if fresh else chosen
-            pieces.append(np.asarray(kernel.sample(chosen, rng)))
+            if like is None:
+                pieces.append(np.asarray(kernel.sample(chosen, rng)))
+            else:
+                pieces.append(simulated(kernel, rng.choice(like, m), chosen, rng))
     return rng.permutation(np.concatenate(pieces))
 
 

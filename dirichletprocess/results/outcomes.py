@@ -9,42 +9,52 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from mixing_distributions.common.arrays import Array, blocks, patterns, take
+from mixing_distributions.common.arrays import Array, Rng, Theta, blocks, patterns, size, take
 from mixing_distributions.contract.kernel import Factor, MixingDistribution, parts
-from mixing_distributions.contract.observations import atom_of, circle_of, observations
+from mixing_distributions.contract.observations import atom_of, circle_of
 from mixing_distributions.families.densities import log_of
 from mixing_distributions.updates import cells, margins, tails
+from mixing_distributions.updates.simulation import simulated
 
 from . import grids, mixtures
 from .estimates import around_their_mean
 from .grids import Grid, Tabulated
 from .inference import Inference
 from .mixtures import Atoms, Density, Mixture
+from .variables import variable_of
 
 
 class Outcome:
-    """One column of a model, and what the part of the kernel that models it can say."""
+    """One variable of a model, and what the part of the kernel that models it can say.
 
-    def __init__(self, inference: Inference, column: int) -> None:
-        self.inference, self.column = inference, column
+    The `points` are those at which it will be asked about.
+    """
+
+    def __init__(self, inference: Inference, column: int, points: Array) -> None:
+        self.variable = variable = variable_of(inference, column)
+        self.inference, self.part, self.kind = inference, variable.part, variable.kind
+        self.column = column = variable.column
         self.name = inference.layout.column_names()[column]
-        self.part = self.part_of(inference.kernel)
         self.index = self.part.columns.index(column)
+        self.trials = (
+            points[:, variable.settings] if variable.has_trials and variable.settings else None
+        )
         kernel, x = self.part.kernel, self.part.rows(inference.state.data)
-        self.kind = observations(kernel)
         whole = ~np.isnan(x).reshape(len(x), -1).any(axis=1)
         self.homes = inference.state.labels[whole]
         self.data = x = x[whole]
         is_whole_part = self.kind.has_one_outcome(x)
         column_values = x.reshape(len(x), -1)[:, self.index]
         self.values = self.kind.values(x) if is_whole_part else column_values
-        self.is_closed = kernel.provides("conditional")
         self.has_cdf = kernel.provides("cdf") and is_whole_part
-        self.has_levels = kernel.provides("decode") and not self.kind.plain_cdf
+        self.has_levels = kernel.provides("decode") and not (
+            self.kind.plain_cdf or self.kind.is_censored
+        )
         self.is_discrete = self.has_levels or self.kind.is_discrete(kernel, x)
         self.atom = atom_of(kernel)
         self.theta = self.part.parameters(inference.state.theta)
-        self.origin = None if self.is_closed else circle_of(kernel, x, self.theta, self.index)
+        self.origin = circle_of(kernel, x, self.theta, self.index)
+        self.is_closed = kernel.provides("conditional") and self.origin is None
 
     def part_of(self, kernel: MixingDistribution) -> Factor:
         return next(
@@ -52,8 +62,22 @@ class Outcome:
         )
 
     @functools.cached_property
+    def observed_range(self) -> tuple[float, float]:
+        """The first and last recorded values, on the sides that censoring leaves open."""
+        if not self.kind.is_censored:
+            return -np.inf, np.inf
+        lower, upper = self.kind.times(self.part.rows(self.inference.x))
+        ends = np.append(lower, upper)
+        ends = ends[np.isfinite(ends)] if np.isfinite(ends).any() else np.zeros(1)
+        return (
+            ends.min() if (lower == -np.inf).any() else -np.inf,
+            ends.max() if (upper == np.inf).any() else np.inf,
+        )
+
+    @functools.cached_property
     def grid(self) -> Grid:
-        grid = grids.around(self.values, self.is_discrete, self.atom, self.origin)
+        values = self.values if self.trials is None else np.append([0, *self.values], self.trials)
+        grid = grids.around(values, self.is_discrete, self.atom, self.origin)
         if self.has_levels:
             return grid.within(0, self.values.max())
         if self.has_cdf:
@@ -81,7 +105,7 @@ class Outcome:
     def blanked(self, x: Array) -> Array:
         """The part's rows, `(m, d)`, without the outcome."""
         rows = x.reshape(len(x), -1).copy()
-        rows[:, self.index] = np.nan
+        rows[:, [self.part.columns.index(j) for j in self.variable.columns]] = np.nan
         return rows
 
     def log_density(
@@ -204,7 +228,7 @@ class Law:
     """
 
     def __init__(self, outcome: Outcome, runs: list[Atoms], x: Array, widths: Array | None) -> None:
-        self.outcome = outcome
+        self.outcome, self.atoms = outcome, runs
         self.runs = [_Components(outcome, run, x, widths) for run in runs]
         self.owners = np.concatenate([run.owners for run in runs])
         self.starts = np.flatnonzero(np.diff(self.owners, prepend=-1))
@@ -230,7 +254,10 @@ class Law:
         """A grid misses the part of a very wide cluster that lies far beyond the data."""
         if self.outcome.is_closed or self.outcome.has_cdf:
             return 1.0
-        return np.maximum(self._average(lambda run: run.tabulated.total), 1e-300)
+        return np.maximum(self.share_on_grid(), 1e-300)
+
+    def share_on_grid(self) -> Array:
+        return self._average(lambda run: run.tabulated.total)
 
     def mean(self) -> Array:
         """Of an angle, it is the mean direction."""
@@ -240,7 +267,7 @@ class Law:
         if origin is not None:
             turns = self._average(lambda run: run.tabulated.masses @ np.exp(1j * nodes))
             return around_their_mean(np.angle(turns), origin)
-        total = np.maximum(self._average(lambda run: run.tabulated.total), 1e-300)
+        total = np.maximum(self.share_on_grid(), 1e-300)
         return self._average(lambda run: run.tabulated.masses @ nodes) / total
 
     def log_density(self, y: Array) -> Array:
@@ -271,23 +298,62 @@ class Law:
         return np.floor(found) if outcome.is_discrete else found
 
 
-def affordable_draws(outcome: Outcome, x: Array, widths: Array | None) -> int:
-    """Fewer where each needs a grid at every point, or true values within cells."""
-    rows = x.reshape(len(x), -1)[:, list(outcome.part.columns)]
-    if np.isnan(rows).all():
+def affordable_draws(
+    outcome: Outcome, x: Array, widths: Array | None, on_grid: bool, is_curve: bool
+) -> int:
+    """Fewer where each needs a grid at every point, or true values within cells.
+
+    A curve reads each distribution at one value, where a mean or a quantile reads it at many.
+    """
+    if is_curve and widths is None and not on_grid:
+        return int(np.clip(40_000 // len(x), 1000 if outcome.is_closed else 400, 2000))
+    if np.isnan(x.reshape(len(x), -1)[:, list(outcome.part.columns)]).all():
         return 2000 if len(x) <= 5 else 1000 if outcome.is_closed else 400
-    return 1000 if outcome.is_closed and widths is None else 200
+    is_cheap = outcome.is_closed or (len(x) <= 5 and not on_grid)
+    return 1000 if is_cheap and widths is None else 200
 
 
 def laws(
-    outcome: Outcome, measures: Sequence[Mixture], x: Array, widths: Array | None
+    outcome: Outcome, measures: Sequence[Mixture], x: Array, widths: Array | None, on_grid: bool
 ) -> Iterator[tuple[Array, Law]]:
     """For some rows of `x` at a time, all of which lack the same columns."""
     runs, rows = mixtures.atoms(measures), x.reshape(len(x), -1)
     columns = list(outcome.part.columns)
     floats = sum(len(run.weights) for run in runs) * len(columns)
     floats *= 1 if widths is None else cells.NODES
-    floats *= 1 if outcome.is_closed or np.isnan(rows[:, columns]).all() else 300
+    floats *= 300 if on_grid and not np.isnan(rows[:, columns]).all() else 1
     for alike in patterns(np.isnan(rows)):
         for part in blocks(len(alike), floats, 1 << 21):
             yield alike[part], Law(outcome, runs, x[alike[part]], widths)
+
+
+def drawn(outcome: Outcome, law: Law, x: Array, widths: Array | None, n: int, rng: Rng) -> Array:
+    """`n` values from the predictive distribution of a `law` at the one row `x`."""
+    chances = law.shares.sum(axis=0) * mixtures.importance_weights(law.log_given)[law.owners]
+    counts, found = rng.multinomial(n, chances[:, 0] / chances.sum()), []
+    ends = np.cumsum([len(run.weights) for run in law.atoms])
+    for run, of_run in zip(law.atoms, np.split(counts, ends[:-1])):
+        chosen = np.repeat(np.arange(len(of_run)), of_run)
+        for some in blocks(len(chosen), 300 * x.size, 1 << 21) if len(chosen) else ():
+            theta = take(run.theta, chosen[some])
+            found.append(_one_from_each(outcome, run.kernel, theta, x, widths, rng))
+    return rng.permutation(np.concatenate(found))
+
+
+def _one_from_each(
+    outcome: Outcome,
+    kernel: MixingDistribution,
+    theta: Theta,
+    x: Array,
+    widths: Array | None,
+    rng: Rng,
+) -> Array:
+    """By the kernel's own draws, if only its settings are given, and otherwise by inversion."""
+    part, k = outcome.part_of(kernel), size(theta)
+    modelled = [j for j in part.columns if j not in outcome.variable.settings]
+    has_draws = part.kernel.provides("sample_given" if outcome.variable.settings else "sample")
+    if has_draws and np.isnan(x.reshape(1, -1)[:, modelled]).all():
+        rows = simulated(part.kernel, part.rows(x.repeat(k, axis=0)), part.parameters(theta), rng)
+        return rows.reshape(k, -1)[:, outcome.index]
+    each = Law(outcome, [Atoms(kernel, np.ones(k), theta, np.arange(k))], x, widths)
+    return each.quantile(rng.uniform(1e-12, 1 - 1e-12, (k, 1)))[:, 0]

@@ -4,8 +4,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from mixing_distributions.common.arrays import Array, take
-from mixing_distributions.contract.kernel import Factor
+from mixing_distributions.contract.kernel import parts
 from mixing_distributions.contract.observations import observations
+from mixing_distributions.updates.simulation import can_simulate, simulated
 
 from . import densities
 from .chain import spread_out
@@ -22,7 +23,7 @@ def some_rows(inference: Inference) -> Array:
 def replicates(inference: Inference, count: int) -> Array:
     """Data sets like `some_rows`, each from one draw of the measure: `(count, m, d)`.
 
-    Columns whose kernel cannot `sample` are NaN.
+    They keep the rows' own covariates. Columns whose kernel cannot simulate are NaN.
     """
     rng, rows = inference.fixed_rng(), some_rows(inference)
     x, found = inference.x[rows].reshape(len(rows), -1), []
@@ -34,12 +35,13 @@ def replicates(inference: Inference, count: int) -> Array:
             else:
                 kernel, weights, theta, _ = densities.measure(draw, group, rng, 1e-4, sticks=100)
                 theta = take(theta, rng.choice(len(weights), len(members), p=weights))
-            for f in kernel._factors() or [
-                Factor(kernel, tuple(range(x.shape[1])), dict(zip(theta, theta)))
-            ]:
-                if f.kernel.provides("sample"):
-                    drawn = np.asarray(f.kernel.sample(f.parameters(theta), rng))
-                    found[-1][members[:, None], list(f.columns)] = drawn.reshape(len(members), -1)
+            for part in parts(kernel, x.shape[1]):
+                if can_simulate(part.kernel):
+                    like = part.rows(inference.x[rows[members]])
+                    drawn = simulated(part.kernel, like, part.parameters(theta), rng)
+                    found[-1][members[:, None], list(part.columns)] = drawn.reshape(
+                        len(members), -1
+                    )
     return np.array(found)
 
 

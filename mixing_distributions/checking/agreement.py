@@ -12,6 +12,7 @@ from ..contract.kernel import MixingDistribution, coordinates_of
 from ..families.categorical import Categorical
 from ..families.product import Product
 from ..updates.metropolis import kernel_proposal, prior_spread
+from ..updates.simulation import can_simulate, outcomes_redrawn, simulated
 from .verdicts import Inconclusive, Z, affordable, drift, fail, score
 
 _ENOUGH = 300  # effective draws below which an importance estimate's own error is not to be trusted
@@ -79,26 +80,33 @@ def is_normalised(kernel: MixingDistribution, rng: Rng) -> bool | None:
     return bool(abs(total - math.log(n * hits.mean())) < Z * math.sqrt(variance))
 
 
-def check_sample(kernel: MixingDistribution, x: Array, rng: Rng) -> str:
-    """The likelihood must give calibrated odds on which of two clusters drew a sample."""
+def check_sample(kernel: MixingDistribution, method: str, x: Array, rng: Rng) -> str:
+    """The likelihood must give calibrated odds on which of two clusters drew a sample.
+
+    The `method` is "sample" or "sample_given".
+    """
     n = affordable(kernel, 20_000, rng)
+    rows = x[np.arange(n) % len(x)]
+
+    def draw(theta: Theta) -> Array:
+        if method == "sample_given":
+            return outcomes_redrawn(kernel, rows, theta, rng)
+        return np.asarray(kernel.sample(theta, rng), dtype=float)
+
     source, rival = prior_draws(kernel, n, rng), prior_draws(kernel, n, rng)
-    y = np.asarray(kernel.sample(source, rng), dtype=float)
-    if y.shape != (n, *x.shape[1:]):
-        raise fail(kernel, "sample", f"returned shape {y.shape}, not {(n, *x.shape[1:])}.")
+    if (shape := draw(source).shape) != rows.shape:
+        raise fail(kernel, method, f"returned shape {shape}, not {rows.shape}.")
     # In many dimensions only a rival that is near its source shows a fault.
     for first, second in [(source, rival), *_near_pairs(kernel, source, rng)]:
         doubts = []
         for drew, other in [(first, second), (second, first)]:
-            y = np.asarray(kernel.sample(drew, rng), dtype=float)
+            y = draw(drew)
             log_odds = paired(kernel, y, drew, 1)[0] - paired(kernel, y, other, 1)[0]
             doubts.append(np.nan_to_num([expit(-log_odds), np.sign(log_odds) * expit(-log_odds)]))
         # Right odds leave the same doubt about either's samples, whichever way they lean.
         tests = doubts[0][0] - doubts[1][0], doubts[0][1] + doubts[1][1]
         if max(score(terms, slack=0.004) for terms in tests) > Z:
-            raise fail(
-                kernel, "sample", "does not draw from the density that log_likelihood gives."
-            )
+            raise fail(kernel, method, "does not draw from the density that log_likelihood gives.")
     return "draws from the likelihood"
 
 
@@ -121,14 +129,14 @@ def _near_pairs(kernel: MixingDistribution, theta: Theta, rng: Rng) -> list[tupl
     return pairs
 
 
-def check_gibbs_update(kernel: MixingDistribution, rng: Rng) -> str:
+def check_gibbs_update(kernel: MixingDistribution, x: Array, rng: Rng) -> str:
     """Parameters updated on data that they generated must still follow the prior."""
-    if not kernel.provides("sample"):
+    if not can_simulate(kernel):
         raise Inconclusive("that takes a `sample` method")
     theta = prior_draws(kernel, affordable(kernel, 10_000, rng), rng)
     labels, moved = np.repeat(np.arange(size(theta)), 3), theta
     for _ in range(5):
-        y = np.asarray(kernel.sample(take(moved, labels), rng), dtype=float)
+        y = simulated(kernel, x[np.arange(len(labels)) % len(x)], take(moved, labels), rng)
         moved = as_theta(kernel.gibbs_update(y, labels, dict(moved), rng))
     if moved_by := drift(theta, moved):
         raise fail(kernel, "gibbs_update", f"does not keep the posterior: {moved_by}.")

@@ -9,11 +9,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..common.arrays import Rng, Theta, as_theta, copies, take
+from ..common.arrays import Array, Rng, Theta, as_theta, copies, take
 from ..contract.evaluation import prior_draws
 from ..contract.kernel import MixingDistribution, coordinates_of
 from ..updates.learning import by_metropolis, changed, level_of, one_of
 from ..updates.metropolis import prior_spread
+from ..updates.simulation import can_simulate, simulated
 from .conjugacy import bridge
 from .verdicts import Inconclusive, Z, fail, scalars, score
 
@@ -38,14 +39,14 @@ def check_prior_update(kernel: MixingDistribution, rng: Rng) -> str:
     return _exchangeable(kernel, "prior_parameters_update", one_round, "clusters")
 
 
-def check_shared_update(kernel: MixingDistribution, rng: Rng) -> str:
-    if not kernel.provides("sample"):
+def check_shared_update(kernel: MixingDistribution, data: Array, rng: Rng) -> str:
+    if not can_simulate(kernel):
         raise Inconclusive("that takes a `sample` method")
     labels = np.arange(_CLUSTERS) % 5
 
     def one_round(kernel: MixingDistribution) -> tuple[float, float]:
         theta = prior_draws(kernel, 5, rng)
-        x = np.asarray(kernel.sample(take(theta, labels), rng), dtype=float)
+        x = simulated(kernel, data[np.arange(_CLUSTERS) % len(data)], take(theta, labels), rng)
         old = -float(kernel.log_likelihood_totals(x, labels, theta).sum())
         theta = as_theta(kernel.shared_parameters_update(x, labels, copies(theta), rng) or theta)
         return old, -float(kernel.log_likelihood_totals(x, labels, theta).sum())

@@ -76,6 +76,8 @@ def _place_covariates(kernel: MixingDistribution, table: Table) -> None:
     """Turn the names of `covariates` into positions."""
     for part in kernel._factors():
         _place_covariates(part.kernel, table.select(part.columns))
+    if (inner := kernel._wrapped()) is not None and kernel.covariates:
+        _place_covariates(inner, Table([table.columns[0], *table.columns[2:]]))
     stated = [kernel.covariates] if isinstance(kernel.covariates, str) else kernel.covariates
     if isinstance(stated, list | tuple) and all(isinstance(key, str | int) for key in stated):
         try:

@@ -1,5 +1,6 @@
 """Checks that need no Monte Carlo: two ways to the same value must give the same value."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -10,6 +11,7 @@ from ..contract.evaluation import prior_draws
 from ..contract.inheritance import as_spelled
 from ..contract.kernel import BROADCAST_HINT, MixingDistribution, shaped
 from ..contract.tally import Tally
+from ..updates.simulation import outcomes_redrawn
 from .first_use import attempt
 from .verdicts import fail
 
@@ -66,15 +68,18 @@ def check_randomness(kernel: MixingDistribution, data: Array, rng: Rng) -> str:
         "mh_proposal": lambda: (take(theta, labels), np.full(k, 0.5)),
         "gibbs_update": lambda: (x, labels, take(theta, labels)),
         "sample": lambda: (prior_draws(kernel, 200, np.random.default_rng(0)),),
+        "sample_given": lambda: (x.repeat(10, axis=0), take(theta, labels.repeat(10))),
         "prior_parameters_update": lambda: (take(theta, labels),),
         "shared_parameters_update": lambda: (x, labels, take(theta, labels)),
     }
 
     def outcome(method: str, seed: int) -> list[Any]:
         fresh, stream = kernel.copy(), np.random.default_rng(seed)
-        result = attempt(
-            kernel, method, lambda: getattr(fresh, method)(*arguments[method](), stream)
+        is_given = method == "sample_given"
+        call: Any = (
+            functools.partial(outcomes_redrawn, fresh) if is_given else getattr(fresh, method)
         )
+        result = attempt(kernel, method, lambda: call(*arguments[method](), stream))
         return _numbers([result, fresh] if method.endswith("parameters_update") else result)
 
     for method in filter(kernel.provides, arguments):

@@ -98,15 +98,16 @@ def _report(tested: MixingDistribution, x: Array, stream: Rng) -> KernelReport:
         always["log_likelihood"] = lambda: integrals.check_total(tested, x, stream)
     by_method: dict[str, Callable[[], str]] = {
         "log_prior_density": lambda: agreement.check_prior_density(tested, stream),
-        "sample": lambda: agreement.check_sample(tested, x, stream),
+        "sample": lambda: agreement.check_sample(tested, "sample", x, stream),
+        "sample_given": lambda: agreement.check_sample(tested, "sample_given", x, stream),
         "cdf": lambda: integrals.check_cdf(tested, x, stream),
         "posterior_draw": lambda: conjugacy().check_posterior_draw(),
         "log_predictive": lambda: conjugacy().check_evidence("log_predictive"),
         "log_marginal_likelihood": lambda: conjugacy().check_evidence("log_marginal_likelihood"),
-        "gibbs_update": lambda: agreement.check_gibbs_update(tested, stream),
+        "gibbs_update": lambda: agreement.check_gibbs_update(tested, x, stream),
         "tally": lambda: identities.check_tally(tested, x),
         "prior_parameters_update": lambda: attributes.check_prior_update(tested, stream),
-        "shared_parameters_update": lambda: attributes.check_shared_update(tested, stream),
+        "shared_parameters_update": lambda: attributes.check_shared_update(tested, x, stream),
     }
     passed, skipped = {}, {}
     for name, check in (always | by_method).items():

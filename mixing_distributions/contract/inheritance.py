@@ -48,6 +48,7 @@ OPTIONAL: dict[str, tuple[str, ...]] = {
     "log_sf": (*_LIKELIHOOD, "cdf"),
     "log_margin": _LIKELIHOOD,
     "conditional": _LIKELIHOOD,
+    "sample_given": (*_LIKELIHOOD, "sample"),
     "_declarations": (),
     "_learn": _PRIOR,
     "_log_evidence": _MODEL,
@@ -57,7 +58,7 @@ OPTIONAL: dict[str, tuple[str, ...]] = {
     "_student": (*_MODEL, "log_predictive"),
 }
 # A program may have these names for something else, so they count only with so many arguments.
-_ARGUMENTS = {"log_cdf": 2, "log_sf": 2, "log_margin": 3, "conditional": 4}
+_ARGUMENTS = {"log_cdf": 2, "log_sf": 2, "log_margin": 3, "conditional": 4, "sample_given": 3}
 CONJUGATE = ("posterior_draw", "log_predictive", "log_marginal_likelihood")
 # An override of one of these may only wrap its parent's, so a check on the data decides.
 _DOUBTED_BY = {"tally": CONJUGATE, "_declarations": (*_PRIOR, *CONJUGATE)}
@@ -91,7 +92,9 @@ def apply_subclass_rule(cls: Any, root: type) -> None:
     cls._sources = {
         name: author
         for name, author in nearest.items()
-        if author is not None and not any(stale(name, assumed) for assumed in assumptions[name])
+        if author is not None
+        and not any(stale(name, assumed) for assumed in assumptions[name])
+        and (name not in _ARGUMENTS or takes(cls, name, _ARGUMENTS[name]))
     }
     doubts = {name for name in _ARGUMENTS if not is_built_in(cls._sources.get(name, root))}
     doubts |= {

@@ -151,6 +151,14 @@ class MixingDistribution:
         """One observation from each cluster, shape `(K,)` or `(K, d)`."""
         raise lacks(self, "sample")
 
+    def sample_given(self, x: Array, theta: Theta, rng: Rng) -> Array:
+        """The rows `x`, `(n, d)`, with their outcomes drawn afresh and their covariates kept.
+
+        `theta` has one cluster for each row. The outcomes in `x` may be NaN. It is a copy, which
+        the method may write to and return.
+        """
+        raise lacks(self, "sample_given")
+
     def cdf(self, x: Array, theta: Theta) -> Array:
         """P(X <= x | theta), broadcast as `log_likelihood` is."""
         raise lacks(self, "cdf")
@@ -488,6 +496,14 @@ def given_columns(kernel: MixingDistribution, width: int) -> list[int]:
         return []
     found = sorted({int(j) % width for j in stated})
     return found if len(found) < width else []
+
+
+def has_covariates(kernel: MixingDistribution) -> bool:
+    """Whether it states any, by position or by names that are still to be looked up."""
+    stated = [kernel.covariates] if isinstance(kernel.covariates, str) else kernel.covariates
+    if isinstance(stated, list | tuple) and any(isinstance(key, str) for key in stated):
+        return True
+    return bool(given_columns(kernel, kernel.n_columns or 1 << 10))
 
 
 def available() -> list[str]:

@@ -29,6 +29,7 @@ class Observations:
 
     declared = True  # whether the kernel has said what it models, and so holds beyond its data
     plain_cdf = False  # whether `cdf` takes one number for a point, however wide the rows are
+    is_censored = False  # whether the first two columns together hold one value
 
     atom: float | None = None  # a value that has a mass, among others that have a density
 
@@ -56,6 +57,14 @@ class Observations:
         """The columns that are modelled, and not given."""
         return list(range(x.size // len(x)))
 
+    def settings(self, width: int) -> list[int]:
+        """The columns that the likelihood takes as given: covariates, or a number of trials."""
+        return []
+
+    def as_fitted(self, kernel: MixingDistribution, x: Array, theta: Theta) -> "Observations":
+        """The same, or what the likelihood shows them to be where the kernel has not said."""
+        return self
+
     def with_outcome(self, x: Array, column: int, y: Array) -> Array:
         """Rows, `(..., d)`, whose outcome in this column was observed to be exactly `y`."""
         rows = np.broadcast_to(x, (*np.broadcast_shapes(x.shape[:-1], y.shape), x.shape[-1])).copy()
@@ -76,13 +85,10 @@ class Observations:
             return x - 1, x
         return x - width / 2, x + width / 2
 
-    def times(
-        self, kernel: MixingDistribution, x: Array, theta: Theta
-    ) -> tuple[Array, Array] | None:
-        """The ends of the interval that holds each time; None if the kernel does not tell."""
-        if x.ndim == 2:
-            raise ValueError("A survival plot needs times, or rows of (time, 1 if right-censored).")
-        return x, x
+    def times(self, x: Array) -> tuple[Array, Array]:
+        """The ends of the interval that holds each value of the first column."""
+        first = x.reshape(len(x), -1)[:, 0]
+        return first, first
 
     def chart(self, kernel: MixingDistribution, x: Array) -> Chart:
         """The picture that suits these rows."""
@@ -121,29 +127,36 @@ class _Trials(_Counts):
     def between(self, kernel: MixingDistribution, x: Array, width: float) -> tuple[Array, Array]:
         return x - [1, 0], x
 
+    def settings(self, width: int) -> list[int]:
+        return list(range(1, width))
+
     def chart(self, kernel: MixingDistribution, x: Array) -> Chart:
         unequal = x.ndim == 2 and np.ptp(x[:, 1])
         return _by_width(x, "counts", "proportions" if unequal else "counts")
 
 
 class _RightCensored(Observations):
-    plain_cdf = True
-    exact = 0.0  # what the second column holds where the time was observed
+    """Rows of a time and a flag, which is `exact` where the time was observed."""
+
+    plain_cdf = is_censored = True
+
+    def __init__(self, exact: float = 0.0) -> None:
+        self.exact = exact
 
     def has_one_outcome(self, x: Array) -> bool:
         return True
 
     def completed(self, values: Table) -> Array | None:
-        return np.column_stack([values.numbers(), np.zeros(len(values))])
+        return np.column_stack([values.numbers(), np.full(len(values), self.exact)])
 
     def outcome(self, x: Array) -> Array:
         return x[..., 0]
 
     def measured(self, kernel: MixingDistribution, x: Array) -> Array:
-        is_continuous = not self.is_discrete(kernel, x)
-        return np.column_stack(
-            [(x[:, 1] == self.exact) & is_continuous, np.zeros(len(x), dtype=bool)]
-        )
+        return self._exact_cells(x) & (not self.is_discrete(kernel, x))
+
+    def _exact_cells(self, x: Array) -> Array:
+        return (x[:, 1:2] == self.exact) & (np.arange(x.shape[1]) == 0)
 
     def with_outcome(self, x: Array, column: int, y: Array) -> Array:
         rows = super().with_outcome(x, 0, y)
@@ -151,15 +164,13 @@ class _RightCensored(Observations):
         return rows
 
     def between(self, kernel: MixingDistribution, x: Array, width: float) -> tuple[Array, Array]:
-        time, censored = x[:, 0], x[:, 1] == 1
-        return np.where(censored, time, time - width / 2), np.where(
-            censored, np.inf, time + width / 2
-        )
+        lower, upper = self.times(x)
+        below, above = (1.0, 0.0) if self.is_discrete(kernel, x) else (width / 2, width / 2)
+        exact = lower == upper
+        return lower - exact * below, upper + exact * above
 
-    def times(
-        self, kernel: MixingDistribution, x: Array, theta: Theta
-    ) -> tuple[Array, Array] | None:
-        return x[:, 0], np.where(x[:, 1] == 1, np.inf, x[:, 0])
+    def times(self, x: Array) -> tuple[Array, Array]:
+        return x[:, 0], np.where(x[:, 1] == self.exact, x[:, 0], np.inf)
 
     def chart(self, kernel: MixingDistribution, x: Array) -> Chart:
         return "survival"
@@ -168,29 +179,46 @@ class _RightCensored(Observations):
 class _Intervals(_RightCensored):
     """Rows of (lower, upper). An exact value has an upper end that is no larger."""
 
-    exact = -np.inf
+    def __init__(self) -> None:
+        super().__init__(exact=-np.inf)
 
     def completed(self, values: Table) -> Array | None:
         return np.column_stack([values.numbers()] * 2)
 
     def values(self, x: Array) -> Array:
-        return x[np.isfinite(x)] if np.isfinite(x).any() else np.ones(1)
+        ends = x[:, :2][np.isfinite(x[:, :2])]
+        return ends if len(ends) else np.ones(1)
 
     def is_discrete(self, kernel: MixingDistribution, x: Array) -> bool:
         return cast(Any, kernel)._counts()
 
     def outcome_cells(self, kernel: MixingDistribution, x: Array) -> Array:
-        return np.column_stack([x[:, 1] == -np.inf, np.zeros(len(x), dtype=bool)])
+        return self._exact_cells(x)
+
+    def times(self, x: Array) -> tuple[Array, Array]:
+        return x[:, 0], x[:, :2].max(axis=1)
+
+
+class _ConditionalIntervals(_Intervals):
+    """Rows of (lower, upper, covariates), whose `cdf` takes rows of (value, covariates)."""
+
+    plain_cdf = False
+
+    def outcome(self, x: Array) -> Array:
+        return np.delete(x, 1, axis=-1)
+
+    def outcomes(self, x: Array) -> list[int]:
+        return [0, 1]
+
+    def settings(self, width: int) -> list[int]:
+        return list(range(2, width))
 
     def between(self, kernel: MixingDistribution, x: Array, width: float) -> tuple[Array, Array]:
-        below, above = (1.0, 0.0) if self.is_discrete(kernel, x) else (width / 2, width / 2)
-        exact = x[:, 1] <= x[:, 0]
-        return x[:, 0] - exact * below, np.where(exact, x[:, 0] + above, x[:, 1])
+        low, high = super().between(kernel, x, width)
+        return np.column_stack([low, x[:, 2:]]), np.column_stack([high, x[:, 2:]])
 
-    def times(
-        self, kernel: MixingDistribution, x: Array, theta: Theta
-    ) -> tuple[Array, Array] | None:
-        return x[:, 0], x.max(axis=1)
+    def chart(self, kernel: MixingDistribution, x: Array) -> Chart:
+        return "regression"
 
 
 class _WithZeros(_Continuous):
@@ -223,8 +251,11 @@ class _Conditional(Observations):
     def measured(self, kernel: MixingDistribution, x: Array) -> Array:
         return self.outcome_cells(kernel, x) & (self.kind in ("continuous", None))
 
+    def settings(self, width: int) -> list[int]:
+        return given_columns(self.kernel, width)
+
     def outcomes(self, x: Array) -> list[int]:
-        given = given_columns(self.kernel, x.shape[1])
+        given = self.settings(x.shape[1])
         return [j for j in range(x.shape[1]) if j not in given]
 
     def outcome_cells(self, kernel: MixingDistribution, x: Array) -> Array:
@@ -248,21 +279,22 @@ class _Undeclared(Observations):
     def is_discrete(self, kernel: MixingDistribution, x: Array) -> bool:
         return x.ndim == 1 and _is_discrete(kernel, x, 0)
 
-    def times(
-        self, kernel: MixingDistribution, x: Array, theta: Theta
-    ) -> tuple[Array, Array] | None:
+    def as_fitted(self, kernel: MixingDistribution, x: Array, theta: Theta) -> Observations:
         """A flag marks censoring only if a flagged row's likelihood is its survival."""
-        if x.shape[1:] != (2,) or not np.isin(x[:, 1], (0, 1)).all():
-            return super().times(kernel, x, theta)
+        if not (has_flags(x) and kernel.provides("cdf")):
+            return self
         time, shaped = x[:50, 0], {name: value[:, None] for name, value in theta.items()}
         flags = []
-        for flag in (0.0, 1.0) if kernel.provides("cdf") else ():
+        for flag in (0.0, 1.0):
             rows = np.column_stack([time, np.full(len(time), flag)])
             likelihood = np.exp(kernel.log_likelihood_table(rows, theta))
-            flags += [flag] * np.allclose(likelihood, 1 - kernel.cdf(time[None], shaped), atol=1e-9)
-        return (
-            (x[:, 0], np.where(x[:, 1] == flags[0], np.inf, x[:, 0])) if len(flags) == 1 else None
-        )
+            try:
+                flags += [flag] * np.allclose(
+                    likelihood, 1 - kernel.cdf(time[None], shaped), atol=1e-9
+                )
+            except (ValueError, IndexError):  # its `cdf` takes whole rows
+                return self
+        return _RightCensored(exact=1 - flags[0]) if len(flags) == 1 else self
 
     def chart(self, kernel: MixingDistribution, x: Array) -> Chart:
         if kernel.provides("decode"):
@@ -289,7 +321,7 @@ _KINDS: dict[str | None, Observations] = {
 
 def observations(kernel: MixingDistribution) -> Observations:
     if _is_conditional(kernel):
-        return _Conditional(kernel)
+        return _ConditionalIntervals() if kernel.data_kind == "intervals" else _Conditional(kernel)
     return _KINDS.get(kernel.data_kind) or Observations()
 
 
@@ -299,6 +331,11 @@ def measured(kernel: MixingDistribution, x: Array) -> Array:
     for part in parts(kernel, mask.shape[1]):
         mask[:, list(part.columns)] = observations(part.kernel).measured(part.kernel, part.rows(x))
     return mask
+
+
+def has_flags(x: Array) -> bool:
+    """Whether these could be rows of a time and a flag."""
+    return x.shape[1:] == (2,) and bool(np.isin(x[:, 1], (0, 1)).all())
 
 
 def _is_conditional(kernel: MixingDistribution) -> bool:

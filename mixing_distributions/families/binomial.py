@@ -63,6 +63,10 @@ class Binomial(Conjugate):
         trials = rng.choice(np.atleast_1d(self._trials), np.shape(theta["p"]))
         return np.stack([rng.binomial(trials.astype(int), theta["p"]), trials], axis=-1)
 
+    def sample_given(self, x: Array, theta: Theta, rng: Rng) -> Array:
+        trials = x[..., 1]
+        return np.stack([rng.binomial(trials.astype(int), theta["p"]), trials], axis=-1)
+
     def log_cdf(self, x: Array, theta: Theta) -> Array:
         y, n = np.floor(x[..., 0]), x[..., 1]
         inside = betainc(np.maximum(n - y, 1), next_count(y), 1 - theta["p"])

@@ -196,8 +196,12 @@ class LinearRegression(Conjugate):
         x[:, 1:] = (
             rng.standard_normal((k, q - 1)) if self._seen is None else rng.choice(self._seen, k)
         )
+        return LinearRegression.sample_given(self, x, theta, rng)
+
+    def sample_given(self, x: Array, theta: Theta, rng: Rng) -> Array:
+        x = np.array(x, dtype=float)
         mean, variance = _response(x, theta)
-        x[:, 0] = rng.normal(mean, np.sqrt(variance))
+        x[..., 0] = rng.normal(mean, np.sqrt(variance))
         return x
 
     # Speed-ups, and what the library asks of its own kernels

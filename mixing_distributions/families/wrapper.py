@@ -5,22 +5,29 @@ import numpy as np
 from ..common.arrays import Array, Rng, Theta, as_theta, join, size, take
 from ..contract.evaluation import prior_draws
 from ..contract.hyperparameters import Clusters
-from ..contract.kernel import KernelError, KernelLike, MixingDistribution, as_kernel, given_columns
+from ..contract.kernel import (
+    KernelError,
+    KernelLike,
+    MixingDistribution,
+    as_kernel,
+    given_columns,
+    has_covariates,
+)
 from ..updates.learning import learn, needs_rows
 from ..updates.tuning import Tuning
 
 
 class Wrapper(MixingDistribution):
-    """It has the hyperparameters of its `kernel`, which reads one column, and their updates."""
+    """It has the hyperparameters of its `kernel`, which models one column, and their updates."""
+
+    _takes_covariates = False
 
     def __init__(self, kernel: KernelLike) -> None:
         self.kernel = as_kernel(kernel)
+        is_regression = self._takes_covariates and has_covariates(self.kernel)
         name = f"{type(self).__name__} takes a kernel of one column of numbers"
-        if (
-            self.kernel.n_columns not in (None, 1)
-            or self.kernel.provides("decode")
-            or given_columns(self.kernel, 2)
-        ):
+        is_wide = self.kernel.n_columns not in (None, 1) or given_columns(self.kernel, 2)
+        if self.kernel.provides("decode") or (is_wide and not is_regression):
             raise KernelError(f"{name}, which {type(self.kernel).__name__} is not.")
 
     def _needs(self, name: str) -> bool | None:
@@ -30,6 +37,7 @@ class Wrapper(MixingDistribution):
         if name in (
             "log_prior_density",
             "sample",
+            "sample_given",
             "prior_parameters_update",
             "shared_parameters_update",
         ):

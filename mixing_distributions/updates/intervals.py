@@ -6,6 +6,55 @@ from ..common.arrays import Array, Rng, Theta, take
 from ..contract.kernel import MixingDistribution
 from . import tails
 
+_COVARIATES = "the covariates"
+
+
+class _AtCovariates(MixingDistribution):
+    """A kernel of rows (value, covariates), as a kernel of the value alone.
+
+    Each value's covariates travel with its parameters, as `theta[_COVARIATES]`.
+    """
+
+    def __init__(self, kernel: MixingDistribution) -> None:
+        self.kernel = kernel
+
+    def provides(self, name: str) -> bool:
+        return self.kernel.provides(name)
+
+    def _apart(self, x: Array, theta: Theta) -> tuple[Array, Theta]:
+        covariates = np.broadcast_to(theta[_COVARIATES], (*x.shape, theta[_COVARIATES].shape[-1]))
+        own = {name: value for name, value in theta.items() if name != _COVARIATES}
+        return np.concatenate([x[..., None], covariates], axis=-1), own
+
+    def log_likelihood(self, x: Array, theta: Theta) -> Array:
+        rows, own = self._apart(x, theta)
+        inside = np.reshape(self.kernel.in_support(rows.reshape(x.size, -1)), x.shape)
+        return np.where(inside, np.reshape(self.kernel.log_likelihood(rows, own), x.shape), -np.inf)
+
+    def _tail(self, name: str, x: Array, theta: Theta, before_zero: float) -> Array:
+        """A formula for times may be NaN before they begin."""
+        values = np.reshape(getattr(self.kernel, name)(*self._apart(x, theta)), x.shape)
+        return np.where(np.isnan(values) & (x <= 0), before_zero, values)
+
+    def cdf(self, x: Array, theta: Theta) -> Array:
+        return self._tail("cdf", x, theta, 0.0)
+
+    def log_cdf(self, x: Array, theta: Theta) -> Array:
+        return self._tail("log_cdf", x, theta, -np.inf)
+
+    def log_sf(self, x: Array, theta: Theta) -> Array:
+        return np.minimum(self._tail("log_sf", x, theta, 0.0), 0.0)
+
+
+def at_covariates(
+    kernel: MixingDistribution, covariates: Array, theta: Theta
+) -> tuple[MixingDistribution, Theta]:
+    """A kernel of one column and its parameters, for values that have these covariates, if any."""
+    if not covariates.shape[1]:
+        return kernel, theta
+    return _AtCovariates(kernel), theta | {_COVARIATES: covariates}
+
+
 # In these functions each value has parameters of its own, along one axis.
 
 

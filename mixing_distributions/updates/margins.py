@@ -8,6 +8,7 @@ from ..common.arrays import Array, Rng, Theta, patterns, size, take
 from ..common.registry import is_built_in
 from ..contract.evaluation import flat_pairs, log_prior_predictive
 from ..contract.kernel import KernelError, MixingDistribution, given_columns, parts
+from ..contract.observations import observations
 from . import partial_normal
 
 
@@ -43,10 +44,11 @@ def require_margins(kernel: MixingDistribution, mask: Array, purpose: str) -> No
         if (lacking := own[:, given].any(axis=1)).any():
             raise ValueError(
                 f"{type(leaf).__name__} conditions on its covariates, so {purpose} cannot leave "
-                f"one out, as in row {lacking.argmax()}."
+                f"one out, as in row {lacking.argmax()}. To average over a covariate, model it "
+                "beside the outcome in an md.Product."
             )
-        outcomes = np.delete(own, given, axis=1)
-        partly = outcomes.any(axis=1) & ~outcomes.all(axis=1)
+        outcomes = np.delete(own, observations(leaf).settings(own.shape[1]), axis=1)
+        partly = own.any(axis=1) & ~outcomes.all(axis=1)
         if partly.any() and not has_margins(leaf):
             remedy = "Give it a `log_margin` or a `conditional`."
             raise KernelError(

@@ -6,8 +6,10 @@ from ..common.arrays import Array, Rng, Theta, patterns, take
 from ..common.registry import is_built_in
 from ..common.table import Table
 from ..contract.kernel import KernelError, MixingDistribution, parts
+from ..contract.observations import observations
 from . import partial_normal
 from .margins import missing_mask
+from .simulation import require_simulation, simulated
 
 
 def filled(
@@ -37,8 +39,8 @@ def filled(
             for alike in patterns(where):
                 y[alike] = _one_by_one(leaf, y[alike], take(own, labels[rows[alike]]), rng, means)
         else:
-            leaf.require("sample", "filling in a missing value")
-            y = np.asarray(leaf.sample(take(own, labels[rows]), rng), dtype=float)
+            require_simulation(leaf, "filling in a missing value")
+            y = simulated(leaf, y if len(columns) > 1 else y[:, 0], take(own, labels[rows]), rng)
             usable = np.asarray(leaf.in_support(y)) & (y == y).reshape(old.shape).all(axis=1)
             y = np.where(usable[:, None], y.reshape(old.shape), old)
         out[rows[:, None], columns] = np.where(where, y, old)
@@ -68,6 +70,10 @@ def roughly_filled(kernel: MixingDistribution, x: Array, table: Table | None = N
             out[:, columns] = _by_one_gaussian(y, rng)
         elif len(whole := y[~where.any(axis=1)]) and where.any():
             out[:, columns] = np.where(where, rng.choice(whole, len(y)), y)
+            if part.kernel.provides("in_support") and len(columns) > 1:
+                # Another row's successes may exceed this row's trials.
+                outside = ~np.asarray(part.kernel.in_support(out[:, columns]))[:, None]
+                out[:, columns] = np.where(where & outside, whole.min(axis=0), out[:, columns])
         elif where.any():
             out[:, columns] = np.where(where, np.nanmedian(y, axis=0), y)
     return out.reshape(x.shape)
@@ -83,12 +89,17 @@ def require_draws(kernel: MixingDistribution, mask: Array, purpose: str) -> None
             or (leaf.integrates_missing and is_built_in(type(leaf)))
         ):
             continue
+        settings = observations(leaf).settings(own.shape[1])
+        if leaf.provides("sample_given"):
+            own = np.delete(own, settings, axis=1)
         if (partly := own.any(axis=1) & ~own.all(axis=1)).any():
+            remedy = "`sample_given` or a " if settings else ""
             raise KernelError(
                 f"{type(leaf).__name__} cannot draw part of a row given the rest, which {purpose} "
-                f"needs for row {partly.argmax()}. Drop those rows, or give it a `conditional`."
+                f"needs for row {partly.argmax()}. Drop those rows, or give it a "
+                f"{remedy}`conditional`."
             )
-        leaf.require("sample", purpose)
+        require_simulation(leaf, purpose)
 
 
 def _by_one_gaussian(x: Array, rng: Rng) -> Array:

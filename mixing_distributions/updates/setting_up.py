@@ -17,6 +17,7 @@ from ..contract.inheritance import CONJUGATE
 from ..contract.kernel import KernelError, MixingDistribution
 from ..contract.observations import observations
 from .learning import by_metropolis, changed, one_of
+from .simulation import outcomes_redrawn
 
 _USUAL_ERRORS = (ValueError, TypeError, IndexError, KeyError, AttributeError, ArithmeticError)
 
@@ -239,6 +240,17 @@ def _margin_holds(kernel: MixingDistribution, name: str, x: Array) -> bool:
     return bool(np.allclose(found, kernel.log_likelihood(x, theta), 1e-6, 1e-6))
 
 
+def _draws_hold(kernel: MixingDistribution, name: str, x: Array) -> bool:
+    """The rows keep their settings, and the likelihood allows the new outcomes."""
+    x, theta = _suited(kernel, x)
+    drawn = outcomes_redrawn(kernel, x, theta, np.random.default_rng(0))
+    if drawn.shape != x.shape:
+        return False
+    settings = observations(kernel).settings(x[0].size)
+    is_kept = not settings or np.array_equal(drawn[:, settings], x[:, settings])
+    return is_kept and bool(np.isfinite(kernel.log_likelihood(drawn, theta)).mean() > 0.7)
+
+
 _CHECKS = {
     "tally": _agrees_with_parent,
     "_declarations": _agrees_with_parent,
@@ -247,4 +259,5 @@ _CHECKS = {
     "log_sf": _tail_holds,
     "log_margin": _margin_holds,
     "conditional": _margin_holds,
+    "sample_given": _draws_hold,
 }
