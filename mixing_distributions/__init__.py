@@ -14,6 +14,7 @@ from .families.gamma import Gamma
 from .families.gaussian import DiagonalGaussian, Gaussian
 from .families.known_variance import GaussianKnownVariance
 from .families.lognormal import LogNormal
+from .families.lognormal_regression import LogNormalRegression
 from .families.multinomial import Multinomial
 from .families.multivariate import MultivariateGaussian
 from .families.negative_binomial import NegativeBinomial
@@ -44,6 +45,7 @@ __all__ = [
     "KernelReport",
     "LinearRegression",
     "LogNormal",
+    "LogNormalRegression",
     "MixingDistribution",
     "Multinomial",
     "MultivariateGaussian",
@@ -69,6 +71,7 @@ _YIELDING = {
     DirichletMultinomial,
     LinearRegression,
     LogNormal,
+    LogNormalRegression,
     Multinomial,
     NegativeBinomial,
     StudentT,

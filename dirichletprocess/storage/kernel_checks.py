@@ -32,7 +32,7 @@ def check_kernel(kernel: MixingDistribution, width: int | None) -> None:
     if isinstance(kernel, Selected):
         check_kernel(kernel.kernel, width)
     if (inner := kernel._wrapped()) is not None:
-        check_kernel(inner, 1)
+        check_kernel(inner, (width and width - 1) if kernel.covariates else 1)
     kernel._check_loaded(width)
     for factor in kernel._factors():
         check_kernel(factor.kernel, len(factor.columns))

@@ -69,6 +69,7 @@ KERNELS: dict[str, type[MixingDistribution]] = {
     "kernel/von mises": md.VonMises,
     "kernel/linear regression": md.LinearRegression,
     "kernel/autoregressive": Autoregressive,
+    "kernel/log-normal regression": md.LogNormalRegression,
     "kernel/censored": md.Censored,
     "kernel/zero-inflated": md.ZeroInflated,
     "kernel/product": md.Product,
