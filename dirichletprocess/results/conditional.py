@@ -33,6 +33,7 @@ from .variables import variables
 Purpose: TypeAlias = Literal["curve", "mean", "quantile"]
 
 _MOST_UNSEEN = 0.05  # of a censored outcome's distribution, before its mean earns a warning
+_MOST_NEGATIVE = 0.03  # of the distribution of a time
 _MOST_MISSED = 0.1  # of a distribution, by the grid on which it is added up
 
 
@@ -280,12 +281,29 @@ def _laws(
     if not np.isnan(given).all():
         _require_possible(np.where(margins.in_support(inference.kernel, given), 0.0, -np.inf))
     count = outcomes.affordable_draws(outcome, given, widths, on_grid, purpose == "curve")
+    negative = 0.0 if _allows_negative_times(outcome) else None
     for some, answering in _by_time(inference, question):
         few = answering.with_draws(spread_out(answering.recorded(), count))
         measures = densities.whole_measures(few, group, rng)
         for part, law in outcomes.laws(outcome, measures, given[some], widths, on_grid):
             _require_possible(law.log_given.max(axis=0))
+            if negative is not None:
+                below = np.exp(law.log_tail(np.zeros(len(part)), upper=False))
+                negative = max(negative, below.mean(axis=0).max())
             yield some[part], law
+    if negative is not None and negative > _MOST_NEGATIVE:
+        warn(
+            f"All values of {outcome.name!r} are positive, but the fit puts up to {negative:.0%} "
+            "below zero. If they are times, use md.Censored(md.LogNormalRegression())."
+        )
+
+
+def _allows_negative_times(outcome: Outcome) -> bool:
+    """Whether it is a censored regression of positive values, whose kernel does not know that."""
+    if not (outcome.kind.is_censored and outcome.variable.settings and outcome.values.min() > 0):
+        return False
+    row = outcome.kind.with_outcome(outcome.data[:1], 0, -outcome.values[:1])
+    return bool(outcome.part.kernel.in_support(row)[0])
 
 
 def _of_outcome(

@@ -9,6 +9,7 @@ import numpy as np
 from mixing_distributions.common.arrays import Array
 
 _REACH = 30  # times the span of the data
+_NEAREST = 1e-12  # the relative width of the cell at an end of the range
 
 
 class Grid(NamedTuple):
@@ -26,7 +27,9 @@ class Grid(NamedTuple):
         return type(self)(*(part[(self.lows >= low) & (self.highs <= high)] for part in self))
 
 
-def around(values: Array, discrete: bool, atom: float | None, origin: float | None) -> Grid:
+def around(
+    values: Array, discrete: bool, atom: float | None, origin: float | None, has_cdf: bool
+) -> Grid:
     """Cells that are narrow among the data, and near 0, 1 and 100, where a density may pile up."""
     low, high = values.min(), values.max()
     span = max(high - low, min(abs(low), abs(high))) or 1.0
@@ -42,8 +45,10 @@ def around(values: Array, discrete: bool, atom: float | None, origin: float | No
         edges = np.unique(np.round(np.concatenate([edges, low - near, high + near, [-1, 0]])))
         nodes = np.ceil((edges[1:] + edges[:-1]) / 2)
         return Grid(nodes, nodes, np.diff(edges))
-    shrinking = np.append(0, np.geomspace(1e-12, 0.1, 70))
+    shrinking = np.append(0, np.geomspace(_NEAREST, 0.1, 70))
     for end in [0.0] * int(low >= 0) + [end for end in (1.0, 100.0) if end / 2 < high <= end]:
+        if not has_cdf:  # `with_piles` takes all that is nearer to the end as one cell
+            edges = edges[np.abs(edges - end) > _NEAREST * (end or high)]
         edges = np.append(edges, end * (1 - shrinking) if end else (high or 1.0) * shrinking)
     edges = np.unique(edges if atom is None else np.append(edges, atom))
     grid = Grid(edges[:-1], edges[1:], np.diff(edges))
@@ -51,6 +56,28 @@ def around(values: Array, discrete: bool, atom: float | None, origin: float | No
         return grid
     place = np.searchsorted(edges, atom)
     return Grid(*(np.insert(part, place, value) for part, value in zip(grid, [atom, atom, 1.0])))
+
+
+def with_piles(grid: Grid, masses: Array) -> Array:
+    """The masses, with those of the end cells corrected where the density rises without bound.
+
+    Near such an end it is a power of the distance, as a U-shaped Beta's is, and the value in the
+    middle of the last cell misses most of the mass.
+    """
+    is_thin = (grid.lows < grid.highs) & (grid.weights <= 10 * _NEAREST * grid.highs.max())
+    for ends, at_end, step in [(grid.lows, [0.0], 1), (grid.highs, [1.0, 100.0], -1)]:
+        for cell in np.flatnonzero(is_thin & np.isin(ends, at_end)):
+            pair = cell + step * np.array([4, 12])
+            if not 0 <= pair[1] < len(ends):
+                continue
+            near, far = np.abs(grid.nodes[pair] - ends[cell])
+            density = masses[..., pair] / grid.weights[pair]
+            with np.errstate(all="ignore"):
+                power = 1 + np.log(density[..., 0] / density[..., 1]) / np.log(near / far)
+                pile = density[..., 0] * near * (grid.weights[cell] / near) ** power / power
+            is_pile = (power > 0) & (power < 1)
+            masses[..., cell] = np.where(is_pile, np.minimum(pile, 1.0), masses[..., cell])
+    return masses
 
 
 def range_with_total_one(grid: Grid, masses: Array, values: Array) -> Grid | None:

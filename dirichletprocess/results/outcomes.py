@@ -77,7 +77,7 @@ class Outcome:
     @functools.cached_property
     def grid(self) -> Grid:
         values = self.values if self.trials is None else np.append([0, *self.values], self.trials)
-        grid = grids.around(values, self.is_discrete, self.atom, self.origin)
+        grid = grids.around(values, self.is_discrete, self.atom, self.origin, self.has_cdf)
         if self.has_levels:
             return grid.within(0, self.values.max())
         if self.has_cdf:
@@ -141,7 +141,7 @@ class Outcome:
         widths: Array | None,
     ) -> Array:
         logs = self.log_density(kernel, rows, grid.nodes[None], theta, widths)
-        return np.exp(np.minimum(logs, 600)) * grid.weights
+        return grids.with_piles(grid, np.exp(np.minimum(logs, 600)) * grid.weights)
 
 
 class _Components:
