@@ -9,6 +9,7 @@ import re
 import tempfile
 import warnings
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 from models import assert_same_chain, assert_valid
@@ -80,6 +81,20 @@ def assert_estimate(estimate, angle=False, slack=0.0):
 
     expect(warned or outside(mean) <= width + slack, f"the mean is far out, in silence: {shown}")
     assert np.all(outside(median) <= 0), f"the median is outside its interval: {shown}"
+
+
+def capped(frame, case, column):
+    """A frame of quantiles, with those that censored data have not reached at the last time."""
+    if not column.censored:
+        return frame
+    ends = np.array([case.table[n] for n in column.names[: 1 + (column.censored == "interval")]])
+    last, parts = ends[np.isfinite(ends)].max(), [frame.lower, frame.upper, frame.median]
+    assert ("not reached" in repr(frame)) == np.isinf(parts).any(), frame
+    if np.isinf(parts).any():
+        assert np.all(np.isinf(parts) | (np.array(parts) <= last)), f"{frame} goes beyond {last}"
+    mean, warned = with_warnings(lambda: frame.mean)
+    mean, lower, upper, median = np.nan_to_num([mean, *parts], nan=np.nan, posinf=last)
+    return SimpleNamespace(mean=median if warned else mean, lower=lower, upper=upper, median=median)
 
 
 def assert_table(table):
@@ -246,7 +261,7 @@ def hazard(case):
 
 @prop(is_scalar)
 def quantile(case):
-    frame = case.fit.quantile([0.1, 0.5, 0.9], **case.where)
+    frame = capped(case.fit.quantile([0.1, 0.5, 0.9], **case.where), case, case.columns[0])
     values = case.values[case.columns[0].name]
     if is_angle(case):
         return assert_estimate(frame, slack=np.inf)
@@ -362,13 +377,61 @@ def regress(case):
     if angle:
         assert_near_angles(middle(frame), values)
         return assert_estimate(frame, angle=True)
-    low, high = (case.fit.regress(at, quantile=q, **options) for q in (0.1, 0.9))
+    low, high = (
+        capped(case.fit.regress(at, quantile=q, **options), case, response) for q in (0.1, 0.9)
+    )
     assert np.all(low.lower <= high.lower) and np.all(low.upper <= high.upper), (low, high)
     seen, slack = values[case.rows], case.grid.get(response.name, 0) * case.unit / 2
     inside = (low.lower - slack <= seen) & (seen <= high.upper + slack)
     expect(inside.mean() > 0.3, f"{seen} is not between {low.lower} and {high.upper}")
     for each in (frame, low, high):
         assert_estimate(each, slack=1.0 * response.discrete + 0.1 * np.ptp(values))
+
+
+def has_covariates(case):
+    is_known = case.columns[0].kind != "unknown"
+    return not case.has_one_variable and is_known and is_plain_model(case)
+
+
+def one_subject(case):
+    """The response, its values at some points, and the options that ask about the first of them."""
+    response, covariates = regression_of(case)
+    at = {name: values[0] for name, values in covariates.items()}
+    options = {"at": at, "response": response.name} | case.where
+    return response, case.points[response.name], options
+
+
+@prop(has_covariates, costly=True)
+def at_is_given(case):
+    """The density at some covariates is that of whole rows, given those columns."""
+    response, y, options = one_subject(case)
+    rows = case.points | {name: [value] * len(y) for name, value in options["at"].items()}
+    frame = case.fit.posterior_frame(y, **options)
+    given = case.fit.density(rows, given=list(options["at"]), **case.where)
+    np.testing.assert_allclose(frame.mean, given, rtol=1e-9)
+    assert_estimate(frame, slack=np.inf)
+
+
+@prop(has_covariates, costly=True)
+def curves_at(case):
+    """At one subject's covariates, the survival, cdf, hazard, quantiles and draws agree."""
+    response, y, options = one_subject(case)
+    drawn = case.fit.sample(2000, **options)
+    assert drawn.shape == (2000,)
+    if response.kind == "level":
+        assert set(drawn) <= set(case.values[response.name])
+    above = case.fit.survival(y := np.sort(y), **options)
+    below, hazard = (case.fit.posterior_frame(y, kind=k, **options) for k in ("cdf", "hazard"))
+    assert np.all(np.diff(above) <= 1e-9), f"survival rises: {above}"
+    np.testing.assert_allclose(above + below.mean, 1, atol=1e-6)
+    assert np.all(hazard.lower >= 0), hazard
+    gaps = (drawn[:, None] > y).mean(axis=0) - above
+    expect(np.abs(gaps) < 0.08, f"draws and survival differ by {gaps}")  # 7 errors
+    median = capped(case.fit.quantile(0.5, **options), case, response)
+    expect(np.mean(drawn < median.lower) < 0.6, f"most draws are below {median}")
+    assert_estimate(median, slack=1.0 * response.discrete + 0.1 * np.ptp(y))
+    at = options.pop("at")
+    assert_drawn(case.fit.plot_survival(at=[at], **options))
 
 
 def has_cells(case):

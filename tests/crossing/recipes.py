@@ -94,7 +94,7 @@ def wrap(wrapper, recipe, **changes):
         recipe,
         make=lambda u: wrapper(recipe.make(u)),
         wide=recipe.wide and (lambda u: wrapper(recipe.wide(u))),
-        columns=[replace(recipe.columns[0], **changes)],
+        columns=[replace(recipe.columns[0], **changes), *recipe.columns[1:]],
     )
 
 
@@ -186,6 +186,12 @@ RECIPES = {
     "LogNormal": built_in(
         md.LogNormal, POSITIVE, lambda u: {"mu0": np.log(8 * u), "kappa0": 1e-4, "a0": 2, "b0": 1}
     ),
+    "LogNormalRegression": built_in(
+        md.LogNormalRegression,
+        [Column("y", "positive"), Column("x", "real", given=True)],
+        lambda u: {"kappa0": 1e-4, "a0": 2, "b0": 1},
+        fixed=2,
+    ),
     "Multinomial": built_in(
         md.Multinomial,
         [Column(name, "count") for name in "xwy"],
@@ -225,6 +231,7 @@ RECIPES = {
 LEVEL = replace(RECIPES["Categorical"], columns=LEVELS[:1])
 RECIPES |= {
     "Censored": censored(RECIPES["LogNormal"]),
+    "Censored_regression": replace(censored(RECIPES["LogNormalRegression"]), fixed=3),
     "ZeroInflated": zero_inflated(RECIPES["LogNormal"]),
     "Product": product(x=RECIPES["Gaussian"], y=RECIPES["Poisson"]),
     "Product_counts": product(x=RECIPES["Poisson"], y=RECIPES["Poisson"]),

@@ -61,13 +61,6 @@ def open_both_ends(case):
     assert np.isfinite(twin.fit.log_density(twin.points)).all()
 
 
-def drop_incomplete_rows(case):
-    rows = ~np.any(list(case.gaps.values()), axis=0)
-    dp.DirichletProcess({k: v[rows] for k, v in case.table.items()}, case.kernel(), rng=0).fit(
-        2, burn_in=2
-    )
-
-
 def hand_over_values(case):
     case.model().change_observations(case.exact(), **case.builder.beside(case)).fit(1)
 
@@ -90,11 +83,6 @@ REFUSALS = [
         "has a missing end. Write inf or -inf",
         lambda case: case.gaps and any(c.censored for c in case.columns),
         open_both_ends,
-    ),
-    Refusal(
-        "cannot draw part of a row given the rest.* Drop those rows",
-        lambda case: case.gaps and any(c.given for c in case.columns),
-        drop_incomplete_rows,
     ),
     Refusal("needs a density for part of a row", lambda case: case.recipe.whole_rows),
     Refusal(

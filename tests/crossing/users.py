@@ -74,3 +74,7 @@ class EventsByExposure(md.MixingDistribution):
 
     def log_likelihood(self, x, theta):
         return stats.poisson.logpmf(x[..., 0], theta["rate"] * x[..., 1])
+
+    def sample_given(self, x, theta, rng):
+        x[:, 0] = rng.poisson(theta["rate"] * x[:, 1])
+        return x

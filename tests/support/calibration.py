@@ -8,6 +8,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
+import regressions
 from scipy import optimize, stats
 from scipy.special import expit
 
@@ -171,8 +172,55 @@ def censored(rng, draws):
     }
 
 
+def followed_up(times, rng):
+    end = rng.exponential(3, len(times))
+    return md.Censored.from_events(np.minimum(times, end), times < end)
+
+
+def bands_at(model, at, chances, rate, last):
+    """Of a mixture of exponential times. A quantile beyond the `last` time is not reached."""
+    survival, density = chances @ np.exp(-rate), chances @ (rate * np.exp(-rate))
+    third = optimize.brentq(lambda t: chances @ np.exp(-rate * t) - 2 / 3, 0, 1e6)
+    truths = {"survival": survival, "density": density, "hazard": density / survival}
+    found = {k: holds(model.posterior_frame([1], kind=k, at=at), v) for k, v in truths.items()}
+    third = third if third <= last else np.inf
+    return found | {"quantile": holds(model.quantile(1 / 3, at=at), third)}
+
+
+def censored_regression(rng, draws):
+    weights, (a, b) = sticks(1.0, rng), rng.normal(size=(2, 150))
+    z, dose = rng.choice(150, 25, p=weights), rng.uniform(-1, 1, 25)
+    rows = np.column_stack([followed_up(rng.exponential(np.exp(-a[z] - b[z] * dose)), rng), dose])
+    model = dp.DirichletProcess(rows, md.Censored(regressions.Hazards()), alpha=1.0, rng=rng)
+    last = rows[:, 0].max() if np.isinf(rows).any() else np.inf
+    return bands_at(model.fit(draws, burn_in=30), {2: 0.5}, weights, np.exp(a + 0.5 * b), last)
+
+
+def censored_beside_covariates(rng, draws):
+    """One covariate has gaps, and the other is averaged over."""
+    weights, rate, mean = sticks(1.0, rng), rng.gamma(2, 0.5, 150), rng.normal(size=(150, 2))
+    z = rng.choice(150, 25, p=weights)
+    rows = np.column_stack([followed_up(rng.exponential(1 / rate[z]), rng), rng.normal(mean[z])])
+    rows[:5, 2] = np.nan
+    parts = [md.Censored(md.Exponential(2, 2)), *[md.GaussianKnownVariance(1, 0, 1)] * 2]
+    model = dp.DirichletProcess(rows, md.Product(parts), alpha=1.0, missing="integrate", rng=rng)
+    chances = weights * stats.norm.pdf(0.5, mean[:, 0])
+    last = rows[:, 0].max() if np.isinf(rows).any() else np.inf
+    return bands_at(model.fit(draws, burn_in=30), {2: 0.5}, chances / chances.sum(), rate, last)
+
+
 SCENARIOS = {
-    f.__name__: f for f in (one_sample, large_alpha, groups, regression, conditional, censored)
+    f.__name__: f
+    for f in (
+        one_sample,
+        large_alpha,
+        groups,
+        regression,
+        conditional,
+        censored,
+        censored_regression,
+        censored_beside_covariates,
+    )
 }
 
 

@@ -4,6 +4,7 @@ import dataclasses
 
 import kernels
 import numpy as np
+import regressions
 from exact import Problem
 from scipy import stats
 from user_families import MyGaussian, MyPoisson, MyWeibull
@@ -25,6 +26,8 @@ WAITS = [
     [np.nan] * 3,
 ]
 INTERVALS = [[0.2, 0.2], [-np.inf, 0.4], [0.5, 1.5], [1.4, 1.4], [2.0, np.inf], [2.5, 4.0]]
+DOSES = [-1, -1, 0, 0.5, 1, 2]
+DOSED_INTERVALS = [[*ends, dose] for ends, dose in zip(INTERVALS, DOSES)]
 LETTERS = ["a", "a", "b", None, "c", "c"]
 BITS = [0, 0, 0, 1, None, 1]
 NOISE, SPREAD = np.array([[0.5, 0.3], [0.3, 0.4]]), np.array([[2.0, -0.5], [-0.5, 1.0]])
@@ -120,12 +123,20 @@ def angle_under_its_prior(u, x):
     return stats.vonmises.logpdf(x, 3, 3.0 + np.interp(u[0], stats.vonmises.cdf(grid, 0.5), grid))
 
 
-def line(u, row):
+def line_law(u, x):
     sd = stats.invgamma.ppf(u[0], 2.0, scale=0.5) ** 0.5
     intercept, slope = np.array([[0.5], [0.0]]) + sd * (
         np.linalg.cholesky(SPREAD / 0.5) @ normal(u[1:])
     )
-    return stats.norm.logpdf(row[0], intercept + slope * row[1], sd)
+    return stats.norm(intercept + slope * x, sd)
+
+
+def line(u, row):
+    return line_law(u, row[1]).logpdf(row[0])
+
+
+def hazards_law(u, x):
+    return stats.expon(scale=np.exp(-normal(u[0]) - normal(u[1]) * x))
 
 
 def gaussian_law(u):
@@ -214,6 +225,12 @@ CONJUGATE = {
         3,
         line,
     ),
+    "LogNormalRegression": Problem(
+        md.LogNormalRegression([0.5, 0], 0.5, 2, 0.5, SPREAD),
+        list(zip(TIMES, DOSES)),
+        3,
+        lambda u, x: line(u, [np.log(x[0]), x[1]]) - np.log(x[0]),
+    ),
     "ZeroInflated": Problem(
         md.ZeroInflated(md.Exponential(1, 1), (0.5, 2)),
         [0, 0, *TIMES[2:]],
@@ -272,6 +289,18 @@ OTHERS = {
         INTERVALS,
         1,
         lambda u, x: interval(exponential_law(u), x),
+    ),
+    "Censored regression": Problem(
+        md.Censored(md.LinearRegression([0.5, 0], 0.5, 2, 0.5, SPREAD)),
+        DOSED_INTERVALS,
+        3,
+        lambda u, x: interval(line_law(u, x[2]), x),
+    ),
+    "Censored regression, a user's": Problem(
+        md.Censored(regressions.Hazards()),
+        DOSED_INTERVALS,
+        2,
+        lambda u, x: interval(hazards_law(u, x[2]), x),
     ),
     "ZeroInflated counts": Problem(
         md.ZeroInflated(kernels.Counts()),
