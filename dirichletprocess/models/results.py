@@ -345,8 +345,8 @@ class Results(PartitionResults):
         """The survival curve with its band, beside Kaplan-Meier's or Turnbull's estimate.
 
         `at` and `response` are as for `survival`, and a list of dicts gives a curve for each. The
-        empirical estimate is then that of the subjects with those very values, if there are at
-        least ten. `style` takes `color` and `label`.
+        empirical estimate is then that of the subjects with those very values, if there are ten
+        or more and no covariate is continuous. `style` takes `color` and `label`.
         """
         from ..plotting import survival
 

@@ -17,7 +17,8 @@ from ..results.variables import Variable, has_censored_outcome, variable_of, var
 from . import canvas
 from .canvas import Panels
 
-_FEWEST_SUBJECTS = 10  # with a curve's very covariates, for an empirical curve beside it
+# An empirical curve takes enough subjects who share covariates that each have a few values.
+_FEWEST_SUBJECTS, _MOST_LEVELS = 10, 12
 
 
 def plot_survival(
@@ -52,7 +53,8 @@ def plot_survival(
         colour = color or f"C{len(ax.collections)}"  # each earlier curve has left one band
         canvas.band(ax, frame, level, colour, name)
         alike = ((rows == point) | np.isnan(point)).all(axis=1)
-        if np.count_nonzero(alike) >= _FEWEST_SUBJECTS:
+        levels = [len(np.unique(column)) for column in rows.T[~np.isnan(point)]]
+        if np.count_nonzero(alike) >= _FEWEST_SUBJECTS and max(levels, default=0) <= _MOST_LEVELS:
             _steps(ax, grid[0], ends[0][alike], ends[1][alike], colour, name)
     return _finished(ax, _time_label(inference, variable))
 

@@ -137,6 +137,8 @@ def ask_regression(inference: Inference, covariates: Any, response: Key) -> Ques
             used = [j for j in used if j not in variable.settings]
     if not used:
         raise ValueError("regress needs covariates, but the outcome is all that the model has.")
+    if names and table.names and isinstance(covariates, Mapping) and keys is None and len(used) > 1:
+        positions(inference, table.names, "covariates")  # which raises for the unknown name
     if len(table.columns) == 1 and len(used) == len(table) > 1:
         table = read_table(table.columns[0].values[None], "covariates")
     if len(table.columns) != len(used):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mixing_distributions.contract.kernel import Factor, parts
+from mixing_distributions.contract.kernel import Factor, has_covariates, parts
 from mixing_distributions.contract.observations import Observations, observations
 
 from .inference import Inference
@@ -27,7 +27,7 @@ class Variable(NamedTuple):
 
     @property
     def has_trials(self) -> bool:
-        return self.part.kernel.data_kind == "trials" and not self.part.kernel.covariates
+        return self.part.kernel.data_kind == "trials" and not has_covariates(self.part.kernel)
 
 
 def variables(inference: Inference) -> list[Variable]:

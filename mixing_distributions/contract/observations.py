@@ -292,7 +292,7 @@ class _Undeclared(Observations):
                 flags += [flag] * np.allclose(
                     likelihood, 1 - kernel.cdf(time[None], shaped), atol=1e-9
                 )
-            except (ValueError, IndexError):  # its `cdf` takes whole rows
+            except (ValueError, IndexError, TypeError):  # its `cdf` takes whole rows
                 return self
         return _RightCensored(exact=1 - flags[0]) if len(flags) == 1 else self
 

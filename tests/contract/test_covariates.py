@@ -70,14 +70,14 @@ def test_a_censored_kernel_may_name_its_covariates(rng, tmp_path):
     assert loaded.survival(1, at={"dose": 1}) == model.survival(1, at={"dose": 1})
 
 
-class OneRow(regressions.Counts):
+class OneRow(regressions.LogLinear):
     vectorized = False
 
     def sample_given(self, x, theta, rng):
         return [rng.poisson(np.exp(theta["a"] + theta["b"] * x[1])), x[1]]
 
 
-@pytest.mark.parametrize("kernel", [regressions.Counts, OneRow])
+@pytest.mark.parametrize("kernel", [regressions.LogLinear, OneRow])
 def test_a_users_regression_simulates_at_the_datas_covariates(kernel, rng):
     model = dp.DirichletProcess(COUNTS, kernel(), rng=rng).fit(5, burn_in=5)
     drawn = model.sample(300)
@@ -93,22 +93,24 @@ def test_a_missing_outcome_is_drawn_given_its_covariates(rng):
 
     rows = COUNTS.copy()
     rows[2, 0] = np.nan
-    model = dp.DirichletProcess(rows, regressions.Counts(), alpha=1.0, missing="integrate", rng=rng)
+    model = dp.DirichletProcess(
+        rows, regressions.LogLinear(), alpha=1.0, missing="integrate", rng=rng
+    )
     exact.assert_exact(
         model, exact.Problem(None, rows, 2, log_likelihood), exact.restaurant(1.0), 3000
     )
 
 
 def test_check_kernel_holds_sample_given_to_the_likelihood(rng):
-    class NoSlope(regressions.Counts):
+    class NoSlope(regressions.LogLinear):
         def sample_given(self, x, theta, rng):
             return np.column_stack([rng.poisson(np.exp(theta["a"])), x[:, 1]])
 
-    class NewCovariates(regressions.Counts):
+    class NewCovariates(regressions.LogLinear):
         def sample_given(self, x, theta, rng):
             return super().sample_given(x + 1, theta, rng)
 
-    assert "sample_given" in md.check_kernel(regressions.Counts(), COUNTS, rng).passed
+    assert "sample_given" in md.check_kernel(regressions.LogLinear(), COUNTS, rng).passed
     for kernel in (NoSlope, NewCovariates):
         with pytest.raises(md.KernelError, match=f"{kernel.__name__}.sample_given does not"):
             md.check_kernel(kernel(), COUNTS, rng)

@@ -110,7 +110,7 @@ def turned(angles):
 
 OUTCOMES = {
     "Logistic": (lambda line, rng: rng.binomial(1, special.expit(line)), special.expit),
-    "Counts": (lambda line, rng: rng.poisson(np.exp(line)), np.exp),
+    "LogLinear": (lambda line, rng: rng.poisson(np.exp(line)), np.exp),
     "Bearings": (lambda line, rng: turned(rng.vonmises(line, 4)), turned),
     "UShaped": (
         lambda line, rng: np.minimum(rng.beta(*0.4 * special.expit([line, -line])), 1 - 1e-15),
@@ -236,7 +236,9 @@ def test_doubtful_answers_warn(rng):
     with pytest.warns(UserWarning, match="'x' far outside the data"):
         model.survival([1], at={"x": 60})
     x = rng.uniform(-1, 1, 50)
-    model = one_cluster(np.column_stack([rng.poisson(np.exp(1 + x)), x]), regressions.Counts(), rng)
+    model = one_cluster(
+        np.column_stack([rng.poisson(np.exp(1 + x)), x]), regressions.LogLinear(), rng
+    )
     with pytest.warns(UserWarning, match="unreliable"):
         model.regress([14.0])
 
@@ -289,6 +291,11 @@ def test_a_curve_for_each_dict(trial):
 def test_bad_questions_are_named(trial, options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         trial.posterior_frame(**{"x": [1.0], "kind": "survival"} | options)
+
+
+def test_a_misspelt_covariate_is_not_read_as_a_row(trial):
+    with pytest.raises(ValueError, match="no column 'age'"):
+        trial.regress({"age": [50, 60]})
 
 
 def test_a_covariate_that_is_not_modelled_cannot_be_left_out(rng):

@@ -40,7 +40,7 @@ class Bearings(Line):
         return stats.vonmises.logpdf(x[..., 0] - self.line(x, theta), 4)
 
 
-class Counts(Line):
+class LogLinear(Line):
     def log_likelihood(self, x, theta):
         return stats.poisson.logpmf(x[..., 0], np.exp(self.line(x, theta)))
 
