@@ -97,7 +97,9 @@ def check_sample(kernel: MixingDistribution, method: str, x: Array, rng: Rng) ->
     if (shape := draw(source).shape) != rows.shape:
         raise fail(kernel, method, f"returned shape {shape}, not {rows.shape}.")
     # In many dimensions only a rival that is near its source shows a fault.
-    for first, second in [(source, rival), *_near_pairs(kernel, source, rng)]:
+    # A regression's link may overflow far beyond the prior, where no sampler would ask for a draw.
+    reach = 2.0 if method == "sample_given" else np.inf
+    for first, second in [(source, rival), *_near_pairs(kernel, source, reach, rng)]:
         doubts = []
         for drew, other in [(first, second), (second, first)]:
             y = draw(drew)
@@ -110,15 +112,21 @@ def check_sample(kernel: MixingDistribution, method: str, x: Array, rng: Rng) ->
     return "draws from the likelihood"
 
 
-def _near_pairs(kernel: MixingDistribution, theta: Theta, rng: Rng) -> list[tuple[Theta, Theta]]:
-    """For each parameter in turn, clusters beside others in which it is a little larger."""
+def _near_pairs(
+    kernel: MixingDistribution, theta: Theta, reach: float, rng: Rng
+) -> list[tuple[Theta, Theta]]:
+    """For each parameter in turn, clusters beside others in which it is a little larger.
+
+    The step is at most `reach` times the prior's spread.
+    """
     if isinstance(kernel, Categorical | Product):
         return []  # their parameters are padded, or are those of parts that are checked alone
     coordinates, pairs = coordinates_of(kernel, theta), []
     z, spread = coordinates.flatten(theta), prior_spread(kernel, coordinates, rng)
     for name, part in list(coordinates.slices.items())[:4]:
         moved, width = z.copy(), part.stop - part.start
-        moved[:, part] += spread[part] * rng.lognormal(-1.0, 1.0, (len(z), 1)) / max(width, 1)
+        steps = np.minimum(rng.lognormal(-1.0, 1.0, (len(z), 1)), reach)
+        moved[:, part] += spread[part] * steps / max(width, 1)
         near, log_jacobian = coordinates.unflatten(moved)
         allowed = log_jacobian > -np.inf
         if kernel.provides("log_prior_density"):

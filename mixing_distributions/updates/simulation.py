@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..common.arrays import Array, Rng, Theta, take
-from ..contract.kernel import MixingDistribution, lacks, leaves, parts
+from ..contract.kernel import KernelError, MixingDistribution, lacks, leaves, parts
 from ..contract.observations import observations
 
 
@@ -43,7 +43,13 @@ def simulated(kernel: MixingDistribution, x: Array, theta: Theta, rng: Rng) -> A
 def outcomes_redrawn(kernel: MixingDistribution, x: Array, theta: Theta, rng: Rng) -> Array:
     """The kernel's `sample_given`, on a copy, and one row at a time if it is not `vectorized`."""
     x = np.array(x, dtype=float)
-    if kernel.vectorized:
-        return np.asarray(kernel.sample_given(x, theta, rng), dtype=float)
-    clusters = [dict(zip(theta, values)) for values in zip(*theta.values())]
-    return np.array([kernel.sample_given(row, one, rng) for row, one in zip(x, clusters)], float)
+    try:
+        if kernel.vectorized:
+            return np.asarray(kernel.sample_given(x, theta, rng), dtype=float)
+        clusters = [dict(zip(theta, values)) for values in zip(*theta.values())]
+        return np.array([kernel.sample_given(*pair, rng) for pair in zip(x, clusters)], float)
+    except ValueError as error:
+        raise KernelError(
+            f"{type(kernel).__name__}.sample_given raised ValueError: {error}. It also gets draws "
+            "from the base measure. If those overflow, centre the covariates or narrow the prior."
+        ) from error

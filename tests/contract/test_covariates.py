@@ -116,6 +116,11 @@ def test_check_kernel_holds_sample_given_to_the_likelihood(rng):
             md.check_kernel(kernel(), COUNTS, rng)
 
 
+def test_a_draw_that_overflows_names_the_method(rng):
+    with pytest.raises(md.KernelError, match="sample_given raised .* centre the covariates"):
+        md.check_kernel(regressions.LogLinear(), COUNTS * [1, 20], rng)
+
+
 def test_a_programs_own_sample_given_keeps_its_meaning(rng):
     class Method(md.LinearRegression):
         def sample_given(self, label):
