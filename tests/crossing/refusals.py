@@ -74,7 +74,18 @@ def ask_for_a_conditional_density(case):
     assert np.all(case.fit.density(case.points, given=given, **case.where) > 0)
 
 
+def ask_at_covariates(case):
+    (outcome,) = [c for c in case.columns if c.censored]
+    at = {name: values[0] for name, values in case.points.items() if name not in outcome.names}
+    assert np.all(case.fit.survival(case.points[outcome.name], at=at, **case.where) <= 1)
+
+
 REFUSALS = [
+    Refusal(
+        "takes its values alone as x, and covariates as at=",
+        lambda case: len(case.outcomes) > 1 and any(c.censored for c in case.outcomes),
+        ask_at_covariates,
+    ),
     Refusal("has no method cdf", lacks("cdf")),
     Refusal("has no method sample", lacks("sample")),
     Refusal("has no method log_marginal_likelihood", lacks("log_marginal_likelihood")),
