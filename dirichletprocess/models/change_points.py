@@ -148,7 +148,7 @@ class ChangePoints(Model, ChangePointResults):
             raise ValueError("latent_update needs a value for every unit, but some are missing.")
         for turn in kernel._turns(x):
             log_prior = functools.partial(self._log_likelihood_among, x)
-            moved = own_sampler.latent_values(self._inference, log_prior, log_likelihood, x)
+            moved = own_sampler.latent_values(self._inference, log_prior, log_likelihood, x)[0]
             x = np.where(turn.reshape(x.shape), moved, x)
         return self._new_values(x, exact=True)
 
