@@ -1,4 +1,4 @@
-"""Run every vignette, and keep a small copy of its main figure in docs/figures."""
+"""Run the named vignettes, or all, and keep a small copy of each figure in docs/figures."""
 
 import os
 import subprocess
@@ -11,6 +11,8 @@ from PIL import Image
 docs = Path(__file__).resolve().parent
 (docs / "figures").mkdir(exist_ok=True)
 for script in sorted((docs.parent / "vignettes").glob("*.py")):
+    if sys.argv[1:] and script.stem not in sys.argv[1:]:
+        continue
     with tempfile.TemporaryDirectory() as folder:
         environment = os.environ | {"MPLBACKEND": "Agg"}
         subprocess.run([sys.executable, script], cwd=folder, env=environment, check=True)

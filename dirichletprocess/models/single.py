@@ -11,7 +11,7 @@ from mixing_distributions.common.arrays import Seed
 from mixing_distributions.common.reading import read_table
 from mixing_distributions.common.table import Data, Table
 from mixing_distributions.contract.kernel import KernelLike, MixingDistribution
-from mixing_distributions.updates.evidence import evidence_work
+from mixing_distributions.updates.evidence import is_integrable
 from mixing_distributions.updates.rounding import Resolution
 
 from ..inputs.layout import Layout
@@ -70,7 +70,7 @@ class SingleSample(Model, SingleSampleResults):
         x = prepare(kernel, table)
         chosen = default_moves(kernel, x) if moves is None else as_moves(moves)
         self._begin(layout, kernel, x, prior, chosen, initial_clusters, rng)
-        for move in chosen:
+        for move in chosen if moves is not None else []:
             getattr(move, "check", id)(self._state)
         warn_of_spikes(kernel, x, layout)
 
@@ -81,7 +81,7 @@ class SingleSample(Model, SingleSampleResults):
         if left < 100 or left % 20 or not self._state.tuning.is_initialised:
             return
         merges = any(isinstance(move, SplitMerge) for move in inference.moves)
-        if merges and not evidence_work(self.kernel, self._state.data, self._state.theta):
+        if merges and (is_integrable(self.kernel) or self.kernel.provides("_log_evidence")):
             try_without_a_cluster(self._state, inference.moves, self._state.rng)
         is_due = left == max(length // 50 * 20, 100) and length - left >= 100
         # Among several chains, R-hat says more. A rival cannot follow a user's step.

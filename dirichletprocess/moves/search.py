@@ -10,7 +10,8 @@ from scipy.special import gammaln
 
 from mixing_distributions import MixingDistribution
 from mixing_distributions.common.arrays import Array, Rng, blocks
-from mixing_distributions.updates.evidence import log_evidence
+from mixing_distributions.updates.evidence import is_integrable, log_evidence
+from mixing_distributions.updates.parameters import update_parameters
 
 from .base import MoveLike
 from .state import State
@@ -29,7 +30,10 @@ def try_without_a_cluster(state: State, moves: list[MoveLike], rng: Rng) -> None
         return
     improved = False
     try:
-        state.assign(labels)
+        state.assign(labels, None if is_integrable(state.kernel) else state.theta)
+        for _ in range(0 if is_integrable(state.kernel) else 3):
+            given = state.kernel, state.data, state.labels, state.counts, state.theta
+            state.set_theta(update_parameters(*given, state.tuning.frozen(), rng))
         for move in 2 * moves:
             move(state, rng)
         improved = log_posterior(state, state) > score

@@ -18,7 +18,7 @@ from mixing_distributions.common.compiled import jit
 from mixing_distributions.contract.evaluation import prior_draws
 from mixing_distributions.contract.kernel import parts
 from mixing_distributions.updates.evidence import Proposal, needs_laplace
-from mixing_distributions.updates.laplace import stencil_size
+from mixing_distributions.updates.laplace import newton_work
 
 from .pairs import choose_side, draw_members, log_split_odds
 from .state import State
@@ -54,8 +54,9 @@ def plan(state: State, scans: int) -> tuple[int, float]:
         rows = len(state.data) * (8 + len(f.columns)) / 9 * (1 if f.kernel.vectorized else 300)
         is_dear = needs_laplace(f.kernel)
         calls += 1.0 if is_dear else 0.3
-        ours += rows * (stencil_size(p) / 4 if is_dear else 1) / _CALL
-        theirs += 2 + rows * (15 + 4 * p * is_dear) / _CALL
+        ours += (newton_work(p, rows) / 4 if is_dear else rows) / _CALL
+        walks = is_dear and not f.kernel.provides("gibbs_update")
+        theirs += 2 + rows * (15 + 4 * min(p, 64) * walks) / _CALL
     count = int(min(max(calls / 2 / ours, 1), _MOST_AT_ONCE))
     return count, (6 * scans + 9) * (calls + count * ours) / (1 + theirs)
 

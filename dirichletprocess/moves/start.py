@@ -14,7 +14,7 @@ from mixing_distributions.contract.evaluation import broken
 from mixing_distributions.contract.kernel import leaves
 from mixing_distributions.updates.evidence import Proposal, needs_laplace
 from mixing_distributions.updates.guessing import guess_again
-from mixing_distributions.updates.laplace import stencil_size
+from mixing_distributions.updates.laplace import newton_work
 from mixing_distributions.updates.learning import learned
 from mixing_distributions.updates.parameters import first_parameters, update_parameters
 from mixing_distributions.updates.tuning import Tuning
@@ -68,7 +68,7 @@ def _near_the_modes(
     """
     counts, p = np.bincount(labels), sum(value[0].size for value in theta.values())
     is_dear = any(map(needs_laplace, leaves(kernel)))
-    if not (is_dear and has_prior_density(kernel)) or stencil_size(p) * x.size > 5e7:
+    if not (is_dear and has_prior_density(kernel)) or newton_work(p, x.size) > 5e7:
         return theta
     proposal = Proposal(kernel, theta, x[0].size).starting(theta, counts)
     for _ in range(8):

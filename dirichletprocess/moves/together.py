@@ -13,7 +13,12 @@ from mixing_distributions.checking.normalising import has_prior_density
 from mixing_distributions.common.arrays import Array, Rng, Theta, choose, size, take
 from mixing_distributions.contract.kernel import leaves
 from mixing_distributions.updates import margins
-from mixing_distributions.updates.evidence import Proposal, is_integrable, needs_laplace
+from mixing_distributions.updates.evidence import (
+    Proposal,
+    evidence_work,
+    is_integrable,
+    needs_laplace,
+)
 
 from . import pooled
 from .state import State
@@ -63,7 +68,9 @@ def with_clusters(
     """
     kernel, labels, counts, theta = state.kernel, state.labels, state.counts, state.theta
     is_dear = any(map(needs_laplace, leaves(kernel)))
-    if not (columns and has_prior_density(kernel)) or (is_dear and rng.random() > _WITH_LAPLACE):
+    if is_dear and (rng.random() > _WITH_LAPLACE or evidence_work(kernel, x, theta) > 1e6):
+        return x, theta
+    if not (columns and has_prior_density(kernel)):
         return x, theta
     tuning, k, rows = state.tuning, len(counts), x.reshape(len(x), -1)
     proposer = None if is_integrable(kernel) else Proposal(kernel, theta, rows.shape[1])

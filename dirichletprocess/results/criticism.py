@@ -60,8 +60,8 @@ def leave_one_out(
     """
     if len({draw.changes for draw in inference.labelled()}) >= 10:
         raise ValueError(
-            "These data are latent values, which have changed from draw to draw. To score the "
-            "observations behind them, pass their likelihood: loo(log_likelihood=...). dp.compare "
+            "The observations have changed from draw to draw, as latent values do. To score the "
+            "data behind them, pass their likelihood: loo(log_likelihood=...). dp.compare "
             "takes what that returns."
         )
     inference.of_these_data(inference.labelled(), "loo()")

@@ -47,7 +47,7 @@ def _own_constant(kernel: MixingDistribution) -> bool:
     cls = type(kernel)
     if cls.log_prior_density is MixingDistribution.log_prior_density:
         return not constrained(base_measure_of(kernel))  # a proposal would leave such a support
-    if is_built_in(cls.log_prior_density):
+    if is_built_in(cls):
         return True
     rng = np.random.default_rng(0)
     try:

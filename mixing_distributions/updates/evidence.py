@@ -8,7 +8,7 @@ import numpy as np
 from ..common.arrays import Array, Rng, Theta, as_theta, choose, copies, size
 from ..contract.evaluation import checked, log_joint
 from ..contract.kernel import MixingDistribution, parts
-from .laplace import Laplace, stencil_size
+from .laplace import Laplace, newton_work
 
 
 class JointEvidence(Protocol):
@@ -124,10 +124,10 @@ def needs_laplace(kernel: MixingDistribution) -> bool:
     return not (is_integrable(kernel) or kernel.provides("log_gibbs_density"))
 
 
-def evidence_work(kernel: MixingDistribution, x: Array, theta: Theta) -> int:
+def evidence_work(kernel: MixingDistribution, x: Array, theta: Theta) -> float:
     """The numbers that one Newton step of `log_evidence` works through; 0 if it takes none."""
     return sum(
-        f.rows(x).size * stencil_size(sum(v[0].size for v in f.parameters(theta).values()))
+        newton_work(sum(v[0].size for v in f.parameters(theta).values()), f.rows(x).size)
         for f in parts(kernel, x[0].size)
         if not any(map(f.kernel.provides, ("log_marginal_likelihood", "_log_evidence")))
     )

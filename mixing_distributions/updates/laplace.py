@@ -17,9 +17,10 @@ _LONGEST = 3.0  # step on a log or logit scale, where the curvature far from the
 _MOST_CORRELATED = 60  # coordinates; with more, their cross derivatives cost too much
 
 
-def stencil_size(p: int) -> int:
-    """The points at which one Newton step evaluates a density of `p` coordinates."""
-    return 1 + 2 * p + p * (p - 1) * (p <= _MOST_CORRELATED) + len(_LENGTHS)
+def newton_work(p: int, rows: float) -> float:
+    """About how many densities one step on `p` coordinates costs, its linear algebra included."""
+    points = 1 + 2 * p + p * (p - 1) * (p <= _MOST_CORRELATED) + len(_LENGTHS)
+    return points * rows + p**3 / 3
 
 
 class Laplace:

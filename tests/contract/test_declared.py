@@ -120,6 +120,7 @@ def test_check_kernel_finds_a_constant_that_depends_on_the_hyperparameter(rng):
         md.check_kernel(Unnormalised(), rng.poisson(3, 20), rng)
 
 
+@pytest.mark.slow
 def test_eye_tracking(rng):
     rates = dp.DirichletProcess(EYES, EyeTracking(), alpha=1.0, rng=rng).fit(2500).chain
     rate = np.array([t["rate"][z[91]] for t, z in zip(rates.cluster_parameters, rates.labels)])

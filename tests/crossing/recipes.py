@@ -192,6 +192,12 @@ RECIPES = {
         lambda u: {"kappa0": 1e-4, "a0": 2, "b0": 1},
         fixed=2,
     ),
+    "DirichletMultinomial": built_in(
+        md.DirichletMultinomial,
+        [Column(name, "count") for name in "xwy"],
+        lambda u: {"concentration": 0.01},
+        whole_rows=True,
+    ),
     "Multinomial": built_in(
         md.Multinomial,
         [Column(name, "count") for name in "xwy"],

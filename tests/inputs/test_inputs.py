@@ -276,6 +276,9 @@ def test_categories_keep_their_levels():
 def test_the_bundled_data():
     sizes = {name: len(getattr(dp.datasets, name)()) for name in dp.datasets.__all__}
     assert sizes == {
+        "melanoma": 205,
+        "sleepstudy": 180,
+        "sp500": 2780,
         "faithful": 272,
         "iris": 150,
         "airquality": 153,

@@ -104,6 +104,12 @@ def multinomial(u, x, concentration=0.7):
     return stats.multinomial.logpmf(x, sum(x), (weights / weights.sum(axis=0)).T)
 
 
+def dirichlet_multinomial(u, x):
+    weights, precision = stats.gamma.ppf(u[:3], 0.7), stats.lognorm.ppf(u[3], 3, scale=4)
+    shapes = np.maximum(precision * weights / weights.sum(axis=0), 1e-300)
+    return stats.dirichlet_multinomial.logpmf(x, shapes.T, sum(x))
+
+
 def negative_binomial(u, x):
     mean, size = stats.gamma.ppf(u[0], 2, scale=2.5), stats.expon.ppf(u[1], scale=0.5) ** -2
     return stats.nbinom.logpmf(x, size, size / (size + mean))
@@ -245,6 +251,12 @@ CONJUGATE |= {
     "a user's Gaussian": dataclasses.replace(CONJUGATE["Gaussian"], kernel=MyGaussian(0, 1, 1, 1)),
 }
 OTHERS = {
+    "DirichletMultinomial": Problem(
+        md.DirichletMultinomial(0.7, 4),
+        [[9, 0, 0], [6, 2, 0], [1, 1, 1], [0, 7, 0], [0, 1, 12], [0, 0, 1]],
+        4,
+        dirichlet_multinomial,
+    ),
     "a user's Weibull": Problem(papers_weibull(MyWeibull), TIMES, 2, weibull),
     "SemiConjugateGaussian": Problem(
         md.SemiConjugateGaussian(0, 4, 2, 0.5),
