@@ -4,10 +4,11 @@ import math
 from typing import Protocol, cast
 
 import numpy as np
+from scipy.linalg.lapack import dtrtri
 from scipy.special import gammaln
 
 from ..common.arrays import Array, Theta
-from ..common.compiled import jit_allocating
+from ..common.compiled import jit_allocating, jit_summing
 
 
 class Gaussian(Protocol):
@@ -55,6 +56,9 @@ def _run(
     x: Array, labels: Array, mean: Array, covariance: Array, noise: Array | None
 ) -> tuple[Array, Array]:
     rows = np.array(x, float, order="C").reshape(len(x), -1)
+    lacks = np.isnan(rows[:50])
+    if rows.shape[1] >= 8 and lacks.mean() < 0.25 and len({row.tobytes() for row in lacks}) > 5:
+        return _by_precision(rows, labels, mean, covariance, noise)
     # Rows that lack the same columns come together, and share their Cholesky factors.
     key = np.isnan(rows) @ (3 * 2.0 ** (np.arange(rows.shape[1]) % 14) + np.arange(rows.shape[1]))
     order = np.argsort((key % 65536).astype(np.uint16), kind="stable")
@@ -117,3 +121,68 @@ def _partial(
                     z[a] = noise[i, a]
                     x[i, place[a]] = expected + z[a] / roots[c, a, a]
             logs[line, i] = total
+
+
+def _by_precision(
+    rows: Array, labels: Array, mean: Array, covariance: Array, noise: Array | None
+) -> tuple[Array, Array]:
+    """For scattered gaps in many columns, where hardly two rows share a Cholesky factor.
+
+    A row's observed values have the density of its best completion, over that of the completion
+    given them. The precision matrix gives both from its small block for the missing columns.
+    """
+    logs, lacks = np.empty((1 if len(labels) else len(mean), len(rows))), np.isnan(rows)
+    for c in np.unique(labels) if len(labels) else range(len(mean)):
+        own = np.flatnonzero(labels == c) if len(labels) else slice(None)
+        root = np.linalg.cholesky(covariance[c] * (1 + 1e-13 * np.eye(rows.shape[1])))
+        whitener, log_det = dtrtri(root, lower=1)[0], 2 * np.log(np.diag(root)).sum()
+        residuals, mask = rows[own] - mean[c], lacks[own]
+        normals = np.zeros((0, 0)) if noise is None else np.reshape(noise, rows.shape)[own]
+        gains, draws = np.zeros(len(mask)), np.zeros(normals.shape)
+        _complete(
+            residuals, mask, whitener.T @ whitener, np.ascontiguousarray(normals), gains, draws
+        )
+        z = residuals @ whitener.T
+        squares = np.einsum("ij,ij->i", z, z) + log_det + rows.shape[1] * math.log(2 * math.pi)
+        logs[0 if len(labels) else c, own] = gains - squares / 2
+        if noise is not None:
+            rows[own] = np.where(mask, mean[c] + residuals + draws, rows[own])
+    return logs, rows
+
+
+@jit_summing
+def _complete(
+    residuals: Array, mask: Array, precision: Array, noise: Array, gains: Array, draws: Array
+) -> None:
+    """Put conditional means in the gaps, and note minus the log density of those at their peak."""
+    d = len(precision)
+    place, root, solved = np.zeros(d, np.int64), np.zeros((d, d)), np.zeros((2, d))
+    for i in range(len(residuals)):
+        row, m = residuals[i], 0
+        for a in range(d):
+            if mask[i, a]:
+                row[a], place[m], m = 0.0, a, m + 1
+        for a in range(m):
+            line, pull = precision[place[a]], 0.0
+            for b in range(d):
+                pull -= line[b] * row[b]
+            for b in range(a + 1):
+                rest = line[place[b]]
+                for e in range(b):
+                    rest -= root[a, e] * root[b, e]
+                if b < a:
+                    root[a, b] = rest / root[b, b]
+                    pull -= root[a, b] * solved[0, b]
+                else:
+                    root[a, a] = math.sqrt(max(rest, 1e-15 * line[place[a]]))
+            solved[0, a] = pull / root[a, a]
+            solved[1, a] = noise[i, place[a]] if len(noise) else 0.0
+            gains[i] += math.log(math.sqrt(2 * math.pi) / root[a, a])
+        for a in range(m - 1, -1, -1):
+            for side in range(2):
+                for b in range(a + 1, m):
+                    solved[side, a] -= root[b, a] * solved[side, b]
+                solved[side, a] /= root[a, a]
+            row[place[a]] = solved[0, a]
+            if len(noise):
+                draws[i, place[a]] = solved[1, a]

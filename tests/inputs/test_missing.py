@@ -12,6 +12,7 @@ from scipy import stats
 
 import dirichletprocess as dp
 import mixing_distributions as md
+from mixing_distributions.updates import partial_normal
 
 NAN = np.nan
 GAPPY = [[-1.6, -1.0], [NAN, -1.4], [-0.1, NAN], [NAN, NAN], [1.4, 1.1], [2.2, NAN]]
@@ -192,3 +193,26 @@ def test_levels_counts_and_responses_are_filled_in(rng):
 def test_what_cannot_be_integrated_out_is_named(data, kernel, message):
     with pytest.raises(ValueError, match=message):
         dp.DirichletProcess(data, kernel, missing="integrate")
+
+
+def test_scattered_gaps_in_many_columns(rng):
+    d, labels = 12, rng.integers(2, size=40)
+    mean, covariance = rng.normal(size=(2, d)), stats.wishart(d + 1, np.eye(d)).rvs(2, rng)
+    x = np.where(rng.random((40, d)) < 0.15, np.nan, rng.normal(size=(40, d)))
+    x[0, :4] = np.nan
+    table = partial_normal.log_table(x, mean, covariance)
+    means = partial_normal.filled(x, labels, mean, covariance, np.zeros(x.shape))
+    for i, (row, c) in enumerate(zip(x, labels)):
+        seen, s = row == row, covariance[c]
+        law = stats.multivariate_normal(mean[c, seen], s[seen][:, seen])
+        assert table[c, i] == pytest.approx(law.logpdf(row[seen]))
+        slopes = np.linalg.solve(s[seen][:, seen], s[seen])
+        np.testing.assert_allclose(means[i], mean[c] + (row - mean[c])[seen] @ slopes, atol=1e-7)
+    # A draw is linear in its noise, so unit vectors give a root of its covariance.
+    noise, rows = np.pad(np.eye(d), [(0, 28), (0, 0)]), np.vstack([np.tile(x[0], (d, 1)), x[d:]])
+    root = (
+        partial_normal.filled(rows, 0 * labels + labels[0], mean, covariance, noise) - means[0]
+    )[:d]
+    gap = np.isnan(x[0])
+    expected = np.linalg.inv(np.linalg.inv(covariance[labels[0]])[gap][:, gap])
+    np.testing.assert_allclose((root.T @ root)[gap][:, gap], expected, atol=1e-7)
