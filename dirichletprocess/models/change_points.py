@@ -31,7 +31,7 @@ from ..partitions.segments import SegmentPrior
 from ..results import changes
 from ..results.chain import Draw
 from . import own_sampler
-from .defaults import series_kernel
+from .defaults import choose_kernel, series_kernel
 from .model import Model
 from .special_results import ChangePointResults
 
@@ -44,7 +44,8 @@ class ChangePoints(Model, ChangePointResults):
     are of the next observation.
 
     By default a segment has a level, perhaps a slope, and noise that may be autocorrelated and
-    heavy-tailed. Several columns share their changes, and are otherwise independent.
+    heavy-tailed. Several columns have the Gaussian kernel of a `DirichletProcess` instead, unless
+    `trend` or `autocorrelation` is given: they then share their changes and nothing else.
 
     Parameters
     ----------
@@ -53,10 +54,11 @@ class ChangePoints(Model, ChangePointResults):
     kernel : MixingDistribution or str, optional
         As for `DirichletProcess`. With one, the points of a segment are independent.
     alpha, beta : float or GammaPrior, optional
-        With the default kernel they are n and 1, so that a change costs about log n. If a kernel
+        With no kernel given they are n and 1, so that a change costs about log n. If a kernel
         or one of the two is given, each that is not given is `GammaPrior(1, 1)`.
     trend, autocorrelation : bool, optional
         Whether the default kernel has slopes, and autocorrelated noise. None decides from the data.
+        Several columns have neither unless one of the two is given.
     time : str, int or array of shape (n,), optional
         The column of times, or the times: numbers or dates. By default a pandas index. They label
         the results, and their spacing plays no part in the model. But a regression kernel that has
@@ -82,10 +84,12 @@ class ChangePoints(Model, ChangePointResults):
         missing: str = "error",
         rng: Seed = None,
     ) -> None:
-        kernel = series_kernel(kernel, trend, autocorrelation)
+        is_default, kernel = kernel is None, series_kernel(kernel, trend, autocorrelation)
         table, times = read_series(data, time, kernel)
+        if is_default and len(table.columns) > 1 and trend is None and autocorrelation is None:
+            kernel = choose_kernel(None, table)
         table = table.allowing_missing(integrates(missing))
-        if isinstance(kernel, Serial) and alpha is None and beta is None:
+        if is_default and alpha is None and beta is None:
             alpha, beta = float(len(table)), 1.0
         prior = SegmentPrior(*(GammaPrior(1, 1) if v is None else v for v in (alpha, beta)))
         layout = Layout(
@@ -176,9 +180,16 @@ class ChangePoints(Model, ChangePointResults):
         if not isinstance(self.kernel, Serial):
             is_count = self.kernel.data_kind == "counts" and x.ndim == 1
             if is_count or self.kernel.data_kind == "continuous" and not self.kernel.covariates:
-                remedies.append("leave out the kernel, alpha and beta, for a model that has both")
+                choice = "leave out the kernel, alpha and beta"
+                if x.ndim > 1:
+                    choice = "pass autocorrelation=True and no kernel, alpha or beta"
+                remedies.append(f"{choice}, for a model that has both")
         elif False in (vars(self.kernel).get(name) for name in ("trend", "autocorrelated")):
-            remedies.append("leave trend= and autocorrelation= to the data")
+            remedies.append(
+                "leave trend= and autocorrelation= to the data"
+                if x.ndim == 1
+                else "pass autocorrelation=True, and leave trend= to the data"
+            )
         if prior.alpha_prior or prior.beta_prior or prior.alpha < len(x) * prior.beta:
             remedies.append(f"make changes rare with alpha={len(x)}, beta=1")
         advice = "; or ".join(remedies) or "remove any seasons first, or choose a wider kernel"
@@ -222,7 +233,8 @@ def _warn_of_correlated_columns(x: Array, layout: Layout) -> None:
     if agreement.max() > max(1 / 3, 5 / math.sqrt(len(signs))):  # a third is a correlation of 0.5
         first, second = (layout.column_names()[j] for j in divmod(agreement.argmax(), x.shape[1]))
         warn(
-            f"The noise of {first!r} and {second!r} is correlated, but the default kernel takes "
-            "columns as independent. It may find too many changes, and cannot predict one column "
-            "from another. Combine them, or pass md.MultivariateGaussian()."
+            f"The noise of {first!r} and {second!r} is correlated, but with trend= or "
+            "autocorrelation= the columns are taken as independent. The model may find too many "
+            "changes, and cannot predict one column from another. Combine them, or leave out both "
+            "arguments, which gives md.MultivariateGaussian()."
         )

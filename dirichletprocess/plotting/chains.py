@@ -47,9 +47,11 @@ def plot_alpha(
 ) -> Axes:
     draws = inference.recorded()
     prior = draws[0].prior.alpha_prior
-    if prior is None:
+    if draws[0].prior.alpha is None:
         raise ValueError("This model has no alpha that is learned under a dp.GammaPrior.")
     alpha = np.array([draw.prior.alpha for draw in draws]).reshape(len(draws), -1)
+    if prior is None:
+        return _plot_fixed_alpha(np.unique(alpha), canvas.one(ax), of_posterior or canvas.FIT)
     gamma, ax = stats.gamma(prior.shape, scale=1 / prior.rate), canvas.one(ax)
     grid = np.linspace(0, max(gamma.ppf(0.995), alpha.max()), 301)
     if alpha.shape[1] == 1:
@@ -69,6 +71,15 @@ def plot_alpha(
     ax.plot(grid[1:], gamma.pdf(grid[1:]), color=of_prior, label="prior")
     canvas.label(ax, "alpha", "density")
     canvas.legend(ax)
+    return ax
+
+
+def _plot_fixed_alpha(values: Array, ax: Axes, colour: str) -> Axes:
+    ax.vlines(values, 0, 1, colour)
+    ax.plot(values, np.ones(len(values)), "o", color=colour)
+    ax.set(xlim=(min(0, 2 * values[0]), max(2 * values[-1], 1e-3)), ylim=(0, 1.05), yticks=[])
+    shown = ", ".join(f"{value:g}" for value in values[:6]) + ", ..." * (len(values) > 6)
+    canvas.label(ax, "alpha", title=f"alpha is fixed at {shown}")
     return ax
 
 

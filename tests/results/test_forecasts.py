@@ -106,7 +106,7 @@ def test_a_forecast_follows_the_line_and_forgets_the_noise(rng):
 @pytest.mark.filterwarnings("ignore::dirichletprocess.ConvergenceWarning")
 def test_chains_of_several_columns(rng):
     table = {"a": rng.normal(np.arange(40)), "b": rng.normal(50, 1, 40)}
-    chains = dp.fit_chains(dp.ChangePoints(table, rng=rng), 2, 20, burn_in=40, n_jobs=1)
+    chains = dp.fit_chains(dp.ChangePoints(table, trend=True, rng=rng), 2, 20, burn_in=40, n_jobs=1)
     frame = chains.forecast(3)
     np.testing.assert_allclose(frame.median, [[40, 50], [41, 50], [42, 50]], atol=2.5)
     assert np.array_equal(frame.upper, chains.forecast(3).upper)

@@ -208,8 +208,30 @@ def test_shattered_segments_are_reported_with_advice_that_works(rng):
 
 
 def test_correlated_columns_are_reported(rng):
+    table = dict(zip("ab", rng.normal(size=200) + 0.2 * rng.normal(size=(2, 200))))
     with pytest.warns(UserWarning, match="'a' and 'b' is correlated.*MultivariateGaussian"):
-        dp.ChangePoints(dict(zip("ab", rng.normal(size=200) + 0.2 * rng.normal(size=(2, 200)))))
+        dp.ChangePoints(table, trend=False)
+
+
+@pytest.mark.filterwarnings("error:The noise of")
+def test_several_columns_have_a_covariance_and_long_segments(rng):
+    model = brief(dict(zip("ab", rng.normal(size=200) + 0.2 * rng.normal(size=(2, 200)))), rng)
+    assert "covariance" in model.cluster_parameters and (model.alpha, model.beta) == (200, 1)
+    np.testing.assert_allclose(model.regress([-1, 1]).median, [-1, 1], atol=0.3)
+    assert model.density([[1, 1]], given=["a"]) > model.density([[1, -1]], given=["a"])
+
+
+@pytest.mark.filterwarnings("error:The segments have shattered")
+def test_several_shattered_columns_get_advice_that_works(rng):
+    y = rng.normal(np.arange(150)[:, None], 0.1, (150, 2))
+    with pytest.warns(UserWarning, match="shattered.*Pass autocorrelation=True and no kernel"):
+        brief(y, rng, md.MultivariateGaussian(np.full(2, 75), 1e-5, 20, 0.2))
+    assert not len(brief(y, rng, autocorrelation=True).change_times())
+
+
+def test_a_fixed_alpha_is_drawn_as_fixed(rng):
+    model = dp.ChangePoints(rng.normal(size=30), rng=rng).fit(5, burn_in=5)
+    assert model.plot_alpha().get_title() == "alpha is fixed at 30"
 
 
 @pytest.mark.parametrize("time", [np.arange(1950, 2010), pd.date_range("2020-01-01", periods=60)])
