@@ -5,6 +5,7 @@ from .models.chains import Chains, fit_chains
 from .models.change_points import ChangePoints
 from .models.comparing import bayes_factor, compare
 from .models.hierarchical import HierarchicalDirichletProcess
+from .models.mixture import Mixture
 from .models.profile import ProfileRegression
 from .models.related import RelatedMixtures
 from .models.single import DirichletProcess, MixtureOfFiniteMixtures, PitmanYorProcess
@@ -16,6 +17,7 @@ from .moves.marginal import Marginal
 from .moves.pooled import PooledGibbs
 from .moves.slice import Slice
 from .moves.split_merge import SplitMerge
+from .partitions.base import ExchangeablePrior, PartitionPrior
 from .partitions.concentration import GammaPrior
 from .results.estimates import ConvergenceWarning
 from .storage.files import load
@@ -28,13 +30,16 @@ __all__ = [
     "CollapsedGibbs",
     "ConvergenceWarning",
     "DirichletProcess",
+    "ExchangeablePrior",
     "Flow",
     "GammaPrior",
     "Gibbs",
     "HierarchicalDirichletProcess",
     "Marginal",
+    "Mixture",
     "MixtureOfFiniteMixtures",
     "Move",
+    "PartitionPrior",
     "PitmanYorProcess",
     "PooledGibbs",
     "ProfileRegression",

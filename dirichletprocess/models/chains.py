@@ -24,18 +24,12 @@ from ..results.inference import Inference
 from . import saving
 from .model import Model, put_together, restarted, take_apart
 from .own_sampler import Step, first_values
-from .results import inference_of
+from .results import Results, inference_of
 from .running import require_room
 from .saving import PathLike
 from .single import SingleSample
 from .special_results import (
-    ChangePointResults,
-    FiniteResults,
-    GroupResults,
-    PitmanYorResults,
-    ProfileResults,
-    RelatedResults,
-    SingleSampleResults,
+    PooledResults,
 )
 from .submodels import separated
 from .workers import Raised, gathered, held_back, process
@@ -49,15 +43,7 @@ _MOST_R_HAT, _LEAST_EFFECTIVE = 1.1, 100
 _MOST_CHAINS = 1000
 
 
-class Chains(
-    SingleSampleResults,
-    PitmanYorResults,
-    FiniteResults,
-    GroupResults,
-    RelatedResults,
-    ProfileResults,
-    ChangePointResults,
-):
+class Chains(PooledResults):
     """Several chains of one model, with its every summary and plot on the pooled draws.
 
     `fit_chains` returns one. `Chains(models)` pools models that you have run by hand, and warns
@@ -82,7 +68,7 @@ class Chains(
     def _hold(self, models: list[Model], starts: list[int] | None) -> None:
         self.models, self.starts = models, starts
         self._pooled: tuple[list[tuple[Chain, int]], Inference] | None = None
-        for name in _overridden_results(type(models[0])):
+        for name in _own_results(type(models[0]), type(self)):
             setattr(self, name, functools.partial(self._as_the_model, name))
 
     def _warn_if_they_disagree(self) -> None:
@@ -118,12 +104,6 @@ class Chains(
     def effective_size(self) -> dict[str, float]:
         """The bulk effective sample size of each label-free quantity, over all chains."""
         return {name: diagnostics.effective_size(values) for name, values in self._traces().items()}
-
-    def score(self, samples: Any, *, by: Any = None) -> Any:  # type: ignore[override]
-        """As the model's own: of a series' continuation, or of held-out points of each sample."""
-        if self._inference.state.prior.is_ordered and by is None:
-            return ChangePointResults.score(self, samples)
-        return RelatedResults.score(self, samples, by=by)
 
     def summary(self) -> text.Text:
         """The pooled posterior, and the diagnostics, as text to print."""
@@ -183,14 +163,15 @@ class Chains(
     def __reduce__(self) -> tuple[object, tuple[object, ...]]:
         return pooled, (type(self), self.models, self.starts)
 
-    if not TYPE_CHECKING:  # every result of the library's is a real method; this is for the rest
+    if not TYPE_CHECKING:  # a type checker would take any misspelt name for one of these
 
         def __getattr__(self, name: str) -> object:
             if name.startswith("_") or name == "models":
                 raise AttributeError(name)
-            if any(name in vars(cls) for cls in type(self.models[0]).__mro__ if is_built_in(cls)):
+            steps = [cls for cls in type(self.models[0]).__mro__ if issubclass(cls, Model)]
+            if any(name in vars(cls) for cls in steps if is_built_in(cls)):
                 raise AttributeError(f"{name} belongs to a single chain. Use .models[j].{name}.")
-            return getattr(self._pooled_model(), name)  # something that a user's subclass adds
+            return getattr(self._pooled_model(), name)  # a property, or a user's addition
 
     def _pooled_model(self) -> Model:
         """It shares its state with the first chain, so it must not be run."""
@@ -276,11 +257,26 @@ def _check_poolable(models: Sequence[Model]) -> None:
                 )
 
 
-def _overridden_results(cls: type[Model]) -> list[str]:
-    """The results that a user's subclass computes in its own way."""
-    written = [item for base in cls.__mro__ if not is_built_in(base) for item in vars(base).items()]
-    shared = {name for base in Chains.__mro__[1:] for name in vars(base) if name[0] != "_"}
-    return [name for name, value in written if name in shared and callable(value)]
+def _own_results(model: type[Model], chains: type[Chains]) -> set[str]:
+    """The methods that only the model's class of results has, or that it has in its own way.
+
+    Those that a user's subclass of the model has written again are among them.
+    """
+    shared = {name for base in Chains.__mro__[1:] for name in vars(base)}
+    found = set()
+    for base in model.__mro__:
+        is_special = issubclass(base, Results) and not issubclass(base, Model)
+        if is_special and base is not Results:
+            found |= {name for name in vars(base) if is_built_in(getattr(chains, name, Chains))}
+        elif not is_built_in(base):
+            found |= shared & vars(base).keys()
+    return {
+        name
+        for name in found
+        if name[0] != "_"
+        and callable(method := getattr(model, name))
+        and method is not getattr(chains, name, None)
+    }
 
 
 def fit_chains(

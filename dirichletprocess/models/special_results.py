@@ -1,4 +1,4 @@
-"""The results that only some models have. `Chains` has them all, and its model decides."""
+"""The results that only some models have. `Chains` takes them from the class of its models."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -224,3 +224,15 @@ class ProfileResults(Results):
         covariate has each level's probability, and a continuous one its mean.
         """
         return profiles.cluster_profiles(self._inference, level)
+
+
+class PooledResults(
+    SingleSampleResults,
+    PitmanYorResults,
+    FiniteResults,
+    GroupResults,
+    RelatedResults,
+    ProfileResults,
+    ChangePointResults,
+):
+    """The names that programs may look up on the class `Chains` itself. No model need join them."""

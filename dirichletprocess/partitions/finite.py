@@ -1,16 +1,20 @@
 """The prior on partitions of a mixture of finite mixtures (Miller and Harrison, 2018)."""
 
+import functools
 import math
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy.special import gammaln, logsumexp
 
+from mixing_distributions.common import arguments
 from mixing_distributions.common.arrays import Array, Numbers, Rng
 from mixing_distributions.families.densities import dirichlet
 
-from .base import ExchangeablePrior, Seating, Tail
+from .base import ExchangeablePrior, Fields, Tail
+from .requirements import is_array, require
+from .seating import Seating
 
 _LONGEST = 100_000  # the prior on K is tabulated this far, or until it underflows
 
@@ -81,6 +85,25 @@ class FinitePrior(ExchangeablePrior):
         k, t = self._draw_components(counts, rng), len(counts)
         weights = dirichlet(np.append(counts, np.zeros(k - t)) + self.offset, rng)
         return weights[:t], lambda negligible, most: (weights[t:], 1.0)
+
+    def saved_fields(self) -> Fields:
+        return {"log_pmf": self.log_pmf, "gamma": self.offset}
+
+    @classmethod
+    def from_saved(cls, fields: Fields) -> Self:
+        return cls(fields["log_pmf"], float(arguments.positive("gamma", fields["gamma"])))
+
+    def check_saved(self, counts: Array, labels: Array | None, n_groups: int) -> None:
+        super().check_saved(counts, labels, n_groups)
+        _check_components(self)
+
+
+@functools.lru_cache(maxsize=1)  # every draw of a chain has the same one
+def _check_components(prior: FinitePrior) -> None:
+    log_pmf = prior.log_pmf
+    require(is_array(log_pmf, "f", (len(log_pmf),)), "a prior on the number of components")
+    whole = abs(logsumexp(log_pmf)) < 1e-6 and log_pmf[0] == -np.inf < log_pmf[-1]
+    require(whole, "a prior on the number of components")
 
 
 class _GivenComponents(Seating):

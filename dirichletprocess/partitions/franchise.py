@@ -9,8 +9,10 @@ from mixing_distributions.common.arrays import Array, Numbers, Rng
 from mixing_distributions.common.compiled import jit_allocating
 from mixing_distributions.families.densities import dirichlet
 
-from .base import NEW_GROUP, PartitionPrior, Seating, Tail, stick_tail
+from .base import NEW_GROUP, Fields, PartitionPrior, Tail, stick_tail
 from .concentration import SMALLEST, Concentration, escobar_west, split_concentration
+from .requirements import is_array, is_counts, require, require_groups, require_hyperpriors
+from .seating import Seating
 
 
 class FranchisePrior(PartitionPrior):
@@ -104,6 +106,42 @@ class FranchisePrior(PartitionPrior):
         if self.alpha_prior is None:
             return float(self.alpha.mean())
         return rng.standard_gamma(self.alpha_prior.shape) / self.alpha_prior.rate + SMALLEST
+
+    def saved_fields(self) -> Fields:
+        return {
+            "alpha": self.alpha,
+            "alpha_prior": self.alpha_prior,
+            "gamma": self.gamma,
+            "gamma_prior": self.gamma_prior,
+            "groups": self.groups,
+            "group_counts": self.group_counts,
+            "weights": self.beta,
+            "tables_by_cluster": self.tables_by_cluster,
+            "tables_by_group": self.tables_by_group,
+        }
+
+    @classmethod
+    def from_saved(cls, fields: Fields) -> Self:
+        return cls(fields["alpha"], fields["gamma"], len(fields["alpha"])).replace(
+            alpha_prior=fields["alpha_prior"],
+            gamma_prior=fields["gamma_prior"],
+            groups=fields["groups"],
+            group_counts=fields["group_counts"],
+            beta=fields["weights"],
+            tables_by_cluster=fields["tables_by_cluster"],
+            tables_by_group=fields["tables_by_group"],
+        )
+
+    def check_saved(self, counts: Array, labels: Array | None, n_groups: int) -> None:
+        super().check_saved(counts, labels, n_groups)
+        require_hyperpriors(self.gamma_prior)
+        require_groups(self.groups, self.group_counts, counts, labels, n_groups)
+        require(len(self.alpha) == n_groups, "a concentration for each group")
+        k, tables = len(counts), (self.tables_by_cluster, self.tables_by_group)
+        weights = is_array(self.beta, "f", (k + 1,)) and self.beta.min() >= 0
+        require(weights and abs(self.beta.sum() - 1) < 1e-6, "a weight for each cluster")
+        require(is_counts(tables[0], (k,), 1) and is_counts(tables[1], (n_groups,), 1), "tables")
+        require((tables[0] <= counts).all() and tables[0].sum() == tables[1].sum(), "tables")
 
 
 class _FranchiseSeating(Seating):

@@ -10,8 +10,9 @@ from mixing_distributions.common import arguments
 from mixing_distributions.common.arrays import Array, Numbers, Rng
 from mixing_distributions.families.densities import dirichlet
 
-from .base import ExchangeablePrior, Tail, stick_tail
+from .base import ExchangeablePrior, Fields, Tail, stick_tail
 from .concentration import SMALLEST, Concentration, escobar_west, quadrature, split_concentration
+from .requirements import require
 
 
 def checked_discount(discount: float) -> float:
@@ -58,6 +59,17 @@ class PitmanYorPrior(ExchangeablePrior):
         weights = dirichlet(np.append(counts - self.discount, rest), rng)
         return weights[:-1], stick_tail(weights[-1], rest, self.discount, rng)
 
+    def saved_fields(self) -> Fields:
+        return {"alpha": self.alpha, "alpha_prior": self.alpha_prior} | self.values()
+
+    @classmethod
+    def from_saved(cls, fields: Fields) -> Self:
+        return cls(fields["alpha"], fields["discount"]).replace(alpha_prior=fields["alpha_prior"])
+
+    def check_saved(self, counts: Array, labels: Array | None, n_groups: int) -> None:
+        super().check_saved(counts, labels, n_groups)
+        require(0 <= self.discount < 1, "a discount")
+
 
 class DirichletPrior(PitmanYorPrior):
     has_ordered_sticks = True
@@ -89,3 +101,7 @@ class DirichletPrior(PitmanYorPrior):
         empty = rng.uniform(0, times.max(), rng.poisson(self.alpha * times.max()))
         order = np.argsort(np.concatenate([times, empty]))
         return np.where(order < len(counts), order, -1).tolist()
+
+    @classmethod
+    def from_saved(cls, fields: Fields) -> Self:
+        return cls(fields["alpha"]).replace(alpha_prior=fields["alpha_prior"])

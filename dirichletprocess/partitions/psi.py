@@ -14,8 +14,9 @@ from mixing_distributions.common import arguments
 from mixing_distributions.common.arrays import Array, Numbers, Rng
 from mixing_distributions.families.densities import dirichlet
 
-from .base import PartitionPrior, Tail
+from .base import Fields, PartitionPrior, Tail
 from .concentration import Concentration, split_concentration
+from .requirements import is_array, require, require_groups
 
 _SWAPS = 5
 _MOST_SLOTS = 10_000
@@ -141,3 +142,31 @@ class PsiPrior(PartitionPrior):
         each, _ = self.draw_all_weights(self.group_counts[:k], self.varying[:k], rng)
         weights = self._sample_shares(group) @ each
         return weights[:k], lambda negligible, most: (weights[k:], 1.0)
+
+    def saved_fields(self) -> Fields:
+        return {
+            "alpha": self.alpha,
+            "alpha_prior": self.alpha_prior,
+            "rho": self.rho,
+            "rho_prior": self.rho_prior,
+            "truncation": self.slots,
+            "groups": self.groups,
+            "group_counts": self.group_counts,
+            "varying": self.varying,
+        }
+
+    @classmethod
+    def from_saved(cls, fields: Fields) -> Self:
+        shapes = arguments.pair("rho_prior", fields["rho_prior"])
+        names = "alpha_prior", "rho", "groups", "group_counts", "varying"
+        return cls(fields["alpha"], shapes, fields["truncation"]).replace(
+            **{name: fields[name] for name in names}
+        )
+
+    def check_saved(self, counts: Array, labels: Array | None, n_groups: int) -> None:
+        super().check_saved(counts, labels, n_groups)
+        require_groups(self.groups, self.group_counts, counts, labels, n_groups)
+        k = len(counts)
+        require(0 <= self.rho <= 1 and is_array(self.varying, "b", (k,)), "shared weights")
+        varying = int(self.varying.sum())
+        require(varying <= self.most_clusters - self.slots and k - varying <= self.slots, "sets")

@@ -7,8 +7,9 @@ from scipy.special import betaln, softmax
 
 from mixing_distributions.common.arrays import Array, Numbers, Rng
 
-from .base import PartitionPrior, Seating, Tail
+from .base import Fields, PartitionPrior, Tail
 from .concentration import Concentration, split_concentration
+from .requirements import require, require_hyperpriors
 
 
 class SegmentPrior(PartitionPrior):
@@ -17,8 +18,7 @@ class SegmentPrior(PartitionPrior):
     That is a chance to stay which is Beta(alpha, beta) in each segment. Labels run in order.
     """
 
-    is_ordered = True
-    place: int | None = None  # the past point that a result is about, in place of the next one
+    is_serial = is_ordered = True
 
     def __init__(self, alpha: Concentration, beta: Concentration) -> None:
         self.alpha, self.alpha_prior = split_concentration("alpha", alpha)
@@ -64,16 +64,8 @@ class SegmentPrior(PartitionPrior):
             values[j] = float(tried[np.where(tried > 1e-100, logs, -np.inf).argmax()])
         return self.replace(alpha=values[0], beta=values[1])
 
-    def seating(self, counts: Array, n: int) -> Seating:
-        raise ValueError(
-            "Points in time are not seated like a mixture's. To add some, use change_observations."
-        )
-
     def predictive_weights(self, counts: Array, group: int | None = None) -> tuple[Array, float]:
         """Of the next point in time."""
-        if self.place is not None:
-            ends = counts.cumsum()
-            return 1.0 * ((ends - counts <= self.place) & (self.place < ends)), 0.0
         weights, staying = np.zeros(len(counts)), counts[-1] - 1 + self.alpha
         weights[-1] = staying / (staying + self.beta)
         return weights, float(self.beta / (staying + self.beta))
@@ -106,9 +98,42 @@ class SegmentPrior(PartitionPrior):
 
     def draw_weights(self, counts: Array, rng: Rng, group: int | None = None) -> tuple[Array, Tail]:
         """The last segment's chance to stay, beside one atom for the segment that would follow."""
-        if self.place is not None:
-            return self.predictive_weights(counts)[0], lambda negligible, most: (np.zeros(0), 1.0)
         weights = np.zeros(len(counts))
         if len(counts):
             weights[-1] = max(rng.beta(counts[-1] - 1 + self.alpha, self.beta), 1e-300)
         return weights, lambda negligible, most: (np.array([1 - weights.sum()]), 1.0)
+
+    def saved_fields(self) -> Fields:
+        return {
+            "alpha": self.alpha,
+            "alpha_prior": self.alpha_prior,
+            "beta_prior": self.beta_prior,
+            "beta": self.beta,
+        }
+
+    @classmethod
+    def from_saved(cls, fields: Fields) -> Self:
+        return cls(fields["alpha"], fields["beta"]).replace(
+            alpha_prior=fields["alpha_prior"], beta_prior=fields["beta_prior"]
+        )
+
+    def check_saved(self, counts: Array, labels: Array | None, n_groups: int) -> None:
+        super().check_saved(counts, labels, n_groups)
+        require_hyperpriors(self.beta_prior)
+        require(labels is None or (labels[1:] >= labels[:-1]).all(), "segments in order")
+
+
+class PastPoint(PartitionPrior):
+    """In place of the prior, for a result about a past point: the segment that holds that row."""
+
+    is_serial = is_ordered = True
+
+    def __init__(self, row: int) -> None:
+        self.row = row
+
+    def predictive_weights(self, counts: Array, group: int | None = None) -> tuple[Array, float]:
+        ends = counts.cumsum()
+        return 1.0 * ((ends - counts <= self.row) & (self.row < ends)), 0.0
+
+    def draw_weights(self, counts: Array, rng: Rng, group: int | None = None) -> tuple[Array, Tail]:
+        return self.predictive_weights(counts)[0], lambda negligible, most: (np.zeros(0), 1.0)

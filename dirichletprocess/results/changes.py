@@ -10,7 +10,7 @@ from mixing_distributions.common.arrays import Array, Theta, blocks, take
 from mixing_distributions.contract.serial import Serial
 from mixing_distributions.families.densities import log_of
 
-from ..partitions.segments import SegmentPrior
+from ..partitions.segments import PastPoint, SegmentPrior
 from . import functionals
 from .chain import Draw, spread_out
 from .estimates import (
@@ -171,10 +171,5 @@ def in_their_segments(
         if piece < 0:
             yield some, inference
         else:
-            place = places[some[0]]
-            yield (
-                some,
-                inference.with_draws(
-                    [d._replace(prior=d.prior.replace(place=place)) for d in draws]
-                ),
-            )
+            past = PastPoint(places[some[0]])
+            yield some, inference.with_draws([draw._replace(prior=past) for draw in draws])

@@ -31,17 +31,13 @@ from ..models.model import Model, take_apart
 from ..models.profile import ProfileRegression
 from ..models.results import inference_of
 from ..moves.base import Move
-from ..moves.blocked import BlockedGibbs
-from ..moves.gibbs import Gibbs
-from ..moves.pooled import PooledGibbs
-from ..moves.segments import Segments
 from ..moves.state import State
 from ..partitions.psi import PsiPrior
+from ..partitions.requirements import is_array, is_counts, require
 from ..results.chain import Draw, seen_by, spread_out
 from ..results.inference import Inference
 from ..results.values import as_values
-from . import kernel_checks, kinds, prior_checks
-from .requirements import is_array, is_counts, require
+from . import kernel_checks, kinds
 
 
 def check(loaded: object) -> None:
@@ -69,8 +65,8 @@ def _check_model(model: object) -> None:
     require(warm_up.left <= warm_up.length, "a warm-up")
     require({type(state.rng), type(inference.rng)} == {np.random.Generator}, "random streams")
     _check_layout(layout, cast(Model, model))
-    kind = cast(tuple[str, str], kinds.kind_of(type(model)))[0]
-    require(type(state.prior) is kinds.PRIORS[kinds.MODELS[kind][1]], "its model's prior")
+    kind = kinds.MODELS[cast(tuple[str, str], kinds.kind_of(type(model)))[0]]
+    require(kind.has_prior(state.prior), "its model's prior")
 
     width = _check_data(state.kernel, inference.x, layout)
     _check_rounding(state, layout, width)
@@ -96,7 +92,7 @@ def _check_model(model: object) -> None:
             kernel_checks.check_kernel(draw.kernel, width)
     _check_parameters(draws if theta is not None else draws[1:], state.kernel, like)
     require(theta is not None or state.kernel.provides("posterior_draw"), "parameters")
-    _check_moves(inference)
+    _check_moves(inference, kind)
     _check_own_values(inference)
     _check_likelihood(inference)
     _check_tuning(state, like)
@@ -127,7 +123,7 @@ def _check_layout(layout: Layout, model: Model) -> None:
         arguments.count("width", width, least=0)
         named = type(names) is tuple and len(names) == width and {*map(type, names)} == {str}
         require(names is None or named, "a name for each column")
-    require((groups is not None) == isinstance(model, GroupedModel), "its model's groups")
+    require(groups is not None or not isinstance(model, GroupedModel), "its model's groups")
     require((covariates is not None) == isinstance(model, ProfileRegression), "its covariates")
     if groups is not None:
         require(
@@ -273,9 +269,8 @@ def _check_draw(draw: Draw, n: int, inference: Inference) -> None:
         require(is_array(labels, "iu", (counts.sum(),)) and labels.max() < k, "labels")
         require(np.array_equal(np.bincount(labels), counts), "labels that agree with the sizes")
     require(type(draw.prior) is type(inference.state.prior), "one prior along the chain")
-    prior_checks.check_prior(
-        draw, len(inference.layout.groups.names) if inference.layout.groups else 0
-    )
+    groups = inference.layout.groups
+    draw.prior.check_saved(counts, labels, len(groups.names) if groups else 0)
 
 
 def _check_parameters(draws: list[Draw], kernel: MixingDistribution, like: Theta | None) -> None:
@@ -350,21 +345,15 @@ def _check_own_values(inference: Inference) -> None:
         require(finite and steps.ndim == 2, "scales for its steps")
 
 
-def _check_moves(inference: Inference) -> None:
+def _check_moves(inference: Inference, kind: kinds.ModelKind) -> None:
     moves, state = inference.moves, inference.state
     require(type(moves) is list and moves and all(isinstance(m, Move) for m in moves), "moves")
     require(Move not in map(type, moves), "moves")
-    require(
-        {type(move) is Segments for move in moves} == {state.prior.is_ordered}, "its model's moves"
-    )
-    if inference.layout.groups:
-        allowed = {BlockedGibbs} if isinstance(state.prior, PsiPrior) else {Gibbs, PooledGibbs}
-        require({*map(type, moves)} <= allowed, "its model's moves")
+    require(all(map(kind.has_move, moves)), "its model's moves")
     for move in moves:
         if is_built_in(type(move)):
             repeats = [value for value in vars(move).values() if isinstance(value, int | float)]
             require(max(repeats, default=0) <= arguments.MOST_REPEATS, "moves of finite length")
-            require(inference.layout.groups or type(move) is not BlockedGibbs, "its model's moves")
             if _is_ours(state.kernel):
                 cast(Move, move).check(state)
 

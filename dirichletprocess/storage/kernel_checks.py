@@ -10,8 +10,8 @@ from mixing_distributions.contract.kernel import MixingDistribution
 from mixing_distributions.families.selection import Selected
 from mixing_distributions.updates.learning import by_gibbs, by_metropolis
 
+from ..partitions.requirements import require
 from . import kinds
-from .requirements import require
 
 
 def check_kernel(kernel: MixingDistribution, width: int | None) -> None:

@@ -3,7 +3,7 @@
 The names in these tables never change. A class may be renamed freely.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import mixing_distributions as md
 from mixing_distributions.common.registry import Registry
@@ -18,6 +18,7 @@ from ..models import model as models
 from ..models.chains import Chains
 from ..models.change_points import ChangePoints
 from ..models.hierarchical import HierarchicalDirichletProcess
+from ..models.mixture import Mixture
 from ..models.model import Model
 from ..models.profile import ProfileRegression
 from ..models.related import RelatedMixtures
@@ -33,7 +34,8 @@ from ..moves.pooled import PooledGibbs
 from ..moves.segments import Segments
 from ..moves.slice import Slice
 from ..moves.split_merge import SplitMerge
-from ..partitions.base import PartitionPrior
+from ..partitions import base as priors
+from ..partitions.base import ExchangeablePrior, PartitionPrior
 from ..partitions.concentration import GammaPrior
 from ..partitions.finite import FinitePrior
 from ..partitions.franchise import FranchisePrior
@@ -77,7 +79,8 @@ KERNELS: dict[str, type[MixingDistribution]] = {
     **{f"kernel/{name} response": cls for name, cls in RESPONSES.items()},
 }
 
-MOVES: dict[str, type[Move]] = {
+# Those that any model of one sample may make.
+MIXTURE_MOVES: dict[str, type[Move]] = {
     "move": Move,
     "move/flow": Flow,
     "move/marginal": Marginal,
@@ -85,12 +88,18 @@ MOVES: dict[str, type[Move]] = {
     "move/collapsed gibbs": CollapsedGibbs,
     "move/pooled gibbs": PooledGibbs,
     "move/split-merge": SplitMerge,
-    "move/segments": Segments,
     "move/slice": Slice,
+}
+
+MOVES: dict[str, type[Move]] = {
+    **MIXTURE_MOVES,
+    "move/segments": Segments,
     "move/blocked gibbs": BlockedGibbs,
 }
 
 PRIORS: dict[str, type[PartitionPrior]] = {
+    "prior": PartitionPrior,
+    "prior/exchangeable": ExchangeablePrior,
     "prior/dirichlet": DirichletPrior,
     "prior/pitman-yor": PitmanYorPrior,
     "prior/finite": FinitePrior,
@@ -99,22 +108,39 @@ PRIORS: dict[str, type[PartitionPrior]] = {
     "prior/segments": SegmentPrior,
 }
 
-# Each with the kind of its prior.
-MODELS: dict[str, tuple[type[Model], str]] = {
-    "model/dirichlet process": (DirichletProcess, "prior/dirichlet"),
-    "model/pitman-yor process": (PitmanYorProcess, "prior/pitman-yor"),
-    "model/mixture of finite mixtures": (MixtureOfFiniteMixtures, "prior/finite"),
-    "model/hierarchical dirichlet process": (HierarchicalDirichletProcess, "prior/franchise"),
-    "model/related mixtures": (RelatedMixtures, "prior/psi"),
-    "model/change points": (ChangePoints, "prior/segments"),
-    "model/profile regression": (ProfileRegression, "prior/dirichlet"),
+
+class ModelKind(NamedTuple):
+    """A model, with the prior and the moves that a file may give it."""
+
+    model: type[Model]
+    prior: type[PartitionPrior]
+    moves: tuple[type[Move], ...] = tuple(MIXTURE_MOVES.values())
+
+    def has_prior(self, prior: object) -> bool:
+        return _listed_class(prior) is self.prior
+
+    def has_move(self, move: object) -> bool:
+        return _listed_class(move) in self.moves
+
+
+MODELS: dict[str, ModelKind] = {
+    "model/mixture": ModelKind(Mixture, ExchangeablePrior),
+    "model/dirichlet process": ModelKind(DirichletProcess, DirichletPrior),
+    "model/pitman-yor process": ModelKind(PitmanYorProcess, PitmanYorPrior),
+    "model/mixture of finite mixtures": ModelKind(MixtureOfFiniteMixtures, FinitePrior),
+    "model/hierarchical dirichlet process": ModelKind(
+        HierarchicalDirichletProcess, FranchisePrior, (Gibbs, PooledGibbs)
+    ),
+    "model/related mixtures": ModelKind(RelatedMixtures, PsiPrior, (BlockedGibbs,)),
+    "model/change points": ModelKind(ChangePoints, SegmentPrior, (Segments,)),
+    "model/profile regression": ModelKind(ProfileRegression, DirichletPrior),
 }
 
 CLASSES: dict[str, type] = {
     **KERNELS,
     **MOVES,
     **PRIORS,
-    **{kind: cls for kind, (cls, _) in MODELS.items()},
+    **{kind: entry.model for kind, entry in MODELS.items()},
     "chains": Chains,
     "gamma prior": GammaPrior,
 }
@@ -123,6 +149,7 @@ CLASSES: dict[str, type] = {
 REGISTRIES: dict[str, Registry[Any]] = {
     "kernel": contract.KERNELS,
     "move": moves.MOVES,
+    "prior": priors.PRIORS,
     "model": models.MODELS,
 }
 
@@ -139,6 +166,11 @@ def kind_of(cls: type) -> tuple[str, str | None] | None:
     if kind is None:
         return None
     return kind, None if cls in _KINDS or family(kind) not in REGISTRIES else Registry.key(cls)
+
+
+def _listed_class(value: object) -> type | None:
+    """Its class, or for a user's subclass the nearest ancestor that has a kind."""
+    return next((base for base in type(value).__mro__ if base in _KINDS), None)
 
 
 def class_of(record: Record) -> type:

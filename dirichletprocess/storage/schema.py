@@ -1,7 +1,7 @@
 """Format 2: the fields of each kind of record, written from the objects and read back into them.
 
-Every key here is part of the format. A later release may add one, and gives it a default in
-`Reader`; it may not rename or remove one.
+Every key here, and of a prior's `saved_fields`, is part of the format. A later release may add one,
+and gives it a default where it is read; it may not rename or remove one.
 """
 
 import datetime
@@ -11,7 +11,6 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from mixing_distributions.common import arguments
 from mixing_distributions.common.registry import is_built_in
 from mixing_distributions.common.table import Columns
 from mixing_distributions.contract.kernel import MixingDistribution
@@ -27,12 +26,6 @@ from ..models.chains import pooled
 from ..models.model import Model, WarmUp, put_together, take_apart
 from ..moves.base import Move
 from ..moves.state import Configuration, State
-from ..partitions.base import PartitionPrior
-from ..partitions.finite import FinitePrior
-from ..partitions.franchise import FranchisePrior
-from ..partitions.pitman_yor import DirichletPrior
-from ..partitions.psi import PsiPrior
-from ..partitions.segments import SegmentPrior
 from ..results.chain import Draw
 from ..results.inference import Inference
 from . import kinds
@@ -124,66 +117,6 @@ def _move(cls: type[Move], fields: Fields) -> Move:
     move = object.__new__(cls)
     set_attributes(move, fields["attributes"])
     return move
-
-
-# Priors on partitions
-
-
-def _prior_fields(prior: PartitionPrior) -> Fields:
-    if isinstance(prior, FinitePrior):
-        return {"log_pmf": prior.log_pmf, "gamma": prior.offset}
-    fields = {"alpha": prior.alpha, "alpha_prior": prior.alpha_prior}
-    if isinstance(prior, FranchisePrior):
-        return fields | {
-            "gamma": prior.gamma,
-            "gamma_prior": prior.gamma_prior,
-            "groups": prior.groups,
-            "group_counts": prior.group_counts,
-            "weights": prior.beta,
-            "tables_by_cluster": prior.tables_by_cluster,
-            "tables_by_group": prior.tables_by_group,
-        }
-    if isinstance(prior, PsiPrior):
-        return fields | {
-            "rho": prior.rho,
-            "rho_prior": prior.rho_prior,
-            "truncation": prior.slots,
-            "groups": prior.groups,
-            "group_counts": prior.group_counts,
-            "varying": prior.varying,
-        }
-    if isinstance(prior, SegmentPrior):
-        fields["beta_prior"] = prior.beta_prior
-    return fields | prior.values()
-
-
-def _prior(cls: type, fields: Fields) -> PartitionPrior:
-    if cls is FinitePrior:
-        return FinitePrior(fields["log_pmf"], float(arguments.positive("gamma", fields["gamma"])))
-    alpha = fields["alpha"]
-    prior: PartitionPrior
-    if cls is FranchisePrior:
-        prior = FranchisePrior(alpha, fields["gamma"], len(alpha)).replace(
-            gamma_prior=fields["gamma_prior"],
-            groups=fields["groups"],
-            group_counts=fields["group_counts"],
-            beta=fields["weights"],
-            tables_by_cluster=fields["tables_by_cluster"],
-            tables_by_group=fields["tables_by_group"],
-        )
-    elif cls is SegmentPrior:
-        prior = SegmentPrior(alpha, fields["beta"]).replace(beta_prior=fields["beta_prior"])
-    elif cls is PsiPrior:
-        shapes = arguments.pair("rho_prior", fields["rho_prior"])
-        prior = PsiPrior(alpha, shapes, fields["truncation"]).replace(
-            rho=fields["rho"],
-            groups=fields["groups"],
-            group_counts=fields["group_counts"],
-            varying=fields["varying"],
-        )
-    else:
-        prior = cls(alpha) if cls is DirichletPrior else cls(alpha, fields["discount"])
-    return prior.replace(alpha_prior=fields["alpha_prior"])
 
 
 # Models
@@ -340,7 +273,7 @@ def _draws(fields: Fields) -> list[Draw]:
 _WRITERS: dict[str, Callable[[Any], Fields]] = {
     "kernel": _kernel_fields,
     "move": lambda move: {"attributes": move.__getstate__() or {}},
-    "prior": _prior_fields,
+    "prior": lambda prior: prior.saved_fields(),
     "model": _model_fields,
     "chains": lambda chains: {"models": chains.models, "starts": chains.starts},
     "gamma prior": lambda prior: {"shape": prior.shape, "rate": prior.rate},
@@ -348,7 +281,7 @@ _WRITERS: dict[str, Callable[[Any], Fields]] = {
 _READERS: dict[str, Callable[[Any, Fields], object]] = {
     "kernel": _kernel,
     "move": _move,
-    "prior": _prior,
+    "prior": lambda cls, fields: cls.from_saved(fields),
     "model": _model,
     "chains": lambda cls, fields: pooled(cls, fields["models"], fields["starts"]),
     "gamma prior": lambda cls, fields: cls(fields["shape"], fields["rate"]),

@@ -58,8 +58,8 @@ def encode(value: Any, arrays: list[Array], path: str = "model") -> Json:
         return {"scipy": encode(law, arrays, path)}
     raise TypeError(
         f"Cannot save {path}, which is a {type(value).__name__}. A file holds numbers, text, "
-        "dates, arrays, lists, dicts, SciPy distributions, kernels and subclasses of dp.Move. "
-        "Make a function into a method, or use pickle."
+        "dates, arrays, lists, dicts, SciPy distributions, kernels, priors and subclasses of "
+        "dp.Move. Make a function into a method, or use pickle."
     )
 
 

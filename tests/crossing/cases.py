@@ -17,7 +17,8 @@ GROUPS = np.array(["a", "b", "b"] * (ROWS // 3))
 MODEL_CLASSES = {
     name: cls
     for name in dp.__all__
-    if isinstance(cls := getattr(dp, name), type) and hasattr(cls, "fit")
+    # A `Mixture` is the code of the other models of one sample, with no prior of its own.
+    if isinstance(cls := getattr(dp, name), type) and hasattr(cls, "fit") and cls is not dp.Mixture
 }
 
 

@@ -225,7 +225,7 @@ def test_several_columns_have_a_covariance_and_long_segments(rng):
 def test_several_shattered_columns_get_advice_that_works(rng):
     y = rng.normal(np.arange(150)[:, None], 0.1, (150, 2))
     with pytest.warns(UserWarning, match="shattered.*Pass autocorrelation=True and no kernel"):
-        brief(y, rng, md.MultivariateGaussian(np.full(2, 75), 1e-5, 20, 0.2))
+        brief(y, rng, md.DiagonalGaussian(75, 1e-6, 50, 0.5))
     assert not len(brief(y, rng, autocorrelation=True).change_times())
 
 
