@@ -16,7 +16,7 @@ _WIDER = {
 }
 
 
-def _wider_kernels(kernel: MixingDistribution) -> str:
+def wider_kernels(kernel: MixingDistribution) -> str:
     names = dict.fromkeys(_WIDER.get(type(one).__name__) for one in members(kernel))
     found = " or ".join(filter(None, names))
     return "a kernel that allows more spread within a cluster" + f", such as {found}" * bool(found)
@@ -30,7 +30,7 @@ def of_lone_points(draws: list[Draw]) -> str:
         return ""
     return (
         f"{share:.0%} of the {n} points sit alone or in pairs, so the clusters say little, and "
-        f"predictions are mostly the prior's. Try {_wider_kernels(draws[-1].kernel)}. A fixed "
+        f"predictions are mostly the prior's. Try {wider_kernels(draws[-1].kernel)}. A fixed "
         "prior that is too narrow, or a very large alpha, does the same."
     )
 
@@ -43,5 +43,5 @@ def of_small_clusters(sizes: Array, kernel: MixingDistribution) -> list[str]:
     return [
         f"  {small} of these hold a few points each, as outliers and misshapen classes do.",
         "  Merge them with partition(n_groups=), after a look at plot_dendrogram(); or transform",
-        f"  skewed columns; or try {_wider_kernels(kernel)}.",
+        f"  skewed columns; or try {wider_kernels(kernel)}.",
     ]

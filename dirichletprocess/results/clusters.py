@@ -19,6 +19,7 @@ from .chain import Draw, labels_of, spread_out
 from .estimates import ConvergenceWarning, around_their_mean
 from .inference import Inference
 from .mixtures import Atoms
+from .slivers import without_slivers
 
 
 def n_clusters(inference: Inference) -> Array:
@@ -52,7 +53,9 @@ def partition(inference: Inference, loss: str = "vi") -> Array:
         return np.arange(len(lengths)).repeat(lengths)
 
     def search() -> Array:
-        return losses.minimise_loss(list(map(labels_of, inference.thinned())), loss)
+        draws = list(map(labels_of, inference.thinned()))
+        chosen = losses.minimise_loss(draws, loss)
+        return without_slivers(chosen, draws) if inference.state.prior.is_serial else chosen
 
     return inference.remembered(loss, search).copy()
 

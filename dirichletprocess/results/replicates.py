@@ -30,8 +30,8 @@ def replicates(inference: Inference, count: int) -> Array:
     for draw in spread_out(inference.pooled(), count):
         found.append(np.full(x.shape, np.nan))
         for group, members in _groups(inference, rows):
-            if draw.prior.is_ordered:
-                kernel, theta = draw.kernel, at_rows(draw, rows)
+            if draw.prior.is_serial:
+                kernel, theta = draw.kernel, at_rows(draw, rows[members])
             else:
                 kernel, weights, theta, _ = densities.measure(draw, group, rng, 1e-4, sticks=100)
                 theta = take(theta, rng.choice(len(weights), len(members), p=weights))
@@ -60,9 +60,10 @@ def quantile_residuals(inference: Inference) -> Array | None:
     ends, shares = kind.between(kernel, inference.x, width), inference.fixed_rng().random(len(rows))
     below = np.empty(len(rows))
     for group, members in _groups(inference, rows):
-        if inference.state.prior.is_ordered:
+        if inference.state.prior.is_serial:
+            own = rows[members]
             low, high = (
-                np.mean([d.kernel.cdf(end[rows], at_rows(d, rows)) for d in few.draws], axis=0)
+                np.mean([d.kernel.cdf(end[own], at_rows(d, own)) for d in few.draws], axis=0)
                 for end in ends
             )
         else:

@@ -42,7 +42,7 @@ def Initialise(
         )
         new = restarted(new, start, None)
     moves = inference_of(new).moves
-    if m is not None and not inference_of(new).state.prior.is_ordered:
+    if m is not None and not inference_of(new).state.prior.is_serial:
         m = whole("m", m)
         moves[:] = [Gibbs(m, passes=move.passes) if type(move) is Gibbs else move for move in moves]
         if not any(isinstance(move, Gibbs | CollapsedGibbs) for move in moves):
