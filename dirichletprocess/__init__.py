@@ -4,6 +4,7 @@ from . import datasets, rstyle, teaching
 from .models.chains import Chains, fit_chains
 from .models.change_points import ChangePoints
 from .models.comparing import bayes_factor, compare
+from .models.hidden_markov import HiddenMarkovModel
 from .models.hierarchical import HierarchicalDirichletProcess
 from .models.mixture import Mixture
 from .models.profile import ProfileRegression
@@ -34,6 +35,7 @@ __all__ = [
     "Flow",
     "GammaPrior",
     "Gibbs",
+    "HiddenMarkovModel",
     "HierarchicalDirichletProcess",
     "Marginal",
     "Mixture",

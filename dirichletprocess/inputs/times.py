@@ -14,6 +14,9 @@ from mixing_distributions.common.table import Column, Table
 from mixing_distributions.common.warning import warn
 from mixing_distributions.contract.kernel import MixingDistribution, given_columns
 
+from ..partitions.markov import Sequences
+from ..partitions.seating import NO_GROUPS
+
 # NumPy takes any leading digits for the year, so it must be given nothing but ISO 8601.
 _ISO_DATE = r"\d{4}(-\d\d(-\d\d([T ]\d.*)?)?)?"
 _YEAR = r"(1[5-9]|20)\d\d"
@@ -29,14 +32,21 @@ _ROW_NUMBER_NAME = r"unnamed: .*|index|level_0|rows?([_. ]?(names?|nr|num.*))?|(
 _CONVERT = "Convert them with pandas.to_datetime, and state their format=."
 
 
-def read_series(data: Any, time: Any, kernel: MixingDistribution) -> tuple[Table, Array | None]:
+def read_series(
+    data: Any,
+    time: Any,
+    kernel: MixingDistribution,
+    whole: Table | None = None,
+    groups: Array | None = None,
+) -> tuple[Table, Array | None]:
     """The columns that the kernel reads, and the times: numbers or dates, in order.
 
     The times are among those columns if the kernel has covariates, and either names the column of
-    times as one or would have no other.
+    times as one or would have no other. If the rows are of several `groups`, `whole` is the data
+    without their labels, and the times need be in order only within each.
     """
-    whole = read_table(data)
-    table, times = _without_times(whole, data, time)
+    whole = read_table(data) if whole is None else whole
+    table, times = _without_times(whole, data, time, groups)
     if times is None:
         return table, times
     is_column = len(table.columns) < len(whole.columns)
@@ -84,11 +94,13 @@ def _as_numbers(times: Array) -> Array:
     return times.astype(float)
 
 
-def _without_times(table: Table, data: Any, time: Any) -> tuple[Table, Array | None]:
+def _without_times(
+    table: Table, data: Any, time: Any, groups: Array | None
+) -> tuple[Table, Array | None]:
     require_no_trailing_separator(table)
     if time is None:
         index = _pandas_index(data)
-        times = None if index is None else _times_of_index(index)
+        times = None if index is None else _times_of_index(index, groups)
         # The index of a dict's columns or of an Arrow table is checked, but labels no result.
         return table, times if index is getattr(data, "index", None) else None
     if isinstance(time, str | int | np.integer):
@@ -102,7 +114,7 @@ def _without_times(table: Table, data: Any, time: Any) -> tuple[Table, Array | N
         require_aligned([("data", row_labels(table)), ("time", column.row_labels)])
     if not table.columns or len(column.values) != len(table):
         raise ValueError("time must name a column beside the data, or give a time for each row.")
-    return table, _in_order(_as_times(column), column.title)
+    return table, _in_order(_as_times(column), column.title, groups)
 
 
 def _pandas_index(data: Any) -> Any:
@@ -112,17 +124,17 @@ def _pandas_index(data: Any) -> Any:
     return row_labels(data)
 
 
-def _times_of_index(index: Any) -> Array | None:
+def _times_of_index(index: Any, groups: Array | None) -> Array | None:
     """None if it holds labels or shuffled row numbers. Times that go back are refused."""
     if index.nlevels > 1:  # the first level that varies sets the order
         levels = map(index.get_level_values, range(index.nlevels))
-        if varying := [level for level in levels if level.nunique() > 1]:
-            _times_of_index(varying[0])
+        if varying := [level for level in levels if _varies(level, groups)]:
+            _times_of_index(varying[0], groups)
         return None
     column = Column(np.asarray(index), "the index")
     otherwise = " If the index holds no times, drop it with .reset_index(drop=True)."
     if column.values.dtype.kind == "m":
-        _in_order(column.values, column.title, otherwise)
+        _in_order(column.values, column.title, groups, otherwise)
         return None
     try:
         times = _as_times(column)
@@ -131,9 +143,16 @@ def _times_of_index(index: Any) -> Array | None:
     if times is None:
         _doubt_labels(column)
         return None
-    if times.dtype.kind != "M" and (times[1:] < times[:-1]).any() and _numbers_rows(index, times):
+    if times.dtype.kind != "M" and _going_back(times, groups) and _numbers_rows(index, times):
         return None
-    return _in_order(times, column.title, otherwise)
+    return _in_order(times, column.title, groups, otherwise)
+
+
+def _varies(level: Any, groups: Array | None) -> bool:
+    """Whether a level of an index changes within some sequence."""
+    if groups is None:
+        return bool(level.nunique() > 1)
+    return len(set(zip(groups.tolist(), level))) > groups.max() + 1
 
 
 def _numbers_rows(index: Any, values: Array) -> bool:
@@ -211,10 +230,17 @@ def _naive(value: Any) -> Any:
     )
 
 
-def _in_order(times: Array, title: str, otherwise: str = "") -> Array:
-    if len(back := np.flatnonzero(times[1:] < times[:-1])):
+def _going_back(times: Array, groups: Array | None) -> tuple[int, int] | None:
+    """Two successive rows of a sequence whose times fall, if there are any."""
+    rows, successors = Sequences.of(NO_GROUPS if groups is None else groups, len(times)).steps()
+    back = np.flatnonzero(times[successors] < times[rows])
+    return (rows[back[0]], successors[back[0]]) if len(back) else None
+
+
+def _in_order(times: Array, title: str, groups: Array | None, otherwise: str = "") -> Array:
+    if back := _going_back(times, groups):
         raise ValueError(
-            f"{title} goes back from {times[back[0]]} to {times[back[0] + 1]} at row "
-            f"{back[0] + 1}. Sort the rows by time.{otherwise}"
+            f"{title} goes back from {times[back[0]]} to {times[back[1]]} at row {back[1]}. "
+            f"Sort the rows by time.{otherwise}"
         )
     return times

@@ -1,6 +1,7 @@
 """A series, its parameters along time, and where it changes."""
 
 import functools
+from collections.abc import Callable
 
 import numpy as np
 
@@ -16,14 +17,9 @@ from .levels import name_levels
 
 def plot_changes(inference: Inference, ax: Panels, level: float) -> Array:
     x, time = inference.x.reshape(len(inference.x), -1), changes.times(inference)
-    kind, theta = observations(inference.kernel), inference.state.theta
-    names = inference.layout.column_names()
-    # A mean, or a Poisson's rate, is on the scale of the data. Any other parameter has a panel.
-    centres = ["mean", "location", *["rate"] * kind.is_discrete(inference.kernel, inference.x)]
-    centre = next(
-        (name for name in centres if name in theta and theta[name][0].size == x.shape[1]), None
-    )
-    beside = [functionals.parameter_reader(inference, None)] if centre is None else []
+    kind, names = observations(inference.kernel), inference.layout.column_names()
+    has_centre = centre_of_column(inference, 0) is not None
+    beside = [] if has_centre else [functionals.parameter_reader(inference, None)]
     columns = kind.outcomes(x)[: 1 if kind.has_one_outcome(inference.x) else 3]
     fitted = bool(inference.draws)
     axes = canvas.several(ax, len(columns) + (len(beside) + 1) * fitted, 1, (7.5, 2.2), sharex=True)
@@ -32,8 +28,8 @@ def plot_changes(inference: Inference, ax: Panels, level: float) -> Array:
         panel.scatter(time[rows], x[rows, j], canvas.dot_size(len(rows)) / 2, "0.6", linewidths=0)
         name_levels(inference.kernel, inference.x, panel.yaxis, j, coded_only=True)
         canvas.label(panel, y=names[j], title=None if fitted else "Not fitted yet")
-        if fitted and centre is not None:
-            path = changes.parameter_path(inference, functools.partial(_column, centre, j), level)
+        if fitted and has_centre:
+            path = changes.parameter_path(inference, centre_of_column(inference, j), level)
             if x[:, j].min() <= np.median(path.median) <= x[:, j].max() or np.isnan(x[:, j]).any():
                 canvas.band(panel, path, level, canvas.FIT)
                 if panel is axes[0]:
@@ -48,6 +44,15 @@ def plot_changes(inference: Inference, ax: Panels, level: float) -> Array:
         canvas.label(axes[-1], y="P(a new segment)")
     canvas.label(axes[-1], "row" if inference.layout.time is None else "time")
     return axes
+
+
+def centre_of_column(inference: Inference, j: int) -> Callable[[Theta], Array] | None:
+    """What reads a mean, or a Poisson's rate: a parameter on the scale of the data, if one is."""
+    kernel, x, theta = inference.kernel, inference.x, inference.state.theta
+    for name in ["mean", "location", *["rate"] * observations(kernel).is_discrete(kernel, x)]:
+        if name in theta and theta[name][0].size == x[0].size:
+            return functools.partial(_column, name, j)
+    return None
 
 
 def _column(name: str, j: int, theta: Theta) -> Array:

@@ -10,9 +10,9 @@ from mixing_distributions.common.arrays import Array, Theta, blocks, take
 from mixing_distributions.contract.serial import Serial
 from mixing_distributions.families.densities import log_of
 
-from ..partitions.segments import PastPoint, SegmentPrior
+from ..partitions.segments import PastPoint
 from . import functionals
-from .chain import Draw, spread_out
+from .chain import Draw, labels_of, spread_out
 from .estimates import (
     PosteriorFrame,
     around_their_mean,
@@ -27,7 +27,8 @@ _MOST_CANDIDATES, _MOST_DRAWS = 300, 200
 
 
 def present_draws(inference: Inference, result: str) -> list[Draw]:
-    inference.prior_as(SegmentPrior, result)
+    if not inference.state.prior.is_serial:
+        raise AttributeError(f"A {inference.title} has no {result}.")
     draws = [draw for draw in inference.recorded() if draw.replacements == inference.replacements]
     if not draws:
         raise ValueError("The chain has no draws for the present observations. Call fit().")
@@ -91,7 +92,9 @@ def shattering(draws: list[Draw]) -> str:
 
 
 def at_rows(draw: Draw, rows: Array) -> Theta:
-    """The parameters that hold at each of these rows."""
+    """The parameters that hold at each of these rows. States that recur need the draw's labels."""
+    if not draw.prior.is_ordered:
+        return take(draw.theta, labels_of(draw)[rows])
     ends = draw.counts.cumsum()
     labels = np.searchsorted(ends[:-1], rows, "right")
     theta, lengths = take(draw.theta, labels), draw.counts[labels]
@@ -103,15 +106,26 @@ def at_rows(draw: Draw, rows: Array) -> Theta:
 def parameter_path(
     inference: Inference, parameter: functionals.Parameter, level: float
 ) -> PosteriorFrame:
-    check_level(level)
     draws = spread_out(present_draws(inference, "parameter_path"), 2000)
-    read = functionals.parameter_reader(inference, parameter)[1]
-    origin = functionals.origin_of(inference, read)
     if isinstance(inference.kernel, Serial):
         pieces = np.arange(1, len(inference.x) + 1)
         draws = spread_out(draws, max(2 * 10**7 // len(pieces), 200))
-    else:  # between these, no draw changes
+    else:
         pieces = np.unique(np.concatenate([draw.counts.cumsum() for draw in draws]))
+    return path_over(inference, draws, pieces, parameter, level)
+
+
+def path_over(
+    inference: Inference,
+    draws: list[Draw],
+    pieces: Array,
+    parameter: functionals.Parameter,
+    level: float,
+) -> PosteriorFrame:
+    """A parameter at each row. `pieces` end the runs of rows within which no draw changes."""
+    check_level(level)
+    read = functionals.parameter_reader(inference, parameter)[1]
+    origin = functionals.origin_of(inference, read)
     found, unstable = np.empty((4, len(pieces))), False
     for part in blocks(len(pieces), len(draws), 1 << 21):
         table = np.array([read(at_rows(draw, pieces[part] - 1)) for draw in draws], dtype=float)

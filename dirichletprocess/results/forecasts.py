@@ -1,6 +1,6 @@
 """What follows a series: forecasts several steps ahead, and the density of a continuation.
 
-`frame_of_paths` and `log_mean_of_draws` serve any model of a series. The rest is for segments.
+The first part serves any model of a series, and the second is for segments.
 """
 
 import math
@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from mixing_distributions.common import arguments
-from mixing_distributions.common.arrays import Array, Rng, Theta, join, take
+from mixing_distributions.common.arrays import Array, Rng, Theta, join, size, take
 from mixing_distributions.common.reading import read_table
 from mixing_distributions.common.table import Data
 from mixing_distributions.common.warning import warn
@@ -48,6 +48,57 @@ _MOST_ERROR = 0.3  # of a score, from the spread of the draws
 
 
 # For any model of a series
+
+
+def plan_forecast(inference: Inference, steps: int, level: float) -> tuple[list[Draw], int]:
+    """The draws from which to simulate, and the number of futures from each."""
+    draws, steps = changes.present_draws(inference, "forecast"), arguments.count("steps", steps)
+    check_level(level)
+    inference.kernel.require("sample", "forecast()")
+    if any(getattr(part, "levels", None) for part in members(inference.kernel)):
+        raise ValueError("Categories have no mean or interval to forecast. See density().")
+    draws, values = _affordable(draws, steps), steps * inference.x[0].size
+    each = max(min(_PATHS, 10**7 // values), 2000) // len(draws)
+    require_memory(32.0 * each * len(draws) * values, f"{steps:,} steps", "Forecast fewer.")
+    return draws, each
+
+
+def _affordable(draws: list[Draw], steps: int) -> list[Draw]:
+    return spread_out(draws, min(max(_STEPS // steps, 50), 2000))
+
+
+def later_times(inference: Inference, x: Array, steps: int) -> Array | None:
+    """Rows after `x` whose covariate goes on at its usual pace, if it tells the time."""
+    kernel = inference.kernel
+    given = given_columns(kernel, x[0].size)
+    if (column := changes.clock(x, given)) is None:
+        return None
+    if x.shape[1] > 2 or not kernel.provides("conditional"):
+        raise ValueError(
+            f"{inference.layout.column_names()[column]!r} rises with time. forecast() can carry it "
+            "on only as the one covariate of a kernel that has a `conditional`. See regress()."
+        )
+    rows, pace = np.full((steps, 2), np.nan), np.ptp(x[:, column]) / (len(x) - 1)
+    rows[:, column] = x[-1, column] + pace * np.arange(1, steps + 1)
+    return rows
+
+
+def emitted(kernel: MixingDistribution, theta: Theta, rows: Array | None, rng: Rng) -> Array:
+    """An observation from each of `theta`: in a copy of its row, if `later_times` gave some."""
+    if rows is None:
+        return np.asarray(kernel.sample(theta, rng), dtype=float)
+    x, outcome = np.array(np.broadcast_to(rows, (size(theta), 2))), int(np.isnan(rows).argmax())
+    law = kernel.conditional(x, theta, outcome, [1 - outcome])
+    x[:, outcome] = law.ppf(rng.uniform(1e-16, 1, len(x)))
+    return x
+
+
+def later_points(inference: Inference, data: Data) -> Array:
+    """A continuation, as the kernel takes it."""
+    has_covariates = given_columns(inference.kernel, inference.x[0].size)
+    if has_covariates and changes.times(inference).dtype.kind == "M":
+        data = with_dates_as_days(read_table(data, "later", inference.layout.columns.names))
+    return inference.points(data)
 
 
 def frame_of_paths(inference: Inference, paths: Array, level: float) -> PosteriorFrame:
@@ -92,27 +143,19 @@ class _Open(NamedTuple):
 
 
 def forecast(inference: Inference, steps: int, level: float) -> PosteriorFrame:
-    draws, steps = changes.present_draws(inference, "forecast"), arguments.count("steps", steps)
-    check_level(level)
-    inference.kernel.require("sample", "forecast()")
-    if any(getattr(part, "levels", None) for part in members(inference.kernel)):
-        raise ValueError("Categories have no mean or interval to forecast. See density().")
-    x, rng, draws = inference.x, inference.fixed_rng(), _affordable(draws, steps)
-    each = max(min(_PATHS, 10**7 // (steps * x[0].size)), 2000) // len(draws)
-    require_memory(
-        32.0 * each * len(draws) * steps * x[0].size, f"{steps:,} steps", "Forecast fewer."
+    (draws, each), x, rng = (
+        plan_forecast(inference, steps, level),
+        inference.x,
+        inference.fixed_rng(),
     )
-    rows = _later_times(inference, steps)
+    rows = later_times(inference, x, steps)
     paths = [_simulate(draw, x[-1], steps, rows, each, rng) for draw in draws]
     return frame_of_paths(inference, np.concatenate(paths), level)
 
 
 def score(inference: Inference, data: Data) -> float:
     draws, rng = changes.present_draws(inference, "score"), inference.fixed_rng()
-    has_covariates = given_columns(inference.kernel, inference.x[0].size)
-    if has_covariates and changes.times(inference).dtype.kind == "M":
-        data = with_dates_as_days(read_table(data, "later", inference.layout.columns.names))
-    later = inference.points(data)
+    later = later_points(inference, data)
     kernel, density = inference.kernel, Density(rounded.coarse_widths(inference))
     if not margins.in_support(kernel, later).all():
         return -math.inf
@@ -124,10 +167,6 @@ def score(inference: Inference, data: Data) -> float:
     else:
         logs = [_by_particles(draw, inference.x[-1], later, density, rng) for draw in draws]
     return log_mean_of_draws(np.array(logs))
-
-
-def _affordable(draws: list[Draw], steps: int) -> list[Draw]:
-    return spread_out(draws, min(max(_STEPS // steps, 50), 2000))
 
 
 def _prior(draw: Draw) -> SegmentPrior:
@@ -147,22 +186,6 @@ def _extended(kernel: MixingDistribution, segments: _Open, x: Array, before: Arr
     )
 
 
-def _later_times(inference: Inference, steps: int) -> Array | None:
-    """Rows whose covariate goes on at its usual pace, if it tells the time."""
-    kernel, x = inference.kernel, inference.x
-    given = given_columns(kernel, x[0].size)
-    if (column := changes.clock(x, given)) is None:
-        return None
-    if x.shape[1] > 2 or not kernel.provides("conditional"):
-        raise ValueError(
-            f"{inference.layout.column_names()[column]!r} rises with time. forecast() can carry it "
-            "on only as the one covariate of a kernel that has a `conditional`. See regress()."
-        )
-    rows, pace = np.full((steps, 2), np.nan), np.ptp(x[:, column]) / (len(x) - 1)
-    rows[:, column] = x[-1, column] + pace * np.arange(1, steps + 1)
-    return rows
-
-
 def _simulate(
     draw: Draw, last: Array, steps: int, rows: Array | None, count: int, rng: Rng
 ) -> Array:
@@ -175,12 +198,7 @@ def _simulate(
             chosen = np.where(ends, count + ends.cumsum() - 1, np.arange(count))
             segments = _Open(take(theta, chosen), segments.lengths * ~ends)
         theta = seen_by(kernel, segments.theta, None)
-        if rows is None:
-            x = np.asarray(kernel.sample(theta, rng), dtype=float)
-        else:
-            x, outcome = rows[[step] * count], int(np.isnan(rows[0]).argmax())
-            law = kernel.conditional(x, theta, outcome, [1 - outcome])
-            x[:, outcome] = law.ppf(rng.uniform(1e-16, 1, count))
+        x = emitted(kernel, theta, None if rows is None else rows[step], rng)
         paths.append(x.reshape(count, -1))
         segments, before = _extended(kernel, segments, x, before), x
     return np.stack(paths, axis=1)

@@ -17,6 +17,7 @@ from mixing_distributions.families.selection import Selected
 from ..models import model as models
 from ..models.chains import Chains
 from ..models.change_points import ChangePoints
+from ..models.hidden_markov import HiddenMarkovModel
 from ..models.hierarchical import HierarchicalDirichletProcess
 from ..models.mixture import Mixture
 from ..models.model import Model
@@ -28,6 +29,7 @@ from ..moves.base import Move
 from ..moves.blocked import BlockedGibbs
 from ..moves.collapsed import CollapsedGibbs
 from ..moves.flow import Flow
+from ..moves.forward_backward import ForwardBackward
 from ..moves.gibbs import Gibbs
 from ..moves.marginal import Marginal
 from ..moves.pooled import PooledGibbs
@@ -39,6 +41,7 @@ from ..partitions.base import ExchangeablePrior, PartitionPrior
 from ..partitions.concentration import GammaPrior
 from ..partitions.finite import FinitePrior
 from ..partitions.franchise import FranchisePrior
+from ..partitions.markov import MarkovPrior
 from ..partitions.pitman_yor import DirichletPrior, PitmanYorPrior
 from ..partitions.psi import PsiPrior
 from ..partitions.segments import SegmentPrior
@@ -94,6 +97,7 @@ MIXTURE_MOVES: dict[str, type[Move]] = {
 MOVES: dict[str, type[Move]] = {
     **MIXTURE_MOVES,
     "move/segments": Segments,
+    "move/forward-backward": ForwardBackward,
     "move/blocked gibbs": BlockedGibbs,
 }
 
@@ -106,6 +110,7 @@ PRIORS: dict[str, type[PartitionPrior]] = {
     "prior/franchise": FranchisePrior,
     "prior/psi": PsiPrior,
     "prior/segments": SegmentPrior,
+    "prior/markov": MarkovPrior,
 }
 
 
@@ -133,6 +138,7 @@ MODELS: dict[str, ModelKind] = {
     ),
     "model/related mixtures": ModelKind(RelatedMixtures, PsiPrior, (BlockedGibbs,)),
     "model/change points": ModelKind(ChangePoints, SegmentPrior, (Segments,)),
+    "model/hidden markov model": ModelKind(HiddenMarkovModel, MarkovPrior, (ForwardBackward,)),
     "model/profile regression": ModelKind(ProfileRegression, DirichletPrior),
 }
 
