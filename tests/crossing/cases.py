@@ -28,7 +28,8 @@ class Builder:
     def __init__(self, cls, chains=False, **options):
         self.cls, self.chains, self.options = cls, chains, options
         self.takes = inspect.signature(cls).parameters.keys()
-        self.grouped, self.ordered = "by" in self.takes, "time" in self.takes
+        self.ordered = "time" in self.takes
+        self.grouped = "by" in self.takes and not self.ordered  # a series is taken as one
 
     def suits(self, recipe):
         if recipe.make(1.0) is not None:

@@ -6,6 +6,7 @@ whether the interval holds it. The clusters overlap throughout.
 
 import warnings
 
+import markov
 import numpy as np
 import pandas as pd
 import regressions
@@ -209,6 +210,25 @@ def censored_beside_covariates(rng, draws):
     return bands_at(model.fit(draws, burn_in=30), {2: 0.5}, chances / chances.sum(), rate, last)
 
 
+def hidden_states(rng, draws):
+    (first,), (matrix,) = markov.matrices(*np.array([[4.0], [2.0], [0.5]]), 5, rng)
+    z, (mean, sd) = markov.walk(first, matrix, 28, rng), gaussian_atoms(rng, 5)
+    x, options = rng.normal(mean[z], sd[z]), {"alpha": 4.0, "gamma": 2.0, "stickiness": 0.5}
+    model = dp.HiddenMarkovModel(
+        x[:25], md.Gaussian(0, 0.3, 3, 2), truncation=5, rng=rng, **options
+    )
+    model.fit(draws, burn_in=30, thin=2)
+    density = matrix[z[24]] @ stats.norm.pdf(0.5, mean, sd)
+    return {
+        "density": holds(model.posterior_frame([0.5], LEVEL), density),
+        "path": holds(model.parameter_path("mean", LEVEL), mean[z[12]], 12),
+        "state mean": holds(
+            model.cluster_summary(LEVEL), mean[main_holder(z[:25], model.partition())]
+        ),
+        "forecast": holds(model.forecast(3, LEVEL), x[27], 2),
+    }
+
+
 SCENARIOS = {
     f.__name__: f
     for f in (
@@ -220,6 +240,7 @@ SCENARIOS = {
         censored,
         censored_regression,
         censored_beside_covariates,
+        hidden_states,
     )
 }
 

@@ -26,6 +26,7 @@ MODELS = {
     "changes": lambda rng: dp.ChangePoints(
         dp.datasets.nile()[10:50], time="year", alpha=dp.GammaPrior(2, 0.05), rng=rng
     ),
+    "states": lambda rng: dp.HiddenMarkovModel(WAITING, truncation=8, rng=rng),
     "related": lambda rng: dp.RelatedMixtures(
         [FAITHFUL[:25], FAITHFUL[25:]], truncation=15, rng=rng
     ),
