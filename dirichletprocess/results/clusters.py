@@ -19,7 +19,7 @@ from .chain import Draw, labels_of, spread_out
 from .estimates import ConvergenceWarning, around_their_mean
 from .inference import Inference
 from .mixtures import Atoms
-from .slivers import without_slivers
+from .state_summary import summary_of_states
 
 
 def n_clusters(inference: Inference) -> Array:
@@ -54,8 +54,9 @@ def partition(inference: Inference, loss: str = "vi") -> Array:
 
     def search() -> Array:
         draws = list(map(labels_of, inference.thinned()))
-        chosen = losses.minimise_loss(draws, loss)
-        return without_slivers(chosen, draws) if inference.state.prior.is_serial else chosen
+        if inference.state.prior.is_serial:
+            return summary_of_states(draws, loss)
+        return losses.minimise_loss(draws, loss)
 
     return inference.remembered(loss, search).copy()
 

@@ -1,4 +1,4 @@
-"""Take from a summary partition the clusters that few draws have."""
+"""One sequence of states that stands for a chain, in which each label is a state of most draws."""
 
 import numpy as np
 
@@ -7,7 +7,19 @@ from mixing_distributions.common.arrays import Array
 from . import losses
 
 
-def without_slivers(chosen: Array, draws: list[Array]) -> Array:
+def summary_of_states(draws: list[Array], loss: str) -> Array:
+    """The partition of least loss, unless Binder's keeps more states apart.
+
+    The variation of information would join two states that overlap, though every draw has both.
+    """
+    found = [
+        _without_slivers(losses.minimise_loss(draws, each), draws)
+        for each in dict.fromkeys([loss, "binder"])
+    ]
+    return max(found, key=np.max)
+
+
+def _without_slivers(chosen: Array, draws: list[Array]) -> Array:
     """A loss may hedge on a doubtful point by setting it apart, which would pass for a state.
 
     A cluster stays if, in half of the draws, some cluster has most of its points in it. The points
