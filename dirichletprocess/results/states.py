@@ -11,7 +11,7 @@ from mixing_distributions.updates import margins
 
 from ..moves.forward_backward import all_states, forward
 from ..partitions.markov import MarkovPrior
-from . import changes, clusters, forecasts, functionals, losses, rounded
+from . import changes, clusters, forecasts, functionals, rounded
 from .chain import Draw, labels_of, spread_out
 from .estimates import PosteriorFrame
 from .inference import Inference
@@ -36,18 +36,14 @@ def probabilities(inference: Inference) -> Array:
 
 
 def transition_matrix(inference: Inference) -> Array:
-    """Where several states of a draw stand for one of the summary, each counts by its size."""
-    chosen, draws = clusters.partition(inference), inference.thinned()
-    each, total = np.arange(chosen.max() + 1), 0.0
-    for draw in draws:
-        overlap, k = losses.overlap(labels_of(draw), chosen), len(draw.counts)
-        members = 1.0 * (overlap.argmax(axis=1)[:, None] == each)
-        # A state that this draw lacks has the row of the one that holds most of its points.
-        holders = np.arange(k)[:, None] == overlap.argmax(axis=0)
-        sources = np.where(members.any(axis=0), members, holders) * draw.counts[:, None]
-        flows = sources.T @ prior_of(draw).mean_matrix()[:k, :k] @ members
-        total = total + flows / flows.sum(axis=1, keepdims=True)
-    return np.asarray(total) / len(draws)
+    """Each row is a mean over the draws that have its state, weighted by that state's size."""
+    chosen = clusters.partition(inference)
+    identity = np.eye(chosen.max() + 1)
+    flows = np.full(identity.shape, 1e-300)
+    for draw in inference.thinned():
+        members, k = identity[clusters.counterparts(draw, chosen)], len(draw.counts)
+        flows += (members.T * draw.counts) @ prior_of(draw).mean_matrix()[:k, :k] @ members
+    return flows / flows.sum(axis=1, keepdims=True)
 
 
 def change_probability(inference: Inference) -> Array:
