@@ -208,13 +208,18 @@ class HiddenMarkovModel(Model, StateResults):
         # The first iterations find the states' order in time, and the last forget the search.
         if length / 5 <= left <= length * 0.9 and not left % 10:
             state_search.merge_redundant(self._state, self._state.rng)
+            state_search.try_a_union(self._state, self._state.rng)
             state_search.try_a_split(self._state, self._state.rng)
 
     def _review(self, draws: list[Draw]) -> None:
         super()._review(draws)
         if len(draws) < 20:
             return
-        drift = state_advice.of_autocorrelation(self._inference, draws)
-        for message in (state_advice.of_truncation(draws), drift or state_advice.of_memory(draws)):
+        misfit = (
+            state_advice.of_no_return(self._inference, draws)
+            or state_advice.of_autocorrelation(self._inference, draws)
+            or state_advice.of_memory(draws)
+        )
+        for message in (state_advice.of_truncation(draws), misfit):
             if message:
                 warn(message)

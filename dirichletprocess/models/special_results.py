@@ -226,7 +226,7 @@ class ProfileResults(Results):
         return profiles.cluster_profiles(self._inference, level)
 
 
-class PooledResults(
+class PooledResults(  # type: ignore[misc]  # `Chains` takes `score` from its model
     SingleSampleResults,
     PitmanYorResults,
     FiniteResults,

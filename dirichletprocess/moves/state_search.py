@@ -17,13 +17,14 @@ from mixing_distributions.updates.learning import learned
 from mixing_distributions.updates.parameters import update_parameters
 
 from ..partitions.markov import MarkovPrior
+from .alike_states import alike_sets
 from .forward_backward import configuration, forward, redraw_states
 from .start import around_seeds
 from .state import State
 from .tables import log_table
 
 _FAILURES = 3  # merges that are turned down before a round ends
-_SETTLING = 8  # iterations in which a split may prove itself
+_SETTLING = 8  # iterations in which a change may prove itself
 _SAMPLE = 5000  # points by which states are compared
 
 
@@ -33,11 +34,8 @@ def merge_redundant(state: State, rng: Rng) -> None:
     pairs = _alike_pairs(state, rng)
     while pairs and failures < _FAILURES:
         (dropped, kept), before, is_better = pairs.pop(0), state.current, False
-        weights = _prior(state).weights.copy()
-        weights[kept], weights[dropped] = weights[kept] + weights[dropped], 0.0
         try:
-            labels = np.where(state.labels == dropped, kept, state.labels)
-            _relabel(state, labels, state.theta, weights, rng)
+            _relabel(state, *_joined(state, [kept, dropped]), rng)
             score = penalised_likelihood(state)
             is_better = score > best
         finally:
@@ -47,6 +45,19 @@ def merge_redundant(state: State, rng: Rng) -> None:
             best, pairs = score, _alike_pairs(state, rng)
         else:
             failures += 1
+
+
+def try_a_union(state: State, rng: Rng) -> None:
+    """Join a whole set of states with alike rows, or else two alike states, and let them settle.
+
+    On a long series, many slices of one state fit it well together, and no two can merge alone.
+    """
+    sets, pairs = alike_sets(_prior(state).transitions), _alike_pairs(state, rng)
+    if sets and rng.random() < 0.7:
+        members = sets[rng.integers(len(sets))]
+        _try(state, *_joined(state, sorted(members, key=lambda k: -state.counts[k])), rng)
+    elif pairs:
+        _try(state, *_joined(state, [*reversed(pairs[0])]), rng)
 
 
 def try_a_split(state: State, rng: Rng) -> None:
@@ -61,8 +72,20 @@ def try_a_split(state: State, rng: Rng) -> None:
     labels, weights = state.labels.copy(), prior.weights.copy()
     labels[members[_halves(state, members, parent, rng) == 1]] = k
     weights[[parent, k]] = (weights[parent] + weights[k]) / 2
+    _try(state, labels, take(state.theta, np.append(np.arange(k), parent)), weights, rng)
+
+
+def _joined(state: State, members: list[int]) -> tuple[Array, Theta, Array]:
+    """The labels, parameters and weights once the first of these states has taken in the others."""
+    weights = _prior(state).weights.copy()
+    weights[members[0]], weights[members[1:]] = weights[members].sum(), 0.0
+    return np.where(np.isin(state.labels, members), members[0], state.labels), state.theta, weights
+
+
+def _try(state: State, labels: Array, theta: Theta, weights: Array, rng: Rng) -> None:
+    """Run a copy from these labels for a few iterations, and go on from it if it is better."""
     trial = copy.deepcopy(state)
-    _relabel(trial, labels, take(state.theta, np.append(np.arange(k), parent)), weights, rng)
+    _relabel(trial, labels, theta, weights, rng)
     trial.rng = rng
     for _ in range(_SETTLING):
         if learned(trial.kernel):

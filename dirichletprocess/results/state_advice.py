@@ -1,13 +1,12 @@
 """Signs that hidden states stand for something other than regimes."""
 
-import itertools
-
 import numpy as np
-from scipy.special import xlogy
+from numpy.lib.stride_tricks import sliding_window_view
 
 from mixing_distributions.common.arrays import Array
 from mixing_distributions.contract.observations import measured, observations
 
+from ..moves.alike_states import alike_sets
 from ..moves.forward_backward import forward
 from .advice import wider_kernels
 from .chain import Draw, labels_of, spread_out
@@ -15,10 +14,8 @@ from .inference import Inference
 from .mixtures import log_density
 from .states import prior_of
 
-_LEAST_SIZE = 5  # points; the row of a smaller state says nothing
-_LEAST_MEMORY = 0.1  # the share of the doubt between two states that the next state settles
 _LASTING = 0.8  # the chance to stay, above which a set of states is a regime
-_MOST_CORRELATION, _MOST_POINTS = 0.3, 20_000
+_MOST_CORRELATION, _MOST_POINTS, _LAGS = 0.3, 20_000, 3
 
 
 def of_truncation(draws: list[Draw]) -> str:
@@ -52,38 +49,15 @@ def _mixed_states(transitions: Array) -> int:
 
     A set that is soon left is not counted: states that alternate may well share a successor.
     """
-    sets = [[j] for j in np.flatnonzero(transitions.sum(axis=1) >= _LEAST_SIZE)]
-    while len(sets) > 1:
-        rows = [transitions[members].sum(axis=0) for members in sets]
-        pairs = itertools.combinations(range(len(sets)), 2)
-        memory, i, j = min((_memory(np.array([rows[i], rows[j]])), i, j) for i, j in pairs)
-        if memory > _LEAST_MEMORY:
-            break
-        sets[i] += sets.pop(j)
     return sum(
         len(members)
-        for members in sets
-        if len(members) > 1
-        and transitions[np.ix_(members, members)].sum() > _LASTING * transitions[members].sum()
+        for members in alike_sets(transitions)
+        if transitions[np.ix_(members, members)].sum() > _LASTING * transitions[members].sum()
     )
 
 
-def _memory(rows: Array) -> float:
-    """The mutual information of two states with their successors, as a share of their entropy.
-
-    Chance alone gives half a nat for each successor but one, which is taken off.
-    """
-
-    def entropy(counts: Array) -> float:
-        return float(-xlogy(counts, counts / counts.sum()).sum())
-
-    sources, targets = rows.sum(axis=1), rows.sum(axis=0)
-    information = entropy(sources) + entropy(targets) - entropy(rows)
-    return (information - (np.count_nonzero(targets) - 1) / 2) / entropy(sources)
-
-
 def of_autocorrelation(inference: Inference, draws: list[Draw]) -> str:
-    """A warning if a line through the last value predicts the next better than the states do.
+    """A warning if a regression on the last few values predicts the next better than the states do.
 
     Were the model right, no prediction could have a smaller squared error than its own.
     """
@@ -91,32 +65,55 @@ def of_autocorrelation(inference: Inference, draws: list[Draw]) -> str:
     kernel, x = inference.kernel, inference.x
     if not draws or inference.stepped is not None or kernel.covariates or len(x) < 20:
         return ""
-    is_number = measured(kernel, x).all(axis=0) | (kernel.data_kind == "counts")
+    is_number = np.ravel(measured(kernel, x).all(axis=0)) | (kernel.data_kind == "counts")
     columns = [j for j in observations(kernel).outcomes(x) if is_number[j]]
     values = x.reshape(len(x), -1)[:, columns]
     values = np.where(np.isfinite(values), values, np.nan)
     order, is_first = (part[:_MOST_POINTS] for part in prior_of(draws[0]).sequences(len(x)))
+    is_unbroken = ~sliding_window_view(is_first, _LAGS + 1)[:, 1:].any(axis=1)
     expected = None
     for j, series in enumerate(values[order].T):
-        steps = ~is_first[1:] & ~np.isnan(series[:-1] + series[1:])
-        last, following = series[:-1][steps], series[1:][steps]
-        if len(last) < 20 or not (last.std() and following.std()):
+        windows = sliding_window_view(series, _LAGS + 1)
+        usable = is_unbroken & ~np.isnan(windows).any(axis=1)
+        if usable.sum() < 30 or not windows[usable].std(axis=0).all():
             continue
-        if (correlation := np.corrcoef(last, following)[0, 1]) < _MOST_CORRELATION:
+        centred = windows[usable] - windows[usable].mean(axis=0)
+        past, following = centred[:, :-1], centred[:, -1]
+        if np.corrcoef(past[:, -1], following)[0, 1] < _MOST_CORRELATION:
             continue
         if expected is None:
             each = [_next_means(draw, x[order], is_first, values) for draw in draws]
-            expected = np.mean(each, axis=0)
-        line = following.mean() + correlation * following.std() * (last - last.mean()) / last.std()
-        gains = (following - expected[:-1, j][steps]) ** 2 - (following - line) ** 2
-        if gains.mean() > gains.std() / np.sqrt(len(gains)):
+            expected = np.mean(each, axis=0)[_LAGS - 1 : -1]
+        of_line = np.mean((following - past @ np.linalg.lstsq(past, following, None)[0]) ** 2)
+        of_states = np.mean((windows[usable, -1] - expected[usable, j]) ** 2)
+        if of_line < of_states:
             return (
-                f"The last value of {inference.layout.column_names()[columns[j]]!r} predicts the "
-                "next better than the states do, so they may be mere slices of a trend or of "
-                "autocorrelated noise. Difference the series, or fit dp.ChangePoints with "
-                "autocorrelation=True."
+                f"The last few values of {inference.layout.column_names()[columns[j]]!r} predict "
+                "the next better than the states do, so those may be mere slices of a trend, a "
+                "season or autocorrelated noise. Remove that, as by differencing the series, or "
+                "fit dp.ChangePoints with autocorrelation=True."
             )
     return ""
+
+
+def of_no_return(inference: Inference, draws: list[Draw]) -> str:
+    """A warning if one sequence passes through many states, and comes back to none."""
+    draws = spread_out([d for d in draws if inference.has_labels(d)], 10)
+    if not draws or inference.layout.groups:
+        return ""
+    if (count := int(np.median([_passing_states(draw) for draw in draws]))) < 4:
+        return ""
+    return (
+        f"The series passes through {count} states and comes back to none, so their transitions "
+        "say little of its future. They may be mere slices of a trend. Fit dp.ChangePoints."
+    )
+
+
+def _passing_states(draw: Draw) -> int:
+    """The number of sizeable states, if each fills most of the time that it spans; else 0."""
+    labels, states = labels_of(draw), np.flatnonzero(draw.counts >= max(draw.counts.sum() / 50, 5))
+    spans = [np.ptp(np.quantile(np.flatnonzero(labels == k), [0.05, 0.95])) for k in states]
+    return len(states) if np.all(spans < 1.5 * draw.counts[states]) else 0
 
 
 def _next_means(draw: Draw, x: Array, is_first: Array, values: Array) -> Array:

@@ -307,3 +307,15 @@ def test_a_drift_and_a_full_truncation_are_reported(rng):
     x = lfilter([1], [1, -0.95], rng.normal(size=600))
     said = caught(lambda: brief(x, rng, truncation=4))[1]
     assert "slices of a trend" in said and "Pass truncation=8" in said
+
+
+def test_states_that_never_come_back_are_reported(rng):
+    x = rng.normal(np.repeat([0, 8, 16, 24, 32], 30))
+    assert "comes back to none" in caught(lambda: brief(x, rng))[1]
+
+
+@slow
+def test_a_long_series_sheds_its_spare_states(rng):
+    states = np.repeat(rng.integers(0, 3, 200), 50)
+    model = dp.HiddenMarkovModel(rng.normal(3 * states), rng=rng).fit(20, burn_in=250)
+    assert np.bincount(model.partition())[:3].sum() > 0.98 * len(states)
