@@ -160,7 +160,8 @@ def latent_values(
             start_again(state)
     can_move = own.Movable(movable, whole, has_zeros)
     x = own.latent_steps(x, can_move, log_prior, of_user, tuning, adapt, rng)
-    if movable.all() and kernel.provides("sample") and not is_shifted(kernel):
+    is_seated = not (is_shifted(kernel) or state.prior.is_serial)
+    if movable.all() and kernel.provides("sample") and is_seated:
         x = together.with_labels(state, x, of_units, rng)
     units = np.median(tuning.user_steps[own.LATENT], axis=0)
     return together.with_clusters(state, x, columns, units, of_units, adapt, rng)
