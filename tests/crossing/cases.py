@@ -63,6 +63,7 @@ class Builder:
 
 
 MODELS = {name: Builder(cls) for name, cls in MODEL_CLASSES.items()} | {
+    "HiddenMarkovModel": Builder(dp.HiddenMarkovModel, truncation=8),
     "SplitMerge": Builder(dp.DirichletProcess, moves=[dp.Gibbs(), dp.SplitMerge()]),
     "Slice": Builder(dp.DirichletProcess, moves=[dp.Slice()]),
     "Chains": Builder(dp.DirichletProcess, chains=True),

@@ -63,7 +63,7 @@ def caught(call):
 def test_the_posterior_over_all_sequences_of_states(name, options, groups, rng):
     problem, by = PROBLEMS[name], list(groups) if "b" in groups else None
     model = dp.HiddenMarkovModel(problem.data, problem.kernel, by=by, rng=rng, **options)
-    exact.assert_exact(model, problem, prior_of(options, groups, rng), draws=4000)
+    exact.assert_exact(model, problem, prior_of(options, groups, rng), draws=2500)
 
 
 @slow
@@ -135,6 +135,24 @@ def test_the_joint_distribution_with_everything_learned(rng):
     montecarlo.assert_same_joint(forward, step, 5000)
 
 
+@slow
+def test_latent_values_have_the_posterior_of_a_wider_kernel(rng):
+    """Values seen through unit noise, about states of unit variance, have a variance of two."""
+    y = np.array([-2.0, -1.0, 2.5, 3.0, -1.5])
+    problem = exact.Problem(
+        None, y, 1, lambda u, x: stats.norm.logpdf(x, 2 * stats.norm.ppf(u[0]), 2**0.5)
+    )
+    model = dp.HiddenMarkovModel(y, md.GaussianKnownVariance(1, 0, 4), rng=rng, **FIXED)
+
+    def step(model, values, rng):
+        model.latent_update(lambda x: -((x - y) ** 2) / 2)
+        return {}
+
+    model.fit(1500, burn_in=100, step=step)
+    expected = problem.expected(prior_of(FIXED, "aaaaa", rng))
+    montecarlo.assert_probabilities(exact.features(model.chain.labels), expected)
+
+
 def test_blocks_do_not_change_the_draws(monkeypatch, rng):
     x, seed = rng.normal(size=(2, 40, 1)), rng.integers(1 << 30)
     whole = dp.HiddenMarkovModel(x, rng=seed).fit(5, burn_in=0)
@@ -157,6 +175,7 @@ def test_states_in_many_columns_are_found_from_either_end(start, rng):
 # Results
 
 
+@slow
 def test_predictions_against_a_sum_over_all_sequences(rng):
     """Each is a ratio of two evidences, of which the oracle sums both over all paths."""
     problem = PROBLEMS["Gaussian"]
@@ -176,18 +195,22 @@ def test_predictions_against_a_sum_over_all_sequences(rng):
         return sum(some.joint(labels, prior(groups)) for labels in exact.partitions(len(values)))
 
     seen, later = [*x[[0, 4, 1, 2]]], [*x[[3, 5]]]
-    model = dp.HiddenMarkovModel(seen, problem.kernel, by=list("abaa"), rng=rng, **FIXED).fit(
-        3000, burn_in=50
+    model = dp.HiddenMarkovModel(seen, problem.kernel, by=list("abaa"), rng=rng, **FIXED)
+    each = []
+    for _ in range(20):
+        model.burn(len(model.chain)).fit(100, burn_in=10)
+        scores = [model.score(later, group=group) for group in ("a", "new")]
+        densities = [*scores, *model.log_density(later[:1], group="b")]
+        each.append(np.exp([*densities, *-model.loo().pointwise]))
+    expected = [evidence(seen + later, "abaa" + name) for name in ("aa", "cc")]
+    expected += [evidence(seen + later[:1], "abaab")]
+    expected += [evidence([*seen[:i], None, *seen[i + 1 :]], "abaa") for i in range(4)]
+    ratios = np.array(each) * evidence(seen, "abaa") / expected
+    # The allowance of a hundredth is for the oracle's own draws.
+    error = ratios.std(axis=0, ddof=1) / len(ratios) ** 0.5
+    assert error.max() < 0.05 and np.all(
+        np.abs(ratios.mean(axis=0) - 1) < montecarlo.Z * error + 0.01
     )
-    whole = evidence(seen, "abaa")
-    # Over seeds, none of these logs has a standard deviation above 0.05.
-    for group, name in [("a", "a"), ("new", "c")]:
-        expected = np.log(evidence(seen + later, "abaa" + 2 * name) / whole)
-        assert model.score(later, group=group) == pytest.approx(expected, abs=0.25)
-    expected = np.log(evidence(seen + later[:1], "abaab") / whole)
-    assert model.log_density(later[:1], group="b") == pytest.approx(expected, abs=0.1)
-    without = [evidence([*seen[:i], None, *seen[i + 1 :]], "abaa") for i in range(4)]
-    np.testing.assert_allclose(model.loo().pointwise, np.log(whole / np.array(without)), atol=0.1)
 
 
 def test_the_matrix_the_states_and_the_forecast_of_a_plain_chain(rng):

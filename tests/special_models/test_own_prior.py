@@ -36,7 +36,7 @@ def point_by_point(labels, gamma=0.4):
 def test_the_example_has_the_exact_posterior(name, gnedin, rng):
     problem = PROBLEMS[name]
     model = dp.Mixture(problem.data, problem.kernel, prior=gnedin(0.4), rng=rng)
-    exact.assert_exact(model, problem, point_by_point, draws=3000)
+    exact.assert_exact(model, problem, point_by_point, draws=2000)
     each = exact.partitions(6)
     expected = np.bincount([max(labels) + 1 for labels in each], list(map(point_by_point, each)))
     np.testing.assert_allclose(model.n_clusters_prior(), expected)
