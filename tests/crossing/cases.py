@@ -17,7 +17,8 @@ GROUPS = np.array(["a", "b", "b"] * (ROWS // 3))
 MODEL_CLASSES = {
     name: cls
     for name in dp.__all__
-    if isinstance(cls := getattr(dp, name), type) and hasattr(cls, "fit")
+    # A `Mixture` is the code of the other models of one sample, with no prior of its own.
+    if isinstance(cls := getattr(dp, name), type) and hasattr(cls, "fit") and cls is not dp.Mixture
 }
 
 
@@ -27,7 +28,8 @@ class Builder:
     def __init__(self, cls, chains=False, **options):
         self.cls, self.chains, self.options = cls, chains, options
         self.takes = inspect.signature(cls).parameters.keys()
-        self.grouped, self.ordered = "by" in self.takes, "time" in self.takes
+        self.ordered = "time" in self.takes
+        self.grouped = "by" in self.takes and not self.ordered  # a series is taken as one
 
     def suits(self, recipe):
         if recipe.make(1.0) is not None:
@@ -61,6 +63,7 @@ class Builder:
 
 
 MODELS = {name: Builder(cls) for name, cls in MODEL_CLASSES.items()} | {
+    "HiddenMarkovModel": Builder(dp.HiddenMarkovModel, truncation=8),
     "SplitMerge": Builder(dp.DirichletProcess, moves=[dp.Gibbs(), dp.SplitMerge()]),
     "Slice": Builder(dp.DirichletProcess, moves=[dp.Slice()]),
     "Chains": Builder(dp.DirichletProcess, chains=True),
