@@ -1,5 +1,14 @@
 """Dirichlet process mixtures and their relatives. Kernels are in `mixing_distributions`."""
 
+from mixing_distributions.common.warning import (
+    ConvergenceWarning,
+    DataWarning,
+    ExtrapolationWarning,
+    KernelWarning,
+    ModelWarning,
+    PriorWarning,
+)
+
 from . import datasets, rstyle, teaching
 from .models.chains import Chains, fit_chains
 from .models.change_points import ChangePoints
@@ -20,7 +29,6 @@ from .moves.slice import Slice
 from .moves.split_merge import SplitMerge
 from .partitions.base import ExchangeablePrior, PartitionPrior
 from .partitions.concentration import GammaPrior
-from .results.estimates import ConvergenceWarning
 from .storage.files import load
 
 __version__ = "0.1.0"
@@ -30,20 +38,25 @@ __all__ = [
     "ChangePoints",
     "CollapsedGibbs",
     "ConvergenceWarning",
+    "DataWarning",
     "DirichletProcess",
     "ExchangeablePrior",
+    "ExtrapolationWarning",
     "Flow",
     "GammaPrior",
     "Gibbs",
     "HiddenMarkovModel",
     "HierarchicalDirichletProcess",
+    "KernelWarning",
     "Marginal",
     "Mixture",
     "MixtureOfFiniteMixtures",
+    "ModelWarning",
     "Move",
     "PartitionPrior",
     "PitmanYorProcess",
     "PooledGibbs",
+    "PriorWarning",
     "ProfileRegression",
     "RelatedMixtures",
     "Slice",

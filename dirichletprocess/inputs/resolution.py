@@ -7,7 +7,7 @@ import numpy as np
 from mixing_distributions.common import arguments, grids
 from mixing_distributions.common.arrays import Array
 from mixing_distributions.common.table import Table
-from mixing_distributions.common.warning import warn
+from mixing_distributions.common.warning import DataWarning, warn
 from mixing_distributions.contract.kernel import MixingDistribution
 from mixing_distributions.contract.observations import measured
 from mixing_distributions.updates import margins
@@ -127,5 +127,6 @@ def warn_of_spikes(kernel: MixingDistribution, x: Array, layout: Layout) -> None
             f"The value {value:g} makes up {share:.0%} of {layout.column_names()[j]!r}, which is "
             f"fitted as continuous.{more} That value will get a narrow cluster of its own, whose "
             f"density means little. {remedy}, or give a column of a few values to md.Categorical "
-            "in an md.Product."
+            "in an md.Product.",
+            DataWarning,
         )

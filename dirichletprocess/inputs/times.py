@@ -11,7 +11,7 @@ from mixing_distributions.common.arrays import Array
 from mixing_distributions.common.misreads import require_no_trailing_separator
 from mixing_distributions.common.reading import read_table, require_aligned, row_labels
 from mixing_distributions.common.table import Column, Table
-from mixing_distributions.common.warning import warn
+from mixing_distributions.common.warning import DataWarning, warn
 from mixing_distributions.contract.kernel import MixingDistribution, given_columns
 
 from ..partitions.markov import Sequences
@@ -187,7 +187,8 @@ def _doubt_labels(column: Column) -> None:
             )
     warn(
         f"{found}, and dates in that form are not read. The rows are taken to be in order of time, "
-        f"and changes come as row numbers. {_CONVERT}"
+        f"and changes come as row numbers. {_CONVERT}",
+        DataWarning,
     )
 
 

@@ -11,14 +11,13 @@ import numpy as np
 from mixing_distributions.common import arguments
 from mixing_distributions.common.arrays import Array, Seed
 from mixing_distributions.common.registry import is_built_in
-from mixing_distributions.common.warning import warn
+from mixing_distributions.common.warning import ConvergenceWarning, ModelWarning, warn
 
 from ..moves import threads
 from ..moves.split_merge import SplitMerge
 from ..moves.start import Start
 from ..results import diagnostics, summaries, text
 from ..results.chain import Chain, Draw
-from ..results.estimates import ConvergenceWarning
 from ..results.export import stacked_traces, to_arviz
 from ..results.inference import Inference
 from . import saving
@@ -342,7 +341,8 @@ def fit_chains(
     if step is None and len({draw.changes for draw in inference.draws[-20:]}) >= 10:
         warn(
             "This model's observations changed from draw to draw, but these chains will hold them "
-            "fixed. To run your whole sampler, pass its update as step=."
+            "fixed. To run your whole sampler, pass its update as step=.",
+            ModelWarning,
         )
     require_room(inference.state, total, options.get("keep_labels", True), separated(firsts[0])[0])
     each = [options if step is None else options | {"step": step, "initial": f} for f in firsts]

@@ -13,7 +13,7 @@ from mixing_distributions.checking.first_use import encode_supported, prepare
 from mixing_distributions.common import arguments
 from mixing_distributions.common.arrays import Array, Rng, Seed, take
 from mixing_distributions.common.table import Data
-from mixing_distributions.common.warning import warn
+from mixing_distributions.common.warning import ModelWarning, warn
 from mixing_distributions.contract.kernel import KernelLike, MixingDistribution
 from mixing_distributions.contract.serial import Serial
 from mixing_distributions.updates.rounding import Resolution
@@ -172,7 +172,8 @@ class ChangePoints(Model, ChangePointResults):
         if len(draws) >= 20 and (found := changes.shattering(draws)):
             warn(
                 f"The segments have shattered: {found}. Unless the series changes that often, they "
-                f"imitate what the kernel lacks, such as outliers or a trend. {self._remedy()}"
+                f"imitate what the kernel lacks, such as outliers or a trend. {self._remedy()}",
+                ModelWarning,
             )
 
     def _remedy(self) -> str:
@@ -236,5 +237,6 @@ def _warn_of_correlated_columns(x: Array, layout: Layout) -> None:
             f"The noise of {first!r} and {second!r} is correlated, but with trend= or "
             "autocorrelation= the columns are taken as independent. The model may find too many "
             "changes, and cannot predict one column from another. Combine them, or leave out both "
-            "arguments, which gives md.MultivariateGaussian()."
+            "arguments, which gives md.MultivariateGaussian().",
+            ModelWarning,
         )

@@ -8,7 +8,7 @@ import numpy as np
 from mixing_distributions.checking.first_use import encode_supported, prepare
 from mixing_distributions.common.arrays import Array, Rng, Seed
 from mixing_distributions.common.table import Data
-from mixing_distributions.common.warning import warn
+from mixing_distributions.common.warning import ModelWarning, warn
 from mixing_distributions.contract.kernel import KernelLike, MixingDistribution, as_kernel
 from mixing_distributions.contract.serial import Serial
 from mixing_distributions.families.gaussian import Gaussian
@@ -222,4 +222,4 @@ class HiddenMarkovModel(Model, StateResults):
         )
         for message in (state_advice.of_truncation(draws), misfit):
             if message:
-                warn(message)
+                warn(message, ModelWarning)

@@ -12,7 +12,7 @@ from mixing_distributions.common.arrays import Array, Rng, Seed, Theta, copies, 
 from mixing_distributions.common.reading import read_table
 from mixing_distributions.common.registry import Registry
 from mixing_distributions.common.table import LARGEST, Data, Table
-from mixing_distributions.common.warning import warn
+from mixing_distributions.common.warning import ConvergenceWarning, ModelWarning, PriorWarning, warn
 from mixing_distributions.contract.evaluation import broken, drawn
 from mixing_distributions.contract.kernel import MixingDistribution
 from mixing_distributions.contract.snapshots import set_attributes
@@ -33,7 +33,6 @@ from ..partitions.base import PartitionPrior, Seating
 from ..results import advice, summaries
 from ..results.chain import Draw, spread_out
 from ..results.diagnostics import poor_mixing, with_values
-from ..results.estimates import ConvergenceWarning
 from ..results.export import to_arviz
 from ..results.inference import Inference
 from ..results.text import Text, counted, one_line
@@ -528,21 +527,23 @@ class Model(Results):
         if len(draws) < 20:
             return
         if message := advice.of_lone_points(draws):
-            warn(message)
+            warn(message, ModelWarning)
         some = [(d.kernel, d.theta, d.counts) for d in spread_out(draws, 5)]
         if names := conflicts(some, self._inference.fixed_rng()):
             warn(
                 "The prior fights the data: some clusters press on its bound or lie far out in "
                 f"its tail, which distorts them. Change {', and '.join(names)}. A built-in kernel "
                 "learns the arguments that you leave unset, and yours those in `hyperpriors`."
-                + summaries.idle_update(self._inference)
+                + summaries.idle_update(self._inference),
+                PriorWarning,
             )
         elif names := too_wide([(d.kernel, d.theta, d.counts) for d in spread_out(draws, 40)]):
             warn(
                 f"The prior of {', '.join(names)} is far wider than the clusters: they span under "
                 "2% of it. A wider prior makes every new cluster dearer, so this one largely "
                 "decides their number. Narrow it to what is plausible, or learn its scale through "
-                "`hyperpriors`."
+                "`hyperpriors`.",
+                PriorWarning,
             )
 
     def _review_mixing(self) -> None:

@@ -11,7 +11,7 @@ from mixing_distributions.common import arguments
 from mixing_distributions.common.arrays import Array, Rng, Seed, Theta
 from mixing_distributions.common.reading import warn_of_row_numbers
 from mixing_distributions.common.table import Data
-from mixing_distributions.common.warning import warn
+from mixing_distributions.common.warning import ModelWarning, warn
 from mixing_distributions.contract.kernel import MixingDistribution
 from mixing_distributions.families.perturbed import PerturbedGaussian
 from mixing_distributions.updates import margins
@@ -195,7 +195,8 @@ class RelatedMixtures(GroupedModel, RelatedResults):
         if full > 0.05:
             warn(
                 f"The truncation filled up in {full:.0%} of the draws, so the fit may lack "
-                f"clusters. Raise truncation above {self._prior.slots}."
+                f"clusters. Raise truncation above {self._prior.slots}.",
+                ModelWarning,
             )
 
     def _assignments(self, state: State) -> tuple[Array, Theta]:

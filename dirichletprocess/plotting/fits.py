@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from mixing_distributions.common.arrays import Array
-from mixing_distributions.common.warning import warn
+from mixing_distributions.common.warning import ModelWarning, warn
 from mixing_distributions.contract.kernel import given_columns
 from mixing_distributions.contract.observations import observations
 
@@ -223,7 +223,10 @@ def _regression(
         try:
             frame = conditional.regress(inference, covariates, level, None, response.column, group)
         except ValueError as error:
-            warn(f"The plot has no curve, because the mean could not be computed. {error}")
+            warn(
+                f"The plot has no curve, because the mean could not be computed. {error}",
+                ModelWarning,
+            )
             canvas.label(panel, title="No mean could be computed")
             continue
         canvas.band(panel, frame.at(slice(None), grid), level, "0.2")

@@ -9,14 +9,14 @@ from numpy.typing import ArrayLike
 from mixing_distributions.common import arguments
 from mixing_distributions.common.arrays import Array, blocks
 from mixing_distributions.common.table import Data
-from mixing_distributions.common.warning import warn
+from mixing_distributions.common.warning import ConvergenceWarning, warn
 from mixing_distributions.updates.evidence import log_evidence
 
 from ..partitions.base import ExchangeablePrior
 from ..partitions.finite import FinitePrior
 from . import changes, densities, functionals, losses, merging, mixtures, rounded, text
 from .chain import Draw, labels_of, spread_out
-from .estimates import ConvergenceWarning, around_their_mean
+from .estimates import around_their_mean
 from .inference import Inference
 from .mixtures import Atoms
 from .state_summary import summary_of_states

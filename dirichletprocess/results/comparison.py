@@ -6,14 +6,13 @@ import numpy as np
 
 from mixing_distributions.common.arrays import Array
 from mixing_distributions.common.bridge import solve_bridge
-from mixing_distributions.common.warning import warn
+from mixing_distributions.common.warning import ConvergenceWarning, warn
 from mixing_distributions.contract.kernel import MixingDistribution
 from mixing_distributions.contract.snapshots import plain_attributes
 from mixing_distributions.updates.learning import learned
 
 from ..partitions.base import ExchangeablePrior
 from .chain import Draw
-from .estimates import ConvergenceWarning
 from .inference import Inference
 
 _FEW, _TOO_FEW = 100, 2

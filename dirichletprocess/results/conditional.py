@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from mixing_distributions.common import arguments
 from mixing_distributions.common.arrays import Array, Rng, blocks
 from mixing_distributions.common.table import Data
-from mixing_distributions.common.warning import warn
+from mixing_distributions.common.warning import ExtrapolationWarning, ModelWarning, warn
 from mixing_distributions.contract.observations import observations
 from mixing_distributions.updates import margins
 
@@ -227,7 +227,8 @@ def regress(
         warn(
             f"The mean of {outcome.name!r} rests on extrapolation: up to {max(unseen):.0%} of its "
             "distribution lies beyond the observed values, where censoring leaves only the "
-            "kernel's shape to go by. Ask for quantile=0.5, or for survival(at=)."
+            "kernel's shape to go by. Ask for quantile=0.5, or for survival(at=).",
+            ExtrapolationWarning,
         )
     return found
 
@@ -294,7 +295,8 @@ def _laws(
     if negative is not None and negative > _MOST_NEGATIVE:
         warn(
             f"All values of {outcome.name!r} are positive, but the fit puts up to {negative:.0%} "
-            "below zero. If they are times, use md.Censored(md.LogNormalRegression())."
+            "below zero. If they are times, use md.Censored(md.LogNormalRegression()).",
+            ModelWarning,
         )
 
 
@@ -340,7 +342,8 @@ def _of_outcome(
         warn(
             f"This result is unreliable: at some of these covariates, a sum over the values of "
             f"{outcome.name!r} near the data misses its total of 1 by {missed:.0%}. A kernel with "
-            "a `conditional` needs no such sum."
+            "a `conditional` needs no such sum.",
+            ModelWarning,
         )
     frame = frame_of(question.shown, found[0], found[1:], unstable, is_quantile)
     return with_not_reached(frame) if is_quantile else frame

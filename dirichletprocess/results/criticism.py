@@ -7,14 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from mixing_distributions.common.arrays import Array, Numbers, blocks
-from mixing_distributions.common.warning import warn
+from mixing_distributions.common.warning import ConvergenceWarning, warn
 from mixing_distributions.contract.serial import Serial
 from mixing_distributions.updates import cells, margins
 from mixing_distributions.updates.tallies import TallySet
 
 from . import changes, mixtures, rounded
 from .chain import Draw, is_shifted, labels_of, seen_by, spread_out
-from .estimates import ConvergenceWarning
 from .inference import Inference
 from .mixtures import Density
 

@@ -6,11 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from mixing_distributions.common.arrays import Array, Numbers
-from mixing_distributions.common.warning import warn
-
-
-class ConvergenceWarning(UserWarning):
-    """The draws may not represent the posterior."""
+from mixing_distributions.common.warning import ConvergenceWarning, warn
 
 
 class _WithMedian:

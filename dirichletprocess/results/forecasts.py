@@ -13,7 +13,7 @@ from mixing_distributions.common import arguments
 from mixing_distributions.common.arrays import Array, Rng, Theta, join, size, take
 from mixing_distributions.common.reading import read_table
 from mixing_distributions.common.table import Data
-from mixing_distributions.common.warning import warn
+from mixing_distributions.common.warning import ConvergenceWarning, warn
 from mixing_distributions.contract.evaluation import prior_draws
 from mixing_distributions.contract.kernel import MixingDistribution, given_columns, members, parts
 from mixing_distributions.contract.observations import circle_of, observations
@@ -30,7 +30,6 @@ from ..partitions.segments import SegmentPrior
 from . import changes, rounded
 from .chain import Draw, seen_by, spread_out
 from .estimates import (
-    ConvergenceWarning,
     PosteriorFrame,
     around_their_mean,
     band_of,

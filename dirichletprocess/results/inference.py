@@ -11,7 +11,7 @@ import numpy as np
 from mixing_distributions.checking.first_use import encode_supported
 from mixing_distributions.common.arrays import Array, Rng, by_cluster
 from mixing_distributions.common.table import Data
-from mixing_distributions.common.warning import warn
+from mixing_distributions.common.warning import ModelWarning, warn
 from mixing_distributions.contract.kernel import MixingDistribution
 
 from ..inputs.groups import GroupName, GroupNames
@@ -177,7 +177,8 @@ class Inference:
                 warn(
                     f"{len(stale):,} of these {len(draws):,} draws were made before "
                     "change_observations, so this result mixes the posteriors of the old and the "
-                    "new data. Call burn() to drop them, and fit() for new ones."
+                    "new data. Call burn() to drop them, and fit() for new ones.",
+                    ModelWarning,
                 )
         return draws
 

@@ -8,7 +8,7 @@ import numpy as np
 from mixing_distributions.common.arrays import Array
 from mixing_distributions.common.reading import read_table
 from mixing_distributions.common.table import Column, Data, Table
-from mixing_distributions.common.warning import warn
+from mixing_distributions.common.warning import ExtrapolationWarning, warn
 from mixing_distributions.contract.kernel import KernelError, given_columns
 from mixing_distributions.updates import margins
 
@@ -225,7 +225,8 @@ def _warn_of_far_covariates(
         if beyond > 0 and beyond >= np.ptp(seen):
             warn(
                 f"at= puts {inference.layout.column_names()[j]!r} far outside the data, which run "
-                f"from {seen.min():g} to {seen.max():g}. The result is an extrapolation."
+                f"from {seen.min():g} to {seen.max():g}. The result is an extrapolation.",
+                ExtrapolationWarning,
             )
 
 

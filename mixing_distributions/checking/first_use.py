@@ -2,7 +2,6 @@
 
 import functools
 import re
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -13,7 +12,7 @@ from ..common.arrays import Array, Rng, Theta, size, take
 from ..common.reading import warn_of_row_numbers
 from ..common.registry import is_built_in
 from ..common.table import Table
-from ..common.warning import warn
+from ..common.warning import DataWarning, KernelWarning, warn
 from ..contract.base_measure import hyperpriors_of, is_base_measure
 from ..contract.evaluation import broken, prior_draws
 from ..contract.inheritance import as_spelled
@@ -108,7 +107,8 @@ def _warn_of_event_flags(kernel: MixingDistribution, table: Table) -> None:
         warn(
             f"{flag.title} is named as if 1 meant an event, but for {type(kernel).__name__} 1 "
             f"means censored. If it marks events, pass 1 - {flag.name} in its place. Name the "
-            "column 'censored' to silence this warning."
+            "column 'censored' to silence this warning.",
+            DataWarning,
         )
 
 
@@ -284,11 +284,11 @@ def _warn_of_atoms(kernel: MixingDistribution, rng: Rng) -> None:
     theta = prior_draws(kernel, 300, rng)
     for name in theta.keys() - coordinates_of(kernel, theta).integers.keys():
         if 1 < len(np.unique(theta[name])) <= 30:
-            warnings.warn(
+            warn(
                 f"{member_name(kernel, 'prior_draw')} gives {name!r} only a few values, which are "
                 "not whole numbers, so Metropolis steps cannot move between them. Make it an "
                 "integer that picks the value, or write mh_proposal.",
-                stacklevel=6,
+                KernelWarning,
             )
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from . import texts
 from .table import Column, Table
-from .warning import warn
+from .warning import DataWarning, warn
 
 _SEPARATORS = {";": "a semicolon", "\t": "a tab", "|": "a bar", ",": "a comma", " ": "a space"}
 _NO_NAME = r"\s*|Unnamed: \d+|_duplicated_\d+"  # as pandas, polars and Arrow call such a column
@@ -90,7 +90,9 @@ def require_no_trailing_separator(table: Table) -> None:
     )
     if index.dtype.kind != "i" or not index.is_unique or (np.diff(index) == 1).all():
         raise ValueError(shifted)
-    warn(shifted)  # these may be the row numbers of a subset, in which nobody has that value
+    warn(
+        shifted, DataWarning
+    )  # these may be the row numbers of a subset, in which nobody has that value
 
 
 def warn_of_lost_digits(table: Table) -> None:
@@ -113,7 +115,8 @@ def warn_of_lost_digits(table: Table) -> None:
         warn(
             f"{column.at(0)} is {column.values[0]:.0f} and its index is {index[0]}, as if the "
             f"number {index[0]},{column.values[0]:.0f} had been split at a decimal comma. If so, "
-            "pass sep=';' and decimal=',' to read_csv. If not, pass .to_numpy()."
+            "pass sep=';' and decimal=',' to read_csv. If not, pass .to_numpy().",
+            DataWarning,
         )
 
 
@@ -129,7 +132,8 @@ def warn_of_lost_row(table: Table) -> None:
             return
     warn(
         f"The columns are named {names!r:.200}, which look like a row of data. If the file has no "
-        "header, pass header=None to read_csv. Otherwise rename them."
+        "header, pass header=None to read_csv. Otherwise rename them.",
+        DataWarning,
     )
 
 
@@ -145,7 +149,8 @@ def warn_of_totals(table: Table) -> None:
         ):
             warn(
                 f"{column.at(len(others))} is the sum of the rows above it, yet it is fitted as "
-                "data. If it is a row of totals, drop it, or pass skipfooter=1 to read_csv."
+                "data. If it is a row of totals, drop it, or pass skipfooter=1 to read_csv.",
+                DataWarning,
             )
             return
 
@@ -157,7 +162,8 @@ def warn_of_spellings(column: Column, labels: Iterable[object], kind: str) -> No
             f"{column.title} has the {kind} {alike}, which differ only in case, by a stray space "
             "or mark, or in their encoding. If they are one, give them one spelling, as with "
             ".str.strip().str.lower() or .replace(). If they are distinct, declare them, as with "
-            ".astype('category')."
+            ".astype('category').",
+            DataWarning,
         )
 
 

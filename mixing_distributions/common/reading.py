@@ -9,7 +9,7 @@ import numpy as np
 from . import misreads
 from .arrays import Array
 from .table import Column, Data, Table
-from .warning import warn
+from .warning import DataWarning, warn
 
 
 def read_table(data: Data, what: str = "data", names: Sequence[str] | None = None) -> Table:
@@ -57,7 +57,8 @@ def require_aligned(indexes: Iterable[tuple[str, Any]]) -> None:
             )
         warn(
             f"{first} and {what} have different indexes, so their rows are paired by position. "
-            "If that is right, pass .to_numpy()."
+            "If that is right, pass .to_numpy().",
+            DataWarning,
         )
 
 
@@ -78,7 +79,8 @@ def warn_of_row_numbers(table: Table) -> None:
         if counting:
             warn(
                 f"{column.title} only numbers the rows, yet it is fitted as data. Unless you mean "
-                "that, drop it, or pass index_col=0 to read_csv."
+                "that, drop it, or pass index_col=0 to read_csv.",
+                DataWarning,
             )
 
 

@@ -15,7 +15,7 @@ from ..common.misreads import warn_of_spellings
 from ..common.registry import is_built_in
 from ..common.table import Column, Table, stack
 from ..common.texts import marks_missing
-from ..common.warning import warn
+from ..common.warning import DataWarning, warn
 from ..contract.conjugate import Conjugate, Statistics
 from ..contract.hyperparameters import Hyperparameter
 from ..contract.tally import Tally, fold
@@ -221,9 +221,12 @@ def _warn_if_misread(column: Column, levels: tuple[Any, ...]) -> None:
     taken = f"It is fitted as {len(levels)} categories; if that is right, declare them."
     suspect = len(levels) > 10 or any(map(marks_missing, words))
     if words and suspect and (found := column.misread()):
-        warn(f"{found[0]} {taken}")
+        warn(f"{found[0]} {taken}", DataWarning)
     elif len(words) > max(len(column.values) / 2, 20):
-        warn(f"{column.title} has a level for almost every row, like an identifier. {taken}")
+        warn(
+            f"{column.title} has a level for almost every row, like an identifier. {taken}",
+            DataWarning,
+        )
     else:
         warn_of_spellings(column, levels, "levels")
 

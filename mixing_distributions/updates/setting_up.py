@@ -8,7 +8,7 @@ from scipy.special import logsumexp
 
 from ..common.arrays import Array, take
 from ..common.registry import is_built_in
-from ..common.warning import warn
+from ..common.warning import KernelWarning, warn
 from ..contract import base_measure as laws
 from ..contract.conjugate import Conjugate
 from ..contract.evaluation import prior_draws
@@ -66,7 +66,8 @@ def start_hyperpriors(kernel: MixingDistribution, x: Array | None) -> None:
                 warn(
                     f"{owner}.hyperpriors names {name!r}, but neither the prior nor the likelihood "
                     f"follows self.{name}, so it is not learned. If base_measure reads it, make "
-                    "that a property."
+                    "that a property.",
+                    KernelWarning,
                 )
         if in_prior and not any(
             map(kernel.provides, ("log_prior_density", "log_marginal_likelihood"))
@@ -151,7 +152,8 @@ def _require_gibbs_steps_to_hold(kernel: MixingDistribution, x: Array) -> None:
         warn(
             f"{cls.__name__} does not learn {', '.join(lost)} as its parent does, because {why}. "
             "Each stays at a rough first value, and rounding may go unnoticed. Give them values, "
-            "or declare them in `hyperpriors`."
+            "or declare them in `hyperpriors`.",
+            KernelWarning,
         )
 
 
@@ -164,7 +166,8 @@ def _holds(kernel: MixingDistribution, name: str, x: Array) -> bool:
     if name not in ("tally", "_declarations", "cdf"):
         warn(
             f"{type(kernel).__name__}.{name} does not agree with its likelihood, so the library "
-            "does not use it. If it is meant for the library, see md.check_kernel."
+            "does not use it. If it is meant for the library, see md.check_kernel.",
+            KernelWarning,
         )
     return False
 
