@@ -9,6 +9,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from scipy import stats
 
+import mixing_distributions as md
 from dirichletprocess import teaching
 
 rng, alpha = np.random.default_rng(1), 2.0
@@ -36,23 +37,46 @@ print(f"restaurant {by_table:.2f}, stick {by_stick:.2f}, exact {1 / (1 + alpha):
 # The number of tables then grows as a power of n, and no longer as its logarithm.
 
 # %%
+sizes = [100, 1000, 10_000]
 for discount in (0, 0.5):
     seated = teaching.chinese_restaurant(10_000, alpha, discount=discount, rng=rng)
-    print(f"discount {discount}: tables", [int(seated[:n].max()) + 1 for n in (100, 1000, 10_000)])
+    expected = teaching.expected_clusters(sizes, alpha, discount=discount).round()
+    print(f"discount {discount}: tables", [len(set(seated[:n])) for n in sizes], "mean", expected)
 
 # %% [markdown]
-# Put each piece at a point drawn from a base measure, and you have a random distribution. The
-# larger alpha is, the closer it keeps to the base. Given observations from it, the posterior is a
-# Dirichlet process again, whose base mixes the old one with the observations.
+# Serve each table one value from a base measure, and the restaurant is Pólya's urn: values repeat.
+# Put each piece of the stick at such a value, and you have the random distribution that the urn
+# draws from. It is discrete, so to get a density we put a kernel at each atom.
 
 # %%
-figure, axes = plt.subplots(1, 4, figsize=(12, 3), layout="constrained", sharey=True)
-teaching.plot_alpha_effect([1, 10, 100], stats.norm(), axes[:3], rng=rng)
-posterior = teaching.posterior_process(rng.normal(1.5, 0.3, 30), 10, stats.norm())
-grid = np.linspace(-3, 3, 400)
-for _ in range(12):
-    weights, atoms = teaching.draw_measure(*posterior, rng=rng)
-    axes[3].step(grid, (atoms <= grid[:, None]) @ weights, "C1", alpha=0.5, linewidth=0.8)
-axes[3].plot(grid, stats.norm.cdf(grid), "k")
-axes[3].set(xlabel="x", title="alpha = 10, after 30 points")
+print("the urn:", teaching.polya_urn(10, alpha, stats.norm(), rng=rng).round(2))
+figure, axes = plt.subplots(1, 2, figsize=(10, 3.4), layout="constrained")
+teaching.plot_atoms(
+    *teaching.draw_measure(alpha, stats.norm(), rng=rng), axes[0], base=stats.norm()
+)
+kernel, grid = md.GaussianKnownVariance(variance=0.05, mu0=0, variance0=1), np.linspace(-3, 3, 300)
+for _ in range(3):
+    axes[1].plot(grid, teaching.draw_mixture(kernel, alpha, rng=rng).density(grid))
+axes[0].set_title("A random distribution")
+axes[1].set(xlabel="x", ylabel="density", title="Three random densities")
+figure.savefig("course_2_atoms.png")
+
+# %% [markdown]
+# The larger alpha is, the closer the random distribution keeps to the base. Given observations from
+# it, the posterior is a Dirichlet process again, whose base mixes the old one with the data.
+
+# %%
+figure, axes = plt.subplots(2, 4, figsize=(12, 6), layout="constrained", sharey="row")
+observations = rng.normal(1.5, 0.3, 100)
+teaching.plot_alpha_effect([0.5, 5, 50, 500], stats.norm(), axes[0], rng=rng)
+teaching.plot_updating(observations, 5, stats.norm(), axes[1], rng=rng)
 figure.savefig("course_2_alpha.png")
+
+# %% [markdown]
+# With alpha = 0 the base drops out, and what is left is the Bayesian bootstrap. The posterior
+# deviation of the mean is then close to its usual standard error.
+
+# %%
+bootstrap = teaching.posterior_process(observations, 0)
+means = [np.dot(*teaching.draw_measure(*bootstrap, rng=rng)) for _ in range(1000)]
+print(f"posterior deviation {np.std(means):.3f}, standard error {stats.sem(observations):.3f}")

@@ -8,6 +8,7 @@ from results.test_plots import drawn
 from scipy import stats
 
 import dirichletprocess as dp
+import mixing_distributions as md
 from dirichletprocess import teaching
 
 
@@ -91,3 +92,99 @@ def test_an_animation_on_a_line(rng, tmp_path):
     )
     dots = ax.collections[0].get_offsets()
     assert np.array_equal(dots[:, 0], x) and ax.get_title().startswith("Iteration 2")
+    grid, total = ax.lines[-1].get_data()
+    assert 0.7 < total.sum() * (grid[1] - grid[0]) < 1.01
+
+
+BASES = [stats.norm(), stats.poisson(3), teaching.posterior_process([1, 2, 2, 5], 0)[1]]
+BASES += [teaching.posterior_process([1, 2, 2, 5], 3, stats.cauchy())[1]]
+BASES += [stats.Normal(mu=1, sigma=2)] if hasattr(stats, "Normal") else []
+
+
+@pytest.mark.parametrize("base", BASES, ids=lambda base: type(base).__name__)
+def test_any_base_works_everywhere(base, rng):
+    values = np.array([teaching.polya_urn(2, 3, base, rng=rng) for _ in range(1000)])
+    p = base.cdf(2)  # the second value is the first again with chance 1 / 4
+    both = (values <= 2).all(axis=1)
+    montecarlo.assert_probabilities(np.c_[values <= 2, both], np.array([p, p, p / 4 + 0.75 * p**2]))
+    weights, atoms = teaching.draw_measure(3, base, rng=rng)
+    assert drawn(teaching.plot_atoms(weights, atoms, base=base)).collections
+    assert len(teaching.plot_alpha_effect([1], base, rng=rng)) == 1
+    assert len(teaching.plot_updating([1, 3], 2, base, sizes=[0, 2], rng=rng)) == 2
+    assert teaching.posterior_process([1, 3], 2, base)[1].cdf(2) == pytest.approx((2 * p + 1) / 4)
+
+
+@pytest.mark.parametrize("alpha", [0, 3])
+def test_the_quantiles_of_a_posterior_base(alpha):
+    base = teaching.posterior_process([1, 2, 2, 5], alpha, stats.norm(2, 3))[1]
+    grid, q = np.arange(-15_000, 20_000) / 1000, np.linspace(0.01, 0.99, 99)
+    least = grid[(base.cdf(grid) >= q[:, None] - 1e-12).argmax(axis=1)]
+    np.testing.assert_allclose(base.ppf(q), least, atol=1.1e-3)
+
+
+def test_the_bayesian_bootstrap(rng):
+    posterior = teaching.posterior_process([4.0, 7.0, 7.0, 9.0], 0)
+    draws = [teaching.draw_measure(*posterior, rng=rng) for _ in range(2000)]
+    masses, p = np.array([w @ (atoms == 4) for w, atoms in draws]), np.array([0.1, 0.5, 0.9])
+    montecarlo.assert_probabilities(masses[:, None] < stats.beta.ppf(p, 1, 3), p)
+    assert len(teaching.plot_updating([4, 7, 7, 9], 0, sizes=[1, 4], rng=rng)) == 2
+    with pytest.raises(ValueError, match="0 for the Bayesian bootstrap"):
+        teaching.posterior_process([1.0], -1, stats.norm())
+    with pytest.raises(TypeError, match="base must be a SciPy distribution"):
+        teaching.posterior_process([1.0], 1)
+
+
+@pytest.mark.parametrize(
+    "alpha, discount", [(1.5, 0), (1e12, 0), (2, 0.5), (-0.2, 0.3), (1, 1e-12)]
+)
+def test_the_expected_number_of_clusters(alpha, discount):
+    means = [0.0, 1.0]
+    for i in range(1, 300_000):
+        means.append(means[-1] + (alpha + discount * means[-1]) / (alpha + i))
+    sizes = [0, 1, 2, 50, 300_000]
+    found = teaching.expected_clusters(sizes, alpha, discount=discount)
+    np.testing.assert_allclose(found, np.array(means)[sizes], rtol=1e-9)
+    assert teaching.expected_clusters(50, alpha, discount=discount) == found[3]
+
+
+def test_random_densities_average_to_the_prior_predictive(rng):
+    kernel, x = md.GaussianKnownVariance(variance=0.25, mu0=1, variance0=2), [-1, 1, 4]
+    draws = [teaching.draw_mixture(kernel, 2, rng=rng) for _ in range(800)]
+    found = np.array([draw.density(x) for draw in draws])
+    errors = found.mean(axis=0) - stats.norm.pdf(x, 1, 1.5)
+    assert np.all(np.abs(errors) < 4.5 * stats.sem(found))
+    weights, theta = draws[0]
+    below = weights @ stats.norm.cdf(1, theta["mean"].ravel(), 0.5)
+    assert np.mean(draws[0].sample(10_000, rng=rng) < 1) == pytest.approx(below, abs=0.0225)
+
+
+class Scaled(md.MixingDistribution):
+    hyperpriors = {"spread": stats.gamma(3)}
+
+    @property
+    def base_measure(self):
+        return {"centre": stats.norm(0, self.spread)}
+
+    def log_likelihood(self, x, theta):
+        return stats.norm.logpdf(x, theta["centre"])
+
+
+@pytest.mark.parametrize("kernel", ["Gaussian", "Poisson", "Weibull", "Beta", Scaled()], ids=str)
+def test_a_random_density_needs_no_data(kernel, rng):
+    x = np.arange(3.0) if kernel == "Poisson" else np.array([0.2, 0.5, 0.9])
+    mixture = teaching.draw_mixture(kernel, 2, rng=rng)
+    each = np.exp(mixture.kernel.log_likelihood_table(x, mixture.theta))
+    np.testing.assert_allclose(mixture.density(x), mixture.weights @ each, atol=1e-200)
+    assert teaching.draw_mixture("MultivariateGaussian", 1, rng=rng).sample(3).shape == (3, 2)
+
+
+def test_a_crowded_restaurant_is_legible(rng):
+    ax = drawn(teaching.plot_restaurant(teaching.chinese_restaurant(100, 10, rng=rng), 10))
+    boxes = [text.get_window_extent() for text in ax.texts]
+    assert all(box.count_overlaps(boxes) == 1 for box in boxes)
+    assert min(text.get_size() for text in ax.texts) >= 8
+
+
+def test_the_legend_is_clear_of_the_curves(rng):
+    ax = drawn(teaching.plot_alpha_effect(rng=rng)[0])
+    assert ax.get_legend().get_window_extent().y0 > ax.transData.transform((0, 1))[1]
