@@ -125,7 +125,11 @@ def _curve(inference: Inference, ax: Axes, level: float, group: int | None) -> N
         edges = np.arange(everyone.min() - step / 2, everyone.max() + width, width)
     each = np.full(len(x), 1 / (total * (edges[1] - edges[0])))
     beyond = np.count_nonzero((x < edges[0]) | (x > edges[-1]))
-    name = f"data ({beyond} more beyond the axis)" if beyond else "data"
+    name = "data"
+    if len({draw.changes for draw in inference.draws[-3:]}) > 1:
+        name = "latent values, last draw"
+        grid = _with_the_bulk(inference, grid, group)
+    name += f" ({beyond} more beyond the axis)" * bool(beyond)
     heights, _, _ = ax.hist(x, edges.tolist(), weights=each, color=canvas.DATA, label=name)
     if inference.draws:
         frame = densities.frame(inference, grid[grid != atom], level, "density", group)
@@ -139,6 +143,15 @@ def _curve(inference: Inference, ax: Axes, level: float, group: int | None) -> N
         note += f", {np.exp(densities.log_density(inference, [atom], group))[0]:.0%} fitted"
     canvas.label(ax, inference.layout.column_names()[0], "density")
     canvas.legend(ax, title=note, title_fontsize="small")
+
+
+def _with_the_bulk(inference: Inference, grid: Array, group: int | None) -> Array:
+    """One draw of latent values may span much less than their density does."""
+    if not inference.kernel.provides("sample"):
+        return _span(grid, 3 * _margin(inference), len(grid))
+    each = densities.predictives(inference, group)
+    bulk = np.quantile(mixtures.sample(each, 4000, inference.fixed_rng()), [0.01, 0.99])
+    return _span(np.append(grid, bulk), 0.0, len(grid))
 
 
 def _bars(inference: Inference, ax: Axes, level: float, group: int | None, padded: bool) -> None:
