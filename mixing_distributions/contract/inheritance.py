@@ -60,7 +60,7 @@ OPTIONAL: dict[str, tuple[str, ...]] = {
 # A program may have these names for something else, so they count only with so many arguments.
 _ARGUMENTS = {"log_cdf": 2, "log_sf": 2, "log_margin": 3, "conditional": 4, "sample_given": 3}
 CONJUGATE = ("posterior_draw", "log_predictive", "log_marginal_likelihood")
-# An override of one of these may only wrap its parent's, so a check on the data decides.
+# A user's override of one of these may only wrap its parent's, so a check on the data decides.
 _DOUBTED_BY = {"tally": CONJUGATE, "_declarations": (*_PRIOR, *CONJUGATE)}
 NATURAL_SCALE = {
     "log_likelihood": "likelihood",
@@ -100,7 +100,8 @@ def apply_subclass_rule(cls: Any, root: type) -> None:
     doubts |= {
         name
         for name, others in _DOUBTED_BY.items()
-        if name in cls._sources and any(stale(name, other) for other in others)
+        if name in cls._sources
+        and any(stale(name, other) and not is_built_in(nearest[other] or cls) for other in others)
     }
     if "cdf" in cls._sources and hasattr(cls._sources["cdf"].cdf, "supplied_by"):
         doubts.add("cdf")
