@@ -7,8 +7,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..common.arrays import Array
 
-_LEAP = 6  # typical differences between neighbours
-_MOST_WANDER = 0.05  # of the variance of the series
+_LEAP, _STEP = 6, 4  # typical differences between neighbours
+_MOST_WANDER = 0.05  # of the variance of the series, without its steps
 _LEAST_NOISE = 1e-10  # of the variance of the series, below which sums of squares lose their digits
 
 
@@ -33,13 +33,10 @@ def scales_of(column: Array) -> Scales:
         return Scales(float(y[0]), token**2, token**2, _LEAP * token)
     y = _without_spikes(y)
     spread = float(y.var())
-    near, far = (
-        max(_semivariance(y[lag:] - y[:-lag]), _LEAST_NOISE * spread)
-        for lag in (1, round(len(y) ** 0.5))
-    )
-    noise = (
-        max(min(far**2 / near, _MOST_WANDER * spread), min(near, spread)) if len(y) > 4 else spread
-    )
+    near = max(_semivariance(np.diff(y)), _LEAST_NOISE * spread)
+    level, lag = _without_steps(y, _STEP * np.sqrt(2 * near)), round(len(y) ** 0.5)
+    wander = min(_semivariance(level[lag:] - level[:-lag]) ** 2 / near, _MOST_WANDER * level.var())
+    noise = max(wander, min(near, spread)) if len(y) > 4 else spread
     leap = _LEAP * np.sqrt(2 * near) + abs(np.median(np.diff(y)))
     return Scales(float(y.mean()), spread, noise, float(leap))
 
@@ -48,6 +45,13 @@ def _without_spikes(y: Array) -> Array:
     """The series, held within a few typical distances of its running median."""
     smooth = np.median(sliding_window_view(np.pad(y, 2, "reflect"), 5), axis=1)
     return smooth + _winsorised(y - smooth)
+
+
+def _without_steps(y: Array, limit: float) -> Array:
+    """The series, with the usual difference in place of any that is over `limit` from that."""
+    differences = np.diff(y)
+    usual = np.median(differences)
+    return np.append(0, np.where(np.abs(differences - usual) > limit, usual, differences).cumsum())
 
 
 def _semivariance(differences: Array) -> float:

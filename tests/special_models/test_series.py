@@ -256,3 +256,10 @@ def test_a_kernel_that_names_the_times_gets_them_in_their_place(rng):
     table = {"day": np.arange(20.0) / 2, "y": rng.normal(size=20)}
     assert np.array_equal(dp.ChangePoints(table, Ramp(), time="day").data.T, list(table.values()))
     assert dp.ChangePoints(table, md.Gaussian(), time="day").data.ndim == 1
+
+
+def test_a_large_step_hides_no_smaller_one(rng):
+    y = np.repeat([0, 8, 100, 108, 0], 20) + rng.normal(size=100)
+    model = dp.ChangePoints(y, rng=rng).fit(200)
+    assert model.change_times().tolist() == [20, 40, 60, 80]
+    assert np.median(model.parameter_path("variance").median) < 2.5
