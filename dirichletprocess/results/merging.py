@@ -14,7 +14,6 @@ from . import losses, mixtures
 from .chain import Draw, labels_of, seen_by, spread_out
 from .inference import Inference
 
-_TINY = 0.01  # of the points, or a lone point
 _DRAWS, _POINTS = 30, 3000
 
 
@@ -38,7 +37,9 @@ def sizeable(sizes: Array) -> int:
 
 
 def _is_tiny(sizes: Array) -> Array:
-    return sizes < max(_TINY * sizes.sum(), 2 if sizes.sum() >= 30 else 0)
+    """Under 1% of the points, or alone. In large data 1% is a rare class, so the limit falls."""
+    n = sizes.sum()
+    return sizes < max(min(n / 100, n**0.5 / 4), 2 if n >= 30 else 0)
 
 
 def groups_of(inference: Inference, components: Array, n_groups: int) -> Array:

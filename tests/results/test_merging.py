@@ -81,3 +81,10 @@ def test_overdispersed_counts_get_a_warning_and_a_kernel(d, rng):
     model = dp.DirichletProcess(x, md.DirichletMultinomial(), rng=rng).fit(30)
     assert list(model.partition()) == [0] * 50 + [1] * 50
     np.testing.assert_allclose(model.cluster_parameters["precision"], d, rtol=0.3)
+
+
+def test_a_rare_and_distant_class_is_a_group_of_its_own(rng):
+    classes = np.repeat([0, 1, 2], [1000, 1000, 15])
+    model = dp.DirichletProcess(rng.normal(np.array([0, 6, 100])[classes]), rng=rng)
+    groups = model.fit(50, burn_in=100).partition(n_groups=3)
+    assert np.array_equal(groups == 2, classes == 2)
