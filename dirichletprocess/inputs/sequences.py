@@ -8,6 +8,7 @@ import numpy as np
 from mixing_distributions.common.arrays import Array
 from mixing_distributions.common.reading import read_table
 from mixing_distributions.common.table import Table
+from mixing_distributions.common.warning import DataWarning, warn
 from mixing_distributions.contract.kernel import MixingDistribution
 
 from ..partitions.seating import NO_GROUPS
@@ -54,7 +55,18 @@ def _lists_sequences(data: Any) -> bool:
         return False
     first = data[0]
     if not isinstance(first, Mapping | list | tuple):
-        return len(getattr(first, "shape", ())) > 0
+        shape = getattr(first, "shape", ())
+        if (
+            len(shape) == 1
+            and len(data) > 5 * shape[0]
+            and all(np.shape(one) == shape for one in data)
+        ):
+            warn(
+                f"data is read as {len(data)} sequences of {shape[0]} values each. If they are the "
+                "rows of one series, pass np.array(data), and else np.array(data)[..., None].",
+                DataWarning,
+            )
+        return len(shape) > 0
     if not all(map(np.isscalar, first.values() if isinstance(first, Mapping) else first)):
         return True
     if isinstance(first, Mapping):

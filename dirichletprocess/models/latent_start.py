@@ -76,6 +76,8 @@ def _to_guess_from(state: State) -> Array | None:
     twice as wide as they are.
     """
     rows = state.data.reshape(len(state.data), -1)
+    if not np.isfinite(rows).all():
+        return None
     centre, spread = rows.mean(axis=0), rows.std(axis=0)
     old_centre, old_spread = state.tuning.user_steps[_GUESSED]
     if (

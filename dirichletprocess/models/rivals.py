@@ -75,7 +75,10 @@ def best_state(
                 break
             if other and (labels := other(state)) is None:
                 continue
-            rival = copy_from(state, labels if other else opposite)
+            try:
+                rival = copy_from(state, labels if other else opposite)
+            except ValueError:  # under a kernel with bounds, such a start may be impossible
+                continue
             if _meet(leader, rival, update_prior):
                 continue
             lead, doubt = _lead(leader._state, rival._state)

@@ -45,8 +45,10 @@ class Gibbs(Move):
         state.current = sweep.result()
 
 
-def seat_newcomers(state: State, x: Array, seating: Seating, rng: Rng) -> Sweep:
+def seat_newcomers(
+    state: State, x: Array, seating: Seating, rng: Rng, auxiliary: int = 10
+) -> Sweep:
     """Seat new points one after another by the predictive rule. The state is not changed."""
     kernel = margins.of_observed(state.kernel, x)
     labels, predictive = np.full(len(x), UNSEATED), log_predictive(kernel, x)
-    return Sweep(kernel, x, labels, state.theta, seating, predictive, rng, auxiliary=10)
+    return Sweep(kernel, x, labels, state.theta, seating, predictive, rng, auxiliary)

@@ -183,4 +183,5 @@ def _check_possible(state: State) -> None:
     totals = state.kernel.log_likelihood_totals(state.data, state.labels, state.theta)
     if not np.isfinite(totals).all():
         seating = state.prior.seating(state.counts, len(state.data))
-        state.current = seat_newcomers(state, state.data, seating, state.rng).result()
+        tries = int(np.clip(2e5 / state.data.size, 10, 500))  # prior draws for each point
+        state.current = seat_newcomers(state, state.data, seating, state.rng, tries).result()

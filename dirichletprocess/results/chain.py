@@ -169,9 +169,10 @@ def labels_of(draw: Draw) -> Array:
 
 
 def scalars(draw: Draw) -> dict[str, Numbers]:
-    """The parameters of a draw that belong to no cluster."""
+    """The parameters of a draw that belong to no cluster. A clash of names gives `kernel.name`."""
     of_kernel = numeric_attributes(draw.kernel, False) | numeric_attributes(draw.kernel, True)
-    return of_kernel | draw.prior.values()
+    of_prior = draw.prior.values()
+    return {f"kernel.{k}" if k in of_prior else k: v for k, v in of_kernel.items()} | of_prior
 
 
 def spread_out(draws: list[Draw], most: int) -> list[Draw]:

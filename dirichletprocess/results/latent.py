@@ -52,7 +52,7 @@ class _Integral:
     def __init__(self, inference: Inference, of_user: Callable[[Array, Values], ArrayLike]) -> None:
         kernel, self.x, self.of_user = inference.kernel, inference.state.data, of_user
         self.rows = self.x.reshape(len(self.x), -1)
-        n, d = self.rows.shape
+        (n, d), self.submodels = self.rows.shape, list(inference.submodels)
         self.is_whole, is_continuous = np.zeros(d, dtype=bool), measured(kernel, self.x).all(axis=0)
         for part in parts(kernel, d):
             kind = observations(part.kernel)
@@ -107,7 +107,16 @@ class _Integral:
         return points, np.where(is_inside, fits + prior - proposal - math.log(_POINTS), -np.inf)
 
     def _fit(self, latent: Array, is_inside: Array, draw: Draw) -> Array:
-        logs = self.of_user(np.where(is_inside, latent.T, self.x.T).T, copied(draw.values))
+        try:
+            logs = self.of_user(np.where(is_inside, latent.T, self.x.T).T, copied(draw.values))
+        except KeyError as error:
+            if (name := next(iter(error.args), None)) not in self.submodels:
+                raise
+            raise ValueError(
+                f"log_likelihood asks for the submodel {name!r}, but a draw holds only numbers. "
+                f"Let your step also return values[{name!r}].data under a name of its own, and "
+                "read that. The submodel's present data are just those of the last draw."
+            ) from None
         return checked_logs(logs, (len(self.x),), "log_likelihood")
 
     def _log_t(self, points: Array) -> Array:

@@ -75,7 +75,7 @@ def of_autocorrelation(inference: Inference, draws: list[Draw]) -> str:
     for j, series in enumerate(values[order].T):
         windows = sliding_window_view(series, _LAGS + 1)
         usable = is_unbroken & ~np.isnan(windows).any(axis=1)
-        if usable.sum() < 30 or not windows[usable].std(axis=0).all():
+        if usable.sum() < 30 or not np.ptp(windows[usable], axis=0).all():
             continue
         centred = windows[usable] - windows[usable].mean(axis=0)
         past, following = centred[:, :-1], centred[:, -1]
@@ -86,7 +86,8 @@ def of_autocorrelation(inference: Inference, draws: list[Draw]) -> str:
             expected = np.mean(each, axis=0)[_LAGS - 1 : -1]
         of_line = np.mean((following - past @ np.linalg.lstsq(past, following, None)[0]) ** 2)
         of_states = np.mean((windows[usable, -1] - expected[usable, j]) ** 2)
-        if of_line < of_states:
+        # By chance alone, the best of the columns' regressions gains about this much.
+        if of_line * np.exp((2 * _LAGS + 3 * np.log(len(columns))) / usable.sum()) < of_states:
             return (
                 f"The last few values of {inference.layout.column_names()[columns[j]]!r} predict "
                 "the next better than the states do, so those may be mere slices of a trend, a "

@@ -76,7 +76,12 @@ class Censored(Wrapper):
                 "time and event must each hold one value for every subject, but have the shapes "
                 f"{time.shape} and {event.shape}."
             )
-        time, event = Column(time, "time").numbers(), Column(event, "event").numbers()
+        time, event = Column(time, "time").numbers(True), Column(event, "event").numbers(True)
+        if len(bad := np.flatnonzero(np.isnan(time + event))):
+            raise ValueError(
+                f"time or event is missing in row {bad[0]}. Drop that subject, or give it the time "
+                "0 and the event 0, which say nothing of its survival."
+            )
         if len(bad := np.flatnonzero((event != 0) & (event != 1))):
             raise ValueError(
                 f"event is {event[bad[0]]:g} in row {bad[0]}, but must be 1 for an event and 0 for "

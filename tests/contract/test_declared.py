@@ -12,6 +12,7 @@ from user_families import EYES, EyeTracking, MyGaussian, MyPoisson, MyWeibull
 
 import dirichletprocess as dp
 import mixing_distributions as md
+from mixing_distributions.updates.learning import learned
 
 pytestmark = pytest.mark.filterwarnings("ignore::dirichletprocess.ConvergenceWarning")
 
@@ -238,3 +239,41 @@ def test_fit_is_the_documented_loop(kernel, rng):
     for _ in range(7):
         by_hand.cluster_component_update().cluster_parameter_update().update_alpha().record()
     assert_same_chain(model.fit(7), by_hand)
+
+
+DECLARING = [cls for cls in map(vars(md).get, md.__all__) if getattr(cls, "_declarations", None)]
+DECLARING.remove(md.ZeroInflated)  # which needs a kernel
+
+
+@pytest.mark.parametrize(
+    "cls",
+    DECLARING,
+    ids=lambda cls: cls.__name__,
+)
+def test_a_built_in_kernel_learns_all_that_it_declares(cls, rng):
+    model = dp.DirichletProcess(cls()._example(rng), cls(), rng=rng)
+    unset = model.kernel._bookkeeping.unset
+    wanted = [name for name in unset if getattr(cls._declarations.get(name), "step", None)]
+    assert set(learned(model.kernel)) == set(wanted)
+
+
+def test_a_log_normal_is_a_gaussian_of_the_log(rng):
+    logs = rng.normal(np.repeat([0, 0.5, 8, 8.5], 50), 0.05)
+    model = dp.DirichletProcess(np.exp(logs), md.LogNormal(), rng=rng).fit(100, burn_in=200)
+    assert np.bincount(model.partition())[3] >= 45
+    assert dp.DirichletProcess(np.ceil(rng.exponential(3, 400)), md.LogNormal()).resolution == 1
+
+
+class Boxes(md.MixingDistribution):
+    hyperpriors = {"alpha": stats.uniform(0, 10)}
+    base_measure = {"centre": stats.norm(0, 5)}
+
+    def log_likelihood(self, x, theta):
+        return np.where(abs(x - theta["centre"]) < self.alpha, -np.log(2 * self.alpha), -np.inf)
+
+
+def test_a_hyperparameter_may_bound_the_support_and_be_called_alpha(rng):
+    x = rng.uniform(-2, 2, 100) + np.repeat([0, 8], 50)
+    model = dp.DirichletProcess(x, Boxes(), alpha=1.0, rng=rng).fit(20, burn_in=220)
+    assert model.chain["kernel.alpha"][-1] == model.kernel.alpha < 2.5
+    assert (model.chain.alpha == 1).all() and "kernel.alpha" in str(model.summary())

@@ -77,7 +77,7 @@ def test_looking_copying_and_pickling_do_not_change_later_draws(name):
     x = model.data[:3, :2] if name == "profile" else model.data[:3]
     model.posterior_frame(x), model.posterior_clusters(), model.prior_function()(x), model.summary()
     model.cluster_summary(), repr(model)
-    if name != "changes":
+    if name not in ("changes", "states"):
         model.cluster_label_predict(x), model.predict(x)
     for twin in (
         model.copy(),

@@ -342,3 +342,8 @@ def test_a_long_series_sheds_its_spare_states(rng):
     states = np.repeat(rng.integers(0, 3, 200), 50)
     model = dp.HiddenMarkovModel(rng.normal(3 * states), rng=rng).fit(20, burn_in=250)
     assert np.bincount(model.partition())[:3].sum() > 0.98 * len(states)
+
+
+def test_a_list_of_rows_is_not_taken_for_sequences_in_silence(rng):
+    with pytest.warns(dp.DataWarning, match="50 sequences of 2 values"):
+        dp.HiddenMarkovModel(list(rng.normal(size=(50, 2))))
