@@ -24,20 +24,16 @@ Moves: TypeAlias = MoveLike | Sequence[MoveLike]
 def default_moves(kernel: MixingDistribution, x: Array) -> list[MoveLike]:
     """The moves that give the most effective draws a second; see docs/moves.md."""
     n, d = len(x), x.size // len(x)
-    if is_integrable(kernel) and kernel.provides("tally"):
-        # Integrating parameters out pays where they are many beside the points that inform them.
-        merges = SplitMerge(scans=0, proposals="auto")
-        if n <= 400 and d <= 10 and not learned(kernel):  # which would set the pace instead
-            rate = 0.2 if d <= 2 else 1
-            return [CollapsedGibbs(), Flow(runs=min(n, 50)), SplitMerge(scans=0, proposals=rate)]
-        if (n <= 100 and d > 2) or (n <= 2000 and d > 10):
-            return [CollapsedGibbs(), SplitMerge(scans=0)]
-        if n <= 400:
-            return [CollapsedGibbs(), merges]
-        if n > 2000 and suits(kernel):
-            return [Gibbs(), Marginal(steps=min(n // 8, 5000)), SplitMerge(scans=0, proposals=0.02)]
-        return [Gibbs(passes=2 if n <= 2000 else 1), merges]
-    return sweeps(kernel) + [SplitMerge(proposals="auto")] * has_evidence(kernel)
+    if not (is_integrable(kernel) and kernel.provides("tally")):
+        return sweeps(kernel) + [SplitMerge(proposals="auto")] * has_evidence(kernel)
+    if n > 2000 and suits(kernel):
+        return [Gibbs(), Marginal(steps=min(n // 8, 5000)), SplitMerge(scans=0, proposals=0.02)]
+    # Integrating parameters out pays where they are many beside the points that inform them.
+    if n > min(400 * d, 2000):
+        return [Gibbs(), SplitMerge(scans=0, proposals="auto")]
+    if learned(kernel):  # which makes an iteration dear enough to afford many proposals
+        return [CollapsedGibbs(), SplitMerge(scans=0, proposals="auto")]
+    return [CollapsedGibbs(), Flow(runs=min(n, 50)), SplitMerge(scans=0)]
 
 
 def sweeps(kernel: MixingDistribution) -> list[MoveLike]:

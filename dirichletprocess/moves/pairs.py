@@ -20,6 +20,7 @@ def draw_members(labels: Array, rng: Rng) -> Array:
     return members
 
 
+@inlined
 def log_split_odds(first: int, second: int, offset: float, opening: float) -> float:
     """The prior odds of two clusters of these sizes against their union."""
     if opening == 0:

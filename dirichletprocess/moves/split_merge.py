@@ -17,6 +17,7 @@ _NAME, _BIRTHS, _LAST = "split-merge", "births by other moves", "clusters after 
 _LEAST_SHARE, _MOST_SHARE = 0.05, 2.0  # of the time of the rest of an iteration
 _MOST_COST = 300  # iterations, beyond which one proposal would be a long wait
 _FORGOTTEN = 60
+_FREE_WORK, _MOST_PROPOSALS = 2e5, 25  # work counts the numbers that a proposal touches
 
 
 class SplitMerge(Move):
@@ -68,14 +69,11 @@ class SplitMerge(Move):
         if not isinstance(rate, str):
             count = int(rate + rng.random())
         elif is_collapsed:
-            hits, tries = state.tuning.trials.get(_NAME, (0, 0))
-            count = int(min(max(5 * (hits + 1) / (tries + 10), 0.1), 1.5) + rng.random())
+            count = int(self._compiled_rate(state) + rng.random())
         else:
             count = self._affordable(state, rng)
         if count and is_collapsed:
-            accepted = near = sum(
-                split_merge_collapsed.attempt(state, self.scans, rng) for _ in range(count)
-            )
+            accepted = near = split_merge_collapsed.attempts(state, count, self.scans, rng)
         elif count:
             accepted, near = split_merge_explicit.attempts(state, count, self.scans, rng)
         if count:
@@ -83,6 +81,13 @@ class SplitMerge(Move):
             state.tuning.note_trials(_NAME, near, count)
         if state.tuning.adapting:
             state.tuning.rounds[_LAST] = len(state.counts)
+
+    def _compiled_rate(self, state: State) -> float:
+        """On small data, as many as take about the time of the Python around them."""
+        hits, tries = state.tuning.trials.get(_NAME, (0, 0))
+        work = len(state.data) * (self.scans + 1) * (20 + len(state.tallies().empty))
+        by_acceptance = min(max(5 * (hits + 1) / (tries + 10), 0.1), 1.5)
+        return max(min(_FREE_WORK / work, _MOST_PROPOSALS), by_acceptance)
 
     def _affordable(self, state: State, rng: Rng) -> int:
         """These are dear, so they get much time only where nothing else opens clusters."""
