@@ -55,7 +55,7 @@ def _lists_sequences(data: Any) -> bool:
         return False
     first = data[0]
     if not isinstance(first, Mapping | list | tuple):
-        shape = getattr(first, "shape", ())
+        shape: Any = getattr(first, "shape", ())
         if (
             len(shape) == 1
             and len(data) > 5 * shape[0]

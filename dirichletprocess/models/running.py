@@ -2,7 +2,6 @@
 
 import contextlib
 import signal
-import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -12,10 +11,10 @@ from mixing_distributions.common.compiled import announcing
 
 from ..limits import require_memory
 from ..moves.state import State
+from ..progress import QUIET_SECONDS, is_watched, new_bar
 from ..results.values import NO_VALUES, Values
 
 _COMPILING = "Compiling (first use only)"
-_QUIET_SECONDS = 2.0  # work that ends sooner shows no bar and writes no checkpoint on the way
 
 
 class Run:
@@ -33,7 +32,7 @@ class Run:
         self.bar: Any = None
         self.compiling, self.listening = False, contextlib.ExitStack()
         self.catching = False
-        self.look_at = time.monotonic() + (0.0 if progress else _QUIET_SECONDS)
+        self.look_at = time.monotonic() + (0.0 if progress else QUIET_SECONDS)
         self.save_at = self.look_at
 
     def __enter__(self) -> Self:
@@ -74,14 +73,14 @@ class Run:
         if self.save is not None and now >= self.save_at:
             self.save()
             # Saving takes longer as the chain grows; keep it to a twentieth of the time.
-            self.save_at = time.monotonic() + max(_QUIET_SECONDS, 20 * (time.monotonic() - now))
+            self.save_at = time.monotonic() + max(QUIET_SECONDS, 20 * (time.monotonic() - now))
 
     def _is_shown(self) -> bool:
-        return _is_watched() if self.progress is None else self.progress
+        return is_watched() if self.progress is None else self.progress
 
     def _open_bar(self) -> None:
         if self.bar is None:
-            self.bar = _bar(total=self.total, initial=self.done, desc="Sampling")
+            self.bar = new_bar(total=self.total, initial=self.done, desc="Sampling")
 
     def _on_compile(self) -> None:
         if not self.compiling:
@@ -95,12 +94,6 @@ class Run:
         self.interrupted = True
 
 
-def _bar(**options: object) -> Any:
-    from tqdm.auto import tqdm
-
-    return tqdm(**options)
-
-
 @contextlib.contextmanager
 def compiling_shown() -> Iterator[None]:
     """Outside a run, a line that says so while numba compiles, and is then wiped."""
@@ -108,18 +101,14 @@ def compiling_shown() -> Iterator[None]:
 
     def show() -> None:
         if not bars:
-            bars.append(_bar(desc=_COMPILING, bar_format="{desc}", leave=False))
+            bars.append(new_bar(desc=_COMPILING, bar_format="{desc}", leave=False))
 
     try:
-        with announcing(show) if _is_watched() else contextlib.nullcontext():
+        with announcing(show) if is_watched() else contextlib.nullcontext():
             yield
     finally:
         for bar in bars:
             bar.close()
-
-
-def _is_watched() -> bool:
-    return "ipykernel" in sys.modules or getattr(sys.stderr, "isatty", bool)()
 
 
 def require_room(state: State, draws: int, keep_labels: bool, values: Values = NO_VALUES) -> None:

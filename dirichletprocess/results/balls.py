@@ -6,6 +6,7 @@ import numpy as np
 
 from mixing_distributions.common.arrays import Array
 
+from ..progress import shown
 from . import clusters, losses
 from .chain import labels_of
 from .estimates import check_level
@@ -52,7 +53,9 @@ class CredibleBall:
 def credible_ball(inference: Inference, level: float) -> CredibleBall:
     check_level(level)
     centre, draws = clusters.partition(inference), inference.thinned()
-    distances = np.array([losses.variation_of_information(labels_of(d), centre) for d in draws])
+    distances = np.array(
+        [losses.variation_of_information(labels_of(d), centre) for d in shown(draws)]
+    )
     radius = float(np.quantile(distances, level, method="inverted_cdf"))
     inside = np.flatnonzero(distances <= radius + 1e-12)
     sizes = np.array([len(draws[s].counts) for s in inside])

@@ -11,6 +11,7 @@ from mixing_distributions.contract.serial import Serial
 from mixing_distributions.families.densities import log_of
 
 from ..partitions.segments import PastPoint
+from ..progress import shown
 from . import functionals
 from .chain import Draw, labels_of, spread_out
 from .estimates import (
@@ -127,7 +128,7 @@ def path_over(
     read = functionals.parameter_reader(inference, parameter)[1]
     origin = functionals.origin_of(inference, read)
     found, unstable = np.empty((4, len(pieces))), False
-    for part in blocks(len(pieces), len(draws), 1 << 21):
+    for part in shown(blocks(len(pieces), len(draws), 1 << 21)):
         table = np.array([read(at_rows(draw, pieces[part] - 1)) for draw in draws], dtype=float)
         table = table if origin is None else around_their_mean(table, origin)
         found[:, part] = table.mean(axis=0), *band_of(table, level)

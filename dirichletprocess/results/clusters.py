@@ -14,6 +14,7 @@ from mixing_distributions.updates.evidence import log_evidence
 
 from ..partitions.base import ExchangeablePrior
 from ..partitions.finite import FinitePrior
+from ..progress import shown
 from . import changes, densities, functionals, losses, merging, mixtures, rounded, text
 from .chain import Draw, labels_of, spread_out
 from .estimates import around_their_mean
@@ -82,7 +83,9 @@ def log_partition_posterior(inference: Inference, alpha: float | None) -> Array:
         if prior.alpha is None:
             raise ValueError(f"A {inference.title} has no alpha to set.")
         prior = prior.replace(alpha=arguments.positive("alpha", alpha), alpha_prior=None)
-    evidence = [log_evidence(d.kernel, x, labels_of(d).astype(np.int64), d.theta) for d in draws]
+    evidence = [
+        log_evidence(d.kernel, x, labels_of(d).astype(np.int64), d.theta) for d in shown(draws)
+    ]
     return prior.log_probabilities([draw.counts for draw in draws]) + evidence
 
 
@@ -126,7 +129,7 @@ def predict_proba(
     homes = np.concatenate([counterparts(draw, chosen) for draw in draws])
     runs, found = mixtures.atoms(each), np.empty((len(points), width + new))
     density = mixtures.Density(rounded.coarse_widths(inference))
-    for part in blocks(len(points), len(homes), 1 << 21):
+    for part in shown(blocks(len(points), len(homes), 1 << 21)):
         logs = np.vstack(
             [
                 np.log(np.maximum(run.weights, 1e-300))[:, None]
@@ -164,7 +167,7 @@ def counterparts(draw: Draw, chosen: Array) -> Array:
 def group_weights(inference: Inference) -> Array:
     chosen, groups = partition(inference), range(len(inference.group_names().names))
     total = np.zeros((len(groups), chosen.max() + 1))
-    for draw in inference.thinned():
+    for draw in shown(inference.thinned()):
         each = [draw.prior.predictive_weights(draw.counts, j)[0] for j in groups]
         total += each @ np.eye(total.shape[1])[counterparts(draw, chosen)]
     return total / total.sum(axis=1, keepdims=True)
@@ -181,7 +184,7 @@ def carried_over(
     They have shape `(draws, C, ...)`. An average over its points would mix in its neighbours.
     """
     chosen, rows = partition(inference), []
-    for draw in inference.thinned():
+    for draw in shown(inference.thinned()):
         holders = losses.overlap(labels_of(draw), chosen).argmax(axis=0)
         rows.append({name: value[holders] for name, value in read(draw).items()})
     return {name: np.array([row[name] for row in rows], dtype=float) for name in rows[0]}

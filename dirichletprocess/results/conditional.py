@@ -14,6 +14,7 @@ from mixing_distributions.contract.observations import observations
 from mixing_distributions.updates import margins
 
 from ..limits import require_memory
+from ..progress import shown
 from . import changes, densities, mixtures, outcomes, rounded
 from .chain import spread_out
 from .estimates import (
@@ -100,7 +101,7 @@ def _density_frame(
     is_inside = margins.in_support(inference.kernel, question.points)
     for some, answering in _by_time(inference, question):
         inside, measures = some[is_inside[some]], densities.band_measures(answering, group, rng)
-        for part in blocks(len(inside), len(measures), 1 << 21):
+        for part in shown(blocks(len(inside), len(measures), 1 << 21)):
             above, below = (
                 mixtures.log_curves(measures, x[inside[part]], density, rng)
                 for x in (question.points, question.given)
@@ -135,7 +136,7 @@ def hazard(inference: Inference, x: Data, level: float, group: int | None) -> Po
         np.flatnonzero(margins.in_support(inference.kernel, points)),
         np.zeros(len(points)),
     )
-    for part in blocks(len(inside), len(each), 1 << 21):
+    for part in shown(blocks(len(inside), len(each), 1 << 21)):
         rows = inside[part]
         above = mixtures.log_curves(each, points[rows], Density(), rng, least=4)
         below = mixtures.log_curves(each, times[rows], Probability(True, inference.x), rng, least=4)

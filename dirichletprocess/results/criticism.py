@@ -7,11 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from mixing_distributions.common.arrays import Array, Numbers, blocks
+from mixing_distributions.common.repeats import Distinct, distinct_rows
 from mixing_distributions.common.warning import ConvergenceWarning, warn
 from mixing_distributions.contract.serial import Serial
 from mixing_distributions.updates import cells, margins
 from mixing_distributions.updates.tallies import TallySet
 
+from ..progress import shown
 from . import changes, mixtures, rounded
 from .chain import Draw, is_shifted, labels_of, seen_by, spread_out
 from .inference import Inference
@@ -66,11 +68,11 @@ def leave_one_out(
     inference.of_these_data(inference.labelled(), "loo()")
     x, density = inference.x, Density(rounded.coarse_widths(inference, widths))
     draws = inference.thinned()
+    if isinstance(inference.kernel, Serial):  # each point costs a quadrature
+        draws = spread_out(draws, min(max(10**5 // x.size, 100), 400))
     if density.widths is not None:  # cells cost many times what their middles do
         cost = x.size * len(draws[-1].counts) * int(np.count_nonzero(density.widths))
         draws = spread_out(draws, max(10**7 // cost, 200))
-    if isinstance(inference.kernel, Serial):  # each point costs a quadrature
-        draws = spread_out(draws, min(max(10**5 // x.size, 100), 400))
     logs, base_error = _left_out_densities(inference, draws, x, density, not given)
     if given:
         rest = np.where(np.isin(np.arange(x.shape[1]), given), x, np.nan)
@@ -111,13 +113,19 @@ def _left_out_densities(
     is_jittered = state.rounding is not None and state.rounding.jitter.any()
     is_exact = density.widths is None and state.missing_mask is None and not is_jittered
     collapses = may_collapse and is_exact
+    distinct = None if isinstance(inference.kernel, Serial) else distinct_rows(x)
+    values, positions = distinct or (x, slice(None))
     found, by_base, kernel = np.empty((len(draws), len(x))), np.zeros(len(x)), None
-    for line, draw in zip(found, draws):
+    for line, draw in shown(zip(found, draws)):
         if draw.kernel is not kernel:
             kernel = draw.kernel
             tallies = TallySet(kernel, x) if collapses and kernel.provides("tally") else None
-            alone = density.log_base(kernel, x, 0, inference.rng) if base is None else base
-        for rows, logs in _log_terms(draw, x, tallies, alone, density):
+            alone = (
+                base
+                if base is not None
+                else density.log_base(kernel, values, 0, inference.rng)[positions]
+            )
+        for rows, logs in _log_terms(draw, x, distinct, tallies, alone, density):
             line[rows] = mixtures.log_sum_exp(logs)
             by_base[rows] += np.exp(logs[-1] - line[rows]) / len(draws)
     return found, by_base * base_error
@@ -128,7 +136,12 @@ def error_of_sum(values: Array) -> float:
 
 
 def _log_terms(
-    draw: Draw, x: Array, tallies: TallySet | None, alone: Array, density: Density
+    draw: Draw,
+    x: Array,
+    distinct: Distinct | None,
+    tallies: TallySet | None,
+    alone: Array,
+    density: Density,
 ) -> Iterator[tuple[slice, Array]]:
     """log weight + log density of some points under each cluster, and last under a new one."""
     if isinstance(draw.kernel, Serial):
@@ -139,6 +152,10 @@ def _log_terms(
     for rows in blocks(len(x), k + 1, 1 << 18):
         if tallies is not None and summaries is not None:
             logs = np.nan_to_num(tallies.left_out(summaries, labels, rows)) + alone[rows]
+        elif distinct and not is_shifted(draw.kernel):
+            if not rows.start:
+                table = density.log_table(draw.kernel, distinct.values, draw.theta)
+            logs = table[:, distinct.positions[rows]]
         else:
             logs = _log_table(draw, draw.prior.groups[rows], x[rows], density)
         with np.errstate(divide="ignore"):

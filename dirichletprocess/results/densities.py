@@ -14,6 +14,7 @@ from mixing_distributions.contract.observations import observations
 from mixing_distributions.updates import margins, simulation
 
 from ..limits import require_memory
+from ..progress import shown
 from . import mixtures
 from .chain import Draw, ShiftedByGroup, is_shifted, seen_by, spread_out
 from .estimates import PosteriorFrame, check_level, frame_of
@@ -65,7 +66,7 @@ def whole_measures(inference: Inference, group: int | None, rng: Rng) -> list[Mi
     trial = [measure(draw, group, rng, 1e-6, sticks=100) for draw in spread_out(draws, 5)]
     floats = np.mean([sum(value.size for value in one.theta.values()) for one in trial])
     draws = spread_out(draws, max(int(2e6 / floats), 200))
-    return [measure(draw, group, rng, 1e-6, sticks=100) for draw in draws]
+    return [measure(draw, group, rng, 1e-6, sticks=100) for draw in shown(draws)]
 
 
 def sample(inference: Inference, n: int, group: int | None) -> Array:

@@ -27,6 +27,7 @@ from ..inputs.times import with_dates_as_days
 from ..limits import require_memory
 from ..moves.segments import evidence_table
 from ..partitions.segments import SegmentPrior
+from ..progress import shown
 from . import changes, rounded
 from .chain import Draw, seen_by, spread_out
 from .estimates import (
@@ -148,7 +149,7 @@ def forecast(inference: Inference, steps: int, level: float) -> PosteriorFrame:
         inference.fixed_rng(),
     )
     rows = later_times(inference, x, steps)
-    paths = [_simulate(draw, x[-1], steps, rows, each, rng) for draw in draws]
+    paths = [_simulate(draw, x[-1], steps, rows, each, rng) for draw in shown(draws)]
     return frame_of_paths(inference, np.concatenate(paths), level)
 
 
@@ -162,9 +163,9 @@ def score(inference: Inference, data: Data) -> float:
     is_whole = density.widths is None and not margins.missing_mask(kernel, later).any()
     is_conjugate = is_integrable(kernel) and kernel.is_conjugate and kernel.provides("tally")
     if is_whole and is_conjugate and len(later) <= _MOST_EXACT:
-        logs = [_by_recursion(draw, later) for draw in draws]
+        logs = [_by_recursion(draw, later) for draw in shown(draws)]
     else:
-        logs = [_by_particles(draw, inference.x[-1], later, density, rng) for draw in draws]
+        logs = [_by_particles(draw, inference.x[-1], later, density, rng) for draw in shown(draws)]
     return log_mean_of_draws(np.array(logs))
 
 

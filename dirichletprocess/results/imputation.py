@@ -12,6 +12,7 @@ from mixing_distributions.contract.serial import Serial
 from mixing_distributions.updates import cells, missing
 
 from ..limits import require_memory
+from ..progress import shown
 from . import rounded
 from .chain import Draw, is_shifted, labels_of, seen_by, spread_out
 from .estimates import mean_direction
@@ -56,7 +57,7 @@ def impute(inference: Inference, count: int | None) -> Array:
         chosen = np.linspace(len(draws) - 1, 0, count).round().astype(int)
         return np.array([whole(one(draws[s], inference.rng, means=False)) for s in chosen])
     rng, most = inference.fixed_rng(), min(max(10**7 // max(x[rows].size, 1), 50), _MOST_DRAWS)
-    values = np.array([one(draw, rng, means=True) for draw in spread_out(draws, most)])
+    values = np.array([one(draw, rng, means=True) for draw in shown(spread_out(draws, most))])
     values = values.reshape(len(values), len(rows), mask.shape[1])
     summary = np.nanmean(values, axis=0)
     for f in parts(kernel, mask.shape[1]):

@@ -18,6 +18,7 @@ from mixing_distributions.contract.observations import measured, observations
 from mixing_distributions.updates import margins
 
 from ..moves.own import checked_logs
+from ..progress import shown
 from . import criticism
 from .chain import Draw, is_shifted, labels_of, spread_out
 from .criticism import LeaveOneOut
@@ -38,7 +39,7 @@ def leave_one_out(
     for _ in range(6):
         integral.adapt(spread_out(draws, 8), rng)
     draws = spread_out(draws, _DRAWS)
-    logs = np.array([integral.log_terms(draw, rng)[1] for draw in draws])
+    logs = np.array([integral.log_terms(draw, rng)[1] for draw in shown(draws)])
     each = logsumexp(logs, axis=1)
     # One over a noisy estimate is too large on average, by its relative variance.
     noise = np.maximum((softmax(logs, axis=1) ** 2).sum(axis=1) - 1 / logs.shape[1], 0)

@@ -5,6 +5,7 @@ sum f(n_a) + sum f(n_b) - 2 sum f(n_ab), over cluster sizes and their cross tabl
 or n log n. So the search keeps a cross table for each draw, and never an n by n matrix.
 """
 
+import itertools
 import math
 
 import numpy as np
@@ -14,6 +15,7 @@ from mixing_distributions.common.arrays import Array, blocks
 from mixing_distributions.common.compiled import jit_allocating
 
 from ..limits import require_memory
+from ..progress import shown
 
 _STARTS, _CANDIDATES, _SWEEPS = 3, 20, 30
 
@@ -22,15 +24,19 @@ def similarity(labels: list[Array]) -> Array:
     """The share of draws in which each two points are together."""
     n = len(labels[0])
     require_memory(
-        12.0 * n * n,
+        8.0 * n * n,
         f"A similarity matrix of {n:,} points",
         "Pass `rows` to look at a subset, or use partition(), which needs no such matrix.",
     )
     total = np.zeros((n, n))
-    for run in blocks(len(labels), 8 * n, 1 << 23):
-        members = np.vstack([draw == np.unique(draw)[:, None] for draw in labels[run]])
-        members = members.astype(np.float32)
-        total += members.T @ members
+    runs, strips = list(blocks(len(labels), 8 * n, 1 << 25)), list(blocks(n, n, 1 << 24))
+    for run, rows in shown(itertools.product(runs, strips)):
+        if not rows.start:
+            members = np.hstack([draw[:, None] == np.unique(draw) for draw in labels[run]])
+            members = members.astype(np.float32)
+        total[rows, : rows.stop] += members[rows] @ members[: rows.stop].T
+    for rows in strips:
+        total[: rows.start, rows] = total[rows, : rows.start].T
     total /= len(labels)
     return total
 
@@ -48,7 +54,9 @@ def minimise_loss(labels: list[Array], loss: str) -> Array:
         key=lambda start: _loss(_cross(table, firsts, start, int(start.max()) + 1), f, draws)
     )
     starts = [*candidates[: _STARTS if n < 10_000 else 1], np.zeros(n, np.int64)]
-    return by_size(min((_descend(table, firsts, s, f) for s in starts), key=lambda r: r[0])[1])
+    return by_size(
+        min((_descend(table, firsts, s, f) for s in shown(starts)), key=lambda r: r[0])[1]
+    )
 
 
 def by_size(labels: Array) -> Array:

@@ -10,6 +10,7 @@ from scipy.special import logsumexp
 
 from mixing_distributions.common.arrays import Array
 
+from ..progress import shown
 from . import losses, mixtures
 from .chain import Draw, labels_of, seen_by, spread_out
 from .inference import Inference
@@ -87,7 +88,7 @@ def _mean_distances(inference: Inference, components: Array) -> Array:
     chances = np.minimum(max(_POINTS / len(sizes), 10) / sizes, 1)[components]
     rows = np.flatnonzero(rng.random(len(components)) < chances)
     draws, total = spread_out(inference.thinned(), _DRAWS), np.zeros((len(sizes), len(sizes)))
-    for draw in draws:
+    for draw in shown(draws):
         shares = losses.overlap(labels_of(draw), components) / sizes
         total += shares.T @ _distances(draw, inference.x[rows], 1 / chances[rows]) @ shares
     return total / len(draws)

@@ -19,6 +19,7 @@ from mixing_distributions.updates.learning import learned, shared
 from mixing_distributions.updates.simulation import simulated
 
 from ..partitions.base import Tail
+from ..progress import shown
 from .estimates import band_of
 
 # A function of (kernel, x, theta) that gives a table, clusters by points.
@@ -243,7 +244,7 @@ def log_mean_density(mixtures: Sequence[Mixture], x: Array, density: Density, rn
     for kernel, run, stand_ins in bases(mixtures):
         weight = math.log(sum(mixtures[s].new for s in run))
         total = np.logaddexp(total, weight + density.log_base(kernel, x, stand_ins, rng))
-    for kernel, weights, theta, _ in atoms(mixtures):
+    for kernel, weights, theta, _ in shown(atoms(mixtures)):
         log_weights = np.log(np.maximum(weights, 1e-300))
         for some, rows, table in tiles(kernel, theta, x, density.log_table):
             total[rows] = np.logaddexp(total[rows], log_sum_exp(table + log_weights[some, None]))
@@ -254,7 +255,7 @@ def mean_curve(mixtures: Sequence[Mixture], x: Array, curve: Curve, rng: Rng) ->
     total = np.zeros(len(x))
     for kernel, run, stand_ins in bases(mixtures):
         total += sum(mixtures[s].new for s in run) * curve.base(kernel, x, stand_ins, rng)
-    for kernel, weights, theta, _ in atoms(mixtures):
+    for kernel, weights, theta, _ in shown(atoms(mixtures)):
         for some, rows, table in tiles(kernel, theta, x, curve.table):
             total[rows] += weights[some] @ table
     return total / len(mixtures)
@@ -265,13 +266,13 @@ def curves(
 ) -> Iterator[tuple[slice, Array]]:
     """The function under each mixture, mixtures by points, for a part of the points at a time."""
     runs = atoms(mixtures)
-    for part in blocks(len(x), len(mixtures), 1 << 21):
+    for part in shown(blocks(len(x), len(mixtures), 1 << 21)):
         values = np.zeros((len(mixtures), part.stop - part.start))
         for kernel, run, stand_ins in bases(mixtures, least=1000):
             values[run] = np.outer(
                 [mixtures[s].new for s in run], curve.base(kernel, x[part], stand_ins, rng)
             )
-        for kernel, weights, theta, owners in runs:
+        for kernel, weights, theta, owners in shown(runs):
             for some, rows, table in tiles(kernel, theta, x[part], curve.table):
                 present, starts = np.unique(owners[some], return_index=True)
                 values[present, rows] += np.add.reduceat(table * weights[some, None], starts)
@@ -287,7 +288,7 @@ def log_curves(
         logs[run] = np.log([[mixtures[s].new] for s in run]) + curve.log_base(
             kernel, x, stand_ins, rng
         )
-    for kernel, weights, theta, owners in atoms(mixtures):
+    for kernel, weights, theta, owners in shown(atoms(mixtures)):
         for some, rows, table in tiles(kernel, theta, x, curve.log_table):
             present, starts, which = np.unique(owners[some], return_index=True, return_inverse=True)
             table = table + log_of(weights[some, None])
@@ -327,7 +328,7 @@ def tiles(
 ) -> Iterator[tuple[slice, slice, Array]]:
     """The table of clusters by points, in pieces of bounded size."""
     width = max(x.size // max(len(x), 1) // 4, 1)
-    for some in blocks(size(theta), min(len(x), 512) * width, _CELLS):
+    for some in shown(blocks(size(theta), min(len(x), 512) * width, _CELLS)):
         part = {name: value[some] for name, value in theta.items()}
         for rows in blocks(len(x), (some.stop - some.start) * width, _CELLS):
             yield some, rows, table(kernel, x[rows], part)

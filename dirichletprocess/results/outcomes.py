@@ -16,6 +16,7 @@ from mixing_distributions.families.densities import log_of
 from mixing_distributions.updates import cells, margins, tails
 from mixing_distributions.updates.simulation import simulated
 
+from ..progress import shown
 from . import grids, mixtures
 from .estimates import around_their_mean
 from .grids import Grid, Tabulated
@@ -323,7 +324,7 @@ def laws(
     floats *= 1 if widths is None else cells.NODES
     floats *= 300 if on_grid and not np.isnan(rows[:, columns]).all() else 1
     for alike in patterns(np.isnan(rows)):
-        for part in blocks(len(alike), floats, 1 << 21):
+        for part in shown(blocks(len(alike), floats, 1 << 21)):
             yield alike[part], Law(outcome, runs, x[alike[part]], widths)
 
 

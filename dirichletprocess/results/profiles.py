@@ -16,6 +16,7 @@ from mixing_distributions.updates import cells
 
 from ..inputs.design import Design
 from ..inputs.layout import Layout
+from ..progress import shown
 from . import clusters, densities, mixtures, replicates, rounded, text
 from .chain import Draw, spread_out
 from .estimates import PosteriorFrame, band_of, check_level, frame_of
@@ -48,10 +49,10 @@ def predict_response(
         check_level(level)
     draws, means, limits = spread_out(inference.pooled(), 2000), [], []
     widths = rounded.coarse_widths(inference)
-    for rows in blocks(len(x), len(draws), 1 << 21):
+    for rows in shown(blocks(len(x), len(draws), 1 << 21)):
         rng = inference.fixed_rng()
         weights, values = _stacked(
-            [_expected(draw, x[rows], block[rows], widths, rng) for draw in draws]
+            [_expected(draw, x[rows], block[rows], widths, rng) for draw in shown(draws)]
         )
         means.append((weights * values).sum(axis=0) / weights.sum(axis=0))
         if level is not None:
@@ -61,8 +62,8 @@ def predict_response(
             limits.append(band_of(values, level, weights))
     if level is None:
         return np.concatenate(means)
-    shown = inference.kernel.decode(x)[:, : covariates(inference).width]
-    return frame_of(shown, np.concatenate(means), np.concatenate(limits, axis=1))
+    subjects = inference.kernel.decode(x)[:, : covariates(inference).width]
+    return frame_of(subjects, np.concatenate(means), np.concatenate(limits, axis=1))
 
 
 def fixed_effects(inference: Inference, level: float, marginal: bool = False) -> text.ResultTable:

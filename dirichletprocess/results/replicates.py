@@ -8,6 +8,7 @@ from mixing_distributions.contract.kernel import parts
 from mixing_distributions.contract.observations import observations
 from mixing_distributions.updates.simulation import can_simulate, simulated
 
+from ..progress import shown
 from . import densities
 from .chain import spread_out
 from .changes import at_rows
@@ -27,7 +28,7 @@ def replicates(inference: Inference, count: int) -> Array:
     """
     rng, rows = inference.fixed_rng(), some_rows(inference)
     x, found = inference.x[rows].reshape(len(rows), -1), []
-    for draw in spread_out(inference.pooled(), count):
+    for draw in shown(spread_out(inference.pooled(), count)):
         found.append(np.full(x.shape, np.nan))
         for group, members in _groups(inference, rows):
             if draw.prior.is_serial:

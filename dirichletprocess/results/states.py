@@ -11,6 +11,7 @@ from mixing_distributions.updates import margins
 
 from ..moves.forward_backward import all_states, forward
 from ..partitions.markov import MarkovPrior
+from ..progress import shown
 from . import changes, clusters, forecasts, functionals, rounded
 from .chain import Draw, labels_of, spread_out
 from .estimates import PosteriorFrame
@@ -30,7 +31,7 @@ def steps_of(inference: Inference) -> tuple[Array, Array]:
 def probabilities(inference: Inference) -> Array:
     chosen, draws = clusters.partition(inference), inference.thinned()
     total, rows = np.zeros((len(chosen), chosen.max() + 1)), np.arange(len(chosen))
-    for draw in draws:
+    for draw in shown(draws):
         total[rows, clusters.counterparts(draw, chosen)[labels_of(draw)]] += 1
     return total / len(draws)
 
@@ -40,7 +41,7 @@ def transition_matrix(inference: Inference) -> Array:
     chosen = clusters.partition(inference)
     identity = np.eye(chosen.max() + 1)
     flows = np.full(identity.shape, 1e-300)
-    for draw in inference.thinned():
+    for draw in shown(inference.thinned()):
         members, k = identity[clusters.counterparts(draw, chosen)], len(draw.counts)
         flows += (members.T * draw.counts) @ prior_of(draw).mean_matrix()[:k, :k] @ members
     return flows / flows.sum(axis=1, keepdims=True)
@@ -70,7 +71,7 @@ def forecast(inference: Inference, steps: int, level: float, group: int | None) 
     group, rng = _one_sequence(inference, group, "forecast"), inference.fixed_rng()
     draws, each = forecasts.plan_forecast(inference, steps, level)
     rows = forecasts.later_times(inference, inference.x[inference.rows(group)], steps)
-    paths = [_simulate(draw, group, steps, rows, each, rng) for draw in draws]
+    paths = [_simulate(draw, group, steps, rows, each, rng) for draw in shown(draws)]
     return forecasts.frame_of_paths(inference, np.concatenate(paths), level)
 
 
@@ -86,7 +87,9 @@ def score(inference: Inference, data: Data, group: int | None) -> float:
     # A short continuation can afford several draws of the matrix and empty states for each.
     count = min(max(10**6 // later.size // (1 if density.widths is None else 10), 50), 1000)
     draws, repeats = spread_out(draws, count), max(count // 2 // len(draws), 1)
-    logs = [[_log_density(d, group, later, density, rng) for d in draws] for _ in range(repeats)]
+    logs = [
+        [_log_density(d, group, later, density, rng) for d in shown(draws)] for _ in range(repeats)
+    ]
     by_draw = np.logaddexp.reduce(logs) - math.log(repeats)
     return forecasts.log_mean_of_draws(by_draw)
 

@@ -5,6 +5,7 @@ import io
 import os
 import pickle
 import signal
+import warnings
 
 import kernels
 import numpy as np
@@ -206,7 +207,7 @@ def test_the_progress_bar(terminal, patience, progress, shown, monkeypatch):
     stream = io.StringIO()
     stream.isatty = lambda: terminal
     monkeypatch.setattr("sys.stderr", stream)
-    monkeypatch.setattr("dirichletprocess.models.running._QUIET_SECONDS", patience)
+    monkeypatch.setattr("dirichletprocess.models.running.QUIET_SECONDS", patience)
     dp.DirichletProcess(WAITING).fit(10, burn_in=5, progress=progress)
     assert ("15/15" in stream.getvalue()) == shown == bool(stream.getvalue())
 
@@ -215,7 +216,7 @@ def test_what_cannot_fit_in_memory_is_refused_at_once(rng):
     model = dp.DirichletProcess(rng.normal(size=10**6), initial_clusters=1).record()
     with pytest.raises(MemoryError, match=r"10,\d\d\d GB.*keep_labels=False"):
         model.fit(10**7)
-    with pytest.raises(MemoryError, match="1,000,000 points would take 12,000 GB.*rows"):
+    with pytest.raises(MemoryError, match="1,000,000 points would take 8,000 GB.*rows"):
         model.similarity_matrix()
     assert model.similarity_matrix(rows=[0, 5]).tolist() == [[1, 1], [1, 1]]
 
@@ -244,3 +245,16 @@ def test_a_fit_that_has_not_mixed_says_so_once(rng):
         looped.change_observations(x + 0.1).fit(300)
         dp.DirichletProcess(dp.datasets.galaxies(), rng=rng).fit()
     assert len(caught) == 1 and caught[0].filename == __file__
+
+
+@pytest.mark.parametrize("result", ["loo", "similarity_matrix", "partition", "cluster_summary"])
+def test_a_long_result_shows_a_bar(result, monkeypatch, capsys, rng):
+    model = dp.DirichletProcess(rng.normal(size=4200), rng=rng).fit(8, burn_in=0)
+    monkeypatch.setattr("dirichletprocess.progress.is_watched", lambda: True)
+    monkeypatch.setattr("dirichletprocess.progress.QUIET_SECONDS", -1)
+    with warnings.catch_warnings(action="ignore", category=dp.ConvergenceWarning):
+        found = getattr(model, result)()
+    assert "Computing" in capsys.readouterr().err and not dp.progress._local.is_busy
+    if result == "similarity_matrix":
+        labels = model.chain.labels
+        assert np.array_equal(found[::50], (labels[:, ::50, None] == labels[:, None]).mean(axis=0))
