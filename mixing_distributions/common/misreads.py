@@ -90,9 +90,8 @@ def require_no_trailing_separator(table: Table) -> None:
     )
     if index.dtype.kind != "i" or not index.is_unique or (np.diff(index) == 1).all():
         raise ValueError(shifted)
-    warn(
-        shifted, DataWarning
-    )  # these may be the row numbers of a subset, in which nobody has that value
+    # These may be the row numbers of a subset, in which nobody has that value.
+    warn(shifted, DataWarning)
 
 
 def warn_of_lost_digits(table: Table) -> None:

@@ -1,5 +1,6 @@
 """The code of the README, the docs and the vignettes, with every fit cut short."""
 
+import ast
 import re
 from pathlib import Path
 
@@ -57,3 +58,17 @@ def test_a_vignette_runs_and_writes_its_figure(script, briefly):
 def test_links_lead_somewhere(page):
     links = re.findall(r'(?:\]\(|src=")([\w./-]+\.\w+)[)"]', page.read_text(encoding="utf-8"))
     assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+def test_each_warning_on_its_page_is_one_that_the_source_gives():
+    texts = [
+        node.value
+        for package in ("dirichletprocess", "mixing_distributions")
+        for file in (ROOT / package).rglob("*.py")
+        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8")))
+        if isinstance(node, ast.Constant) and isinstance(node.value, str)
+    ]
+    page = (ROOT / "docs" / "warnings.md").read_text(encoding="utf-8")
+    quoted = re.findall(r"^\| (?!the message|---)(.*?) \|", page, re.M)
+    parts = [part.strip() for row in quoted for part in re.split("[…;]", row)]
+    assert len(parts) > 30 and [part for part in parts if part not in "\n".join(texts)] == []
