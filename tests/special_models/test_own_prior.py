@@ -53,3 +53,9 @@ def test_it_has_results_chains_and_files(gnedin, rng, tmp_path):
         model.posterior_frame([80])
     with pytest.raises(TypeError, match="an instance of"):
         dp.Mixture(WAITING, prior=gnedin)
+
+
+def test_an_old_file_of_it_still_opens(gnedin):
+    model = dp.load(PAGE.parents[1] / "tests" / "saved" / "own_prior.v2.dp")
+    assert model.n_clusters_prior()[1] == pytest.approx(point_by_point([0] * 28, 0.5))
+    assert len(model.fit(2).chain) == 6

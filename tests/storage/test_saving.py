@@ -12,6 +12,7 @@ import kernels
 import numpy as np
 import pytest
 import subclasses
+import user_families  # noqa: F401  (old files name its classes)
 from models import MODELS, WAITING, assert_same_chain, assert_valid, run
 from numpy.lib import format as npy
 from problems import PROBLEMS
