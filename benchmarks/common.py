@@ -45,4 +45,6 @@ def main(description, *sections, **options):
     arguments = parser.parse_args()
     for name in arguments.sections or named:
         print(f"{name}: {named[name].__doc__}", flush=True)
-        named[name](*([getattr(arguments, name)] if name in options else []))
+        # An option goes to the section of its own name, and --beside goes to all.
+        wanted = [key for key in (name, "beside") if key in options]
+        named[name](*(getattr(arguments, key) for key in wanted))

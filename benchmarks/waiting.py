@@ -5,9 +5,6 @@ To compare with another checkout, run it again with that folder as PYTHONPATH.
 
 import common  # isort: skip
 import os
-import subprocess
-import sys
-import tempfile
 import time
 import warnings
 
@@ -20,26 +17,6 @@ import dirichletprocess as dp
 import mixing_distributions as md
 
 warnings.simplefilter("ignore")
-
-FIRST_FITS = """
-import time, dirichletprocess as dp
-for data in (dp.datasets.faithful()["waiting"], dp.datasets.faithful()):
-    start = time.perf_counter()
-    dp.DirichletProcess(data, rng=0).fit()
-    print(time.perf_counter() - start)
-"""
-
-
-def first_fit():
-    """Old Faithful's waiting times, and then both columns"""
-    with tempfile.TemporaryDirectory() as cache:
-        for what in ("after installing", "in a later process"):
-            command, environment = (
-                [sys.executable, "-P", "-c", FIRST_FITS],
-                os.environ | {"NUMBA_CACHE_DIR": cache},
-            )
-            one, both = map(float, subprocess.check_output(command, env=environment).split())
-            report(what, f"{one:.1f} s", f"and {both:.1f} s more")
 
 
 def rates(what, model, budget):
@@ -63,8 +40,6 @@ def small():
         dp.DirichletProcess(z, md.Gaussian(0, 1, 1, 1), alpha=1.0, rng=0),
         5,
     )
-    rates("Old Faithful, the defaults", dp.DirichletProcess(both[:, 1], rng=0), 3)
-    rates("both columns, the defaults", dp.DirichletProcess(both, rng=0), 3)
     x, y, fixed, _ = five_groups(
         2639, np.random.default_rng(0), 6, 5, np.linspace(-0.5, 0.5, 13), 0.6
     )
@@ -124,4 +99,4 @@ def threads():
 
 
 if __name__ == "__main__":
-    common.main(__doc__, first_fit, small, overlapping, agreement, threads)
+    common.main(__doc__, small, overlapping, agreement, threads)
