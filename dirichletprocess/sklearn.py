@@ -1,5 +1,7 @@
 """A scikit-learn estimator. Needs the `sklearn` extra."""
 
+from __future__ import annotations
+
 import dataclasses
 from typing import Any, Self
 

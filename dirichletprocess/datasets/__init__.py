@@ -1,5 +1,7 @@
 """Public data sets. Each is a NumPy structured array: take a column by name, or fit it whole."""
 
+from __future__ import annotations
+
 import gzip
 from importlib import resources
 from typing import Any

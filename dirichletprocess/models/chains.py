@@ -1,9 +1,12 @@
 """Several chains of one model, and whether they agree."""
 
+from __future__ import annotations
+
 import copy
 import functools
 import itertools
-from collections.abc import Mapping, Sequence
+import types
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -68,7 +71,7 @@ class Chains(PooledResults):
         self.models, self.starts = models, starts
         self._pooled: tuple[list[tuple[Chain, int]], Inference] | None = None
         for name in _own_results(type(models[0]), type(self)):
-            setattr(self, name, functools.partial(self._as_the_model, name))
+            setattr(self, name, types.MethodType(_forwarded(type(models[0]), name), self))
 
     def _warn_if_they_disagree(self) -> None:
         traces = [model.chain.log_likelihood.tobytes() for model in self.models]
@@ -89,7 +92,7 @@ class Chains(PooledResults):
         return self._pooled[1]
 
     @property
-    def submodels(self) -> dict[str, "Chains"]:
+    def submodels(self) -> dict[str, Chains]:
         """For each model among the values of your `step`, its chains."""
         each = [model.submodels for model in self.models]
         return {name: pooled(Chains, [one[name] for one in each], None) for name in each[0]}
@@ -126,15 +129,15 @@ class Chains(PooledResults):
             "\n".join(map(text.one_line, [*lines, self._disagreement() or _verdict(sizes)]))
         )
 
-    def plot_trace(self, ax: "Panels" = None, *, names: Sequence[str] | None = None) -> Array:
+    def plot_trace(self, ax: Panels = None, *, names: Sequence[str] | None = None) -> Array:
         """The label-free quantities along each chain, or those in `names`, in an array of axes."""
         from ..plotting import chains
 
         return chains.plot_traces(self._each_chain(), ax, names)
 
     def plot_partition_posterior(
-        self, ax: "Axes | None" = None, *, alpha: float | None = None
-    ) -> "Axes":
+        self, ax: Axes | None = None, *, alpha: float | None = None
+    ) -> Axes:
         """A box of `log_partition_posterior` for each start. A low box is a stuck chain."""
         from ..plotting import chains
 
@@ -176,9 +179,6 @@ class Chains(PooledResults):
         """It shares its state with the first chain, so it must not be run."""
         _, warm_up, attributes = take_apart(self.models[0])
         return put_together(type(self.models[0]), self._inference, warm_up, attributes)
-
-    def _as_the_model(self, name: str, *args: object, **options: object) -> object:
-        return getattr(self._pooled_model(), name)(*args, **options)
 
     def _each_chain(self) -> list[list[Draw]]:
         return [inference_of(model).recorded() for model in self.models]
@@ -276,6 +276,17 @@ def _own_results(model: type[Model], chains: type[Chains]) -> set[str]:
         and callable(method := getattr(model, name))
         and method is not getattr(chains, name, None)
     }
+
+
+def _forwarded(model: type[Model], name: str) -> Callable[..., object]:
+    """A model's method as a method of `Chains`, with the same signature and docstring."""
+
+    @functools.wraps(getattr(model, name), updated=())
+    def method(self: Chains, /, *args: object, **options: object) -> object:
+        return getattr(self._pooled_model(), name)(*args, **options)
+
+    method.__name__ = name
+    return method
 
 
 def fit_chains(

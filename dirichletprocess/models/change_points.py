@@ -1,5 +1,7 @@
 """A series whose distribution changes now and then."""
 
+from __future__ import annotations
+
 import dataclasses
 import functools
 import math

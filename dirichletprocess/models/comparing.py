@@ -1,5 +1,7 @@
 """Compare models of the same data."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import Any, cast
 

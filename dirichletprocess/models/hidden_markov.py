@@ -1,5 +1,7 @@
 """A series whose states come back."""
 
+from __future__ import annotations
+
 import dataclasses
 from typing import Any, Self, cast
 

@@ -1,5 +1,7 @@
 """The hierarchical Dirichlet process."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Self, cast
 

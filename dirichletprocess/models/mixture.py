@@ -1,5 +1,7 @@
 """A mixture under a prior on partitions that its user wrote."""
 
+from __future__ import annotations
+
 from mixing_distributions.common.arrays import Seed
 from mixing_distributions.common.table import Data
 from mixing_distributions.contract.kernel import KernelLike

@@ -1,5 +1,7 @@
 """What every model is: a state, the steps that advance it, and `fit`, which repeats them."""
 
+from __future__ import annotations
+
 import copy
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeVar, cast
@@ -51,7 +53,7 @@ WARM_UP = 500  # the same for any number of draws, so that two short runs equal 
 
 _LEAST_JUDGED = 200  # draws; a shorter fit is a trial, or part of a user's loop
 
-MODELS: Registry["Model"] = Registry()
+MODELS: Registry[Model] = Registry()
 
 
 class WarmUp(NamedTuple):
@@ -196,7 +198,7 @@ class Model(Results):
         return total
 
     @property
-    def submodels(self) -> dict[str, "Model"]:
+    def submodels(self) -> dict[str, Model]:
         """The models among the values of your `step`, by name. Each has a chain of its own."""
         return dict(self._inference.submodels)
 
@@ -603,7 +605,7 @@ class Model(Results):
         """The label-free quantities of the chain, as ArviZ takes them. Needs the `arviz` extra."""
         return to_arviz([self._inference.recorded()])
 
-    def plot_trace(self, ax: "Panels" = None, *, names: Sequence[str] | None = None) -> Array:
+    def plot_trace(self, ax: Panels = None, *, names: Sequence[str] | None = None) -> Array:
         """The label-free quantities along the chain, or those in `names`, in an array of axes."""
         from ..plotting import chains
 

@@ -1,5 +1,7 @@
 """The results of every model that are about its clusters, or about how well it predicts."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -155,25 +157,25 @@ class PartitionResults:
         chosen: dict[str, Any] = {} if n_groups is None else {"n_groups": n_groups}
         return self.predict_proba(x, group=group, **chosen).argmax(axis=1)
 
-    def plot_alpha(self, ax: "Axes | None" = None) -> "Axes":
+    def plot_alpha(self, ax: Axes | None = None) -> Axes:
         """The posterior of a learned concentration, against its prior; of at most six groups."""
         from ..plotting import chains
 
         return chains.plot_alpha(self._inference, ax)
 
-    def plot_n_clusters(self, ax: "Axes | None" = None) -> "Axes":
+    def plot_n_clusters(self, ax: Axes | None = None) -> Axes:
         """The posterior of the number of clusters."""
         from ..plotting import chains
 
         return chains.plot_n_clusters(self.n_clusters_posterior(), ax)
 
-    def plot_dendrogram(self, ax: "Axes | None" = None) -> "Axes":
+    def plot_dendrogram(self, ax: Axes | None = None) -> Axes:
         """The merges of `partition(n_groups=)`. A long gap between two suggests where to stop."""
         from ..plotting import dendrogram
 
         return dendrogram.plot_dendrogram(self._inference, ax)
 
-    def plot_similarity(self, ax: "Axes | None" = None) -> "Axes":
+    def plot_similarity(self, ax: Axes | None = None) -> Axes:
         """The similarity matrix, ordered by `partition()`. It shows at most 1,000 points."""
         from ..plotting import chains
 

@@ -1,5 +1,7 @@
 """Profile regression: a Dirichlet process mixture with a product kernel."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any, Self, cast
 

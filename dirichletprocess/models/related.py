@@ -1,5 +1,7 @@
 """The model of related samples."""
 
+from __future__ import annotations
+
 from typing import Self, cast
 
 import numpy as np

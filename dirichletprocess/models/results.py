@@ -1,5 +1,7 @@
 """The results and plots of every model, and of `Chains`. The mathematics is in `..results`."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -320,7 +322,7 @@ class Results(PartitionResults):
 
     # Plots, which load Matplotlib only when one is asked for
 
-    def plot(self, ax: "Panels" = None, *, level: float = 0.9) -> Any:
+    def plot(self, ax: Panels = None, *, level: float = 0.9) -> Any:
         """The data and the fit.
 
         One column gives a density with its credible band, or bars for counts. Two give a scatter
@@ -335,13 +337,13 @@ class Results(PartitionResults):
 
     def plot_survival(
         self,
-        ax: "Axes | None" = None,
+        ax: Axes | None = None,
         *,
         level: float = 0.9,
         at: At | Sequence[At] | None = None,
         response: Key = None,
         **style: Any,
-    ) -> "Axes":
+    ) -> Axes:
         """The survival curve with its band, beside Kaplan-Meier's or Turnbull's estimate.
 
         `at` and `response` are as for `survival`, and a list of dicts gives a curve for each. The
@@ -353,7 +355,7 @@ class Results(PartitionResults):
         group = self._position(style.pop("group", None))
         return survival.plot_survival(self._inference, ax, level, group, at, response, **style)
 
-    def plot_check(self, ax: "Panels" = None) -> Array:
+    def plot_check(self, ax: Panels = None) -> Array:
         """The data beside replicates from the fit, and quantile residuals, in an array of axes.
 
         Replicates of up to four columns need the kernel's `sample` or `sample_given`, and residuals
@@ -366,11 +368,11 @@ class Results(PartitionResults):
     def plot_measure(
         self,
         parameter: Parameter = None,
-        ax: "Axes | None" = None,
+        ax: Axes | None = None,
         *,
         level: float = 0.9,
         group: GroupName = None,
-    ) -> "Axes":
+    ) -> Axes:
         """`measure_cdf`, with its band."""
         from ..plotting import fits
 

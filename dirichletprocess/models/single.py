@@ -1,5 +1,7 @@
 """Models of one sample: a kernel, a prior on partitions, and moves."""
 
+from __future__ import annotations
+
 import copy
 from typing import Any, Self
 

@@ -1,5 +1,7 @@
 """The results that only some models have. `Chains` takes them from the class of its models."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING, Any
 
 from mixing_distributions.common import arguments
@@ -63,7 +65,7 @@ class GroupResults(Results):
         """
         return clusters.group_weights(self._inference)
 
-    def plot(self, ax: "Panels" = None, *, level: float = 0.9, group: GroupName = None) -> Any:
+    def plot(self, ax: Panels = None, *, level: float = 0.9, group: GroupName = None) -> Any:
         """The data and the fit: a panel for each of the first 12 groups, or for `group` alone."""
         from ..plotting import fits
 
@@ -92,7 +94,7 @@ class RelatedResults(Results):
         return related.score(self._inference, samples, by)
 
     def plot_differences(
-        self, ax: "Panels" = None, *, columns: tuple[int | str, int | str] = (0, 1)
+        self, ax: Panels = None, *, columns: tuple[int | str, int | str] = (0, 1)
     ) -> Array:
         """The points in two panels, coloured by `weight_differs` and by `location_differs`."""
         from ..plotting import differences
@@ -100,7 +102,7 @@ class RelatedResults(Results):
         return differences.plot_differences(self._inference, ax, columns)
 
     def plot_calibration(
-        self, ax: "Panels" = None, *, columns: tuple[int | str, int | str] = (0, 1)
+        self, ax: Panels = None, *, columns: tuple[int | str, int | str] = (0, 1)
     ) -> Array:
         """The samples in two panels, before and after `calibrate`."""
         from ..plotting import differences

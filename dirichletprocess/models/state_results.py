@@ -1,5 +1,7 @@
 """The results of a hidden Markov model. The mathematics is in `..results.states`."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING, Any
 
 from mixing_distributions.common.arrays import Array, read_only
@@ -123,7 +125,7 @@ class StateResults(Results):
         """
         return states.score(self._inference, later, self._position(group))
 
-    def plot(self, ax: "Panels" = None, *, level: float = 0.9, group: GroupName = None) -> Any:
+    def plot(self, ax: Panels = None, *, level: float = 0.9, group: GroupName = None) -> Any:
         """The series in the colours of `partition()`, above `state_probabilities()`.
 
         Parameters
@@ -143,7 +145,7 @@ class StateResults(Results):
 
         return states.plot_states(self._inference, ax, level, self._position(group))
 
-    def plot_check(self, ax: "Panels" = None) -> Array:
+    def plot_check(self, ax: Panels = None) -> Array:
         """The data beside replicates, and quantile residuals, each given the point's own state.
 
         Parameters

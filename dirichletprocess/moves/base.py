@@ -1,5 +1,7 @@
 """What a move is."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import TypeAlias
 
@@ -8,7 +10,7 @@ from mixing_distributions.common.registry import Registry
 
 from .state import State
 
-MOVES: Registry["Move"] = Registry()
+MOVES: Registry[Move] = Registry()
 
 MoveLike: TypeAlias = Callable[[State, Rng], None]  # a plain function will do, but cannot be saved
 

@@ -1,5 +1,7 @@
 """Gibbs sampling of each label, with the cluster parameters integrated out."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

@@ -6,6 +6,8 @@ round at each refusal. Since its first direction is random, the run as a whole i
 last Metropolis step allows for the changed chance of drawing that pair.
 """
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Gibbs sampling of each label, given the cluster parameters."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from mixing_distributions.common import arguments

@@ -11,6 +11,8 @@ much as Richardson and Green's (1997) do, with a histogram in place of the point
 over the points then draws their labels, and accepts or rejects the whole (Liu, 2001, section 9.4).
 """
 
+from __future__ import annotations
+
 import functools
 import math
 

@@ -6,6 +6,8 @@ and a cluster that empties becomes a spare. So births need no return to the kern
 reuse of Favaro and Teh (2013), with a Poisson number in place of their replacement of each atom.
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Iterator
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Slice sampling of all labels at once, given a draw of the mixing measure."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 

@@ -1,5 +1,7 @@
 """Moves that split a cluster in two, or merge two into one."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from mixing_distributions.checking.agreement import is_normalised

@@ -1,5 +1,7 @@
 """The state of a sampler, which is all that a move sees."""
 
+from __future__ import annotations
+
 import dataclasses
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
@@ -165,7 +167,7 @@ class State:
         clusters = Clusters(self.data, self.labels, self.theta)
         self.set_theta(learn(self.kernel, clusters, tuning or self.tuning, self.rng))
 
-    def become(self, other: "State") -> None:
+    def become(self, other: State) -> None:
         """Take over another chain's place. The kernel and the tuning stay the same objects."""
         vars(self.tuning).update(vars(other.tuning))
         vars(self.kernel).update(vars(other.kernel))
@@ -180,7 +182,7 @@ class State:
 
     def with_data(
         self, data: Array, current: Configuration, augmentation: Augmentation | None
-    ) -> "State":
+    ) -> State:
         state = State(self.kernel, data, current, self.tuning, self.rng, augmentation)
         state._frozen = self._frozen
         return state

@@ -1,5 +1,7 @@
 """What moves and results ask of a prior on partitions. A prior never changes: it is replaced."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from typing import Any, Self, TypeAlias
@@ -25,7 +27,7 @@ Fields: TypeAlias = dict[str, Any]
 
 NEW_GROUP = -1  # in place of a position: a group of which nothing has been seen
 
-PRIORS: Registry["PartitionPrior"] = Registry()
+PRIORS: Registry[PartitionPrior] = Registry()
 
 
 class PartitionPrior:

@@ -1,5 +1,7 @@
 """The Gamma prior on a concentration parameter, and draws from its posterior."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from typing import Any, TypeAlias

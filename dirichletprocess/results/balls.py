@@ -1,5 +1,7 @@
 """How far the posterior strays from the summary partition (Wade and Ghahramani, 2018)."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np

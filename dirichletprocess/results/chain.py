@@ -1,5 +1,7 @@
 """The recorded states of a sampler."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol, cast
 

@@ -1,5 +1,7 @@
 """Posterior means and medians, with credible limits."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from typing import Any, Self
 

@@ -1,5 +1,7 @@
 """Results that are meant to be read."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Iterable, Sequence
 

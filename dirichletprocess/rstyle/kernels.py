@@ -1,5 +1,7 @@
 """R's mixing objects, and the generic functions on them. Parameters are dicts of arrays."""
 
+from __future__ import annotations
+
 import inspect
 from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias, cast

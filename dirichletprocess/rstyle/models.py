@@ -1,5 +1,7 @@
 """R's constructors, with its default priors."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

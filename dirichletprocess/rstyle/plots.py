@@ -1,5 +1,7 @@
 """R's plots, as Matplotlib axes. `gg` and the arguments that only style a ggplot have no effect."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,7 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def _trace(dpobj: Model, name: str, ax: "Axes | None") -> "Axes":
+def _trace(dpobj: Model, name: str, ax: Axes | None) -> Axes:
     from ..plotting import canvas
 
     inference_of(dpobj).recorded()
@@ -23,17 +25,17 @@ def _trace(dpobj: Model, name: str, ax: "Axes | None") -> "Axes":
     return ax
 
 
-def AlphaTraceplot(dpobj: Model, gg: object = None, *, ax: "Axes | None" = None) -> "Axes":
+def AlphaTraceplot(dpobj: Model, gg: object = None, *, ax: Axes | None = None) -> Axes:
     """The concentration along the chain."""
     return _trace(dpobj, "alpha", ax)
 
 
-def ClusterTraceplot(dpobj: Model, gg: object = None, *, ax: "Axes | None" = None) -> "Axes":
+def ClusterTraceplot(dpobj: Model, gg: object = None, *, ax: Axes | None = None) -> Axes:
     """The number of clusters along the chain."""
     return _trace(dpobj, "n_clusters", ax)
 
 
-def LikelihoodTraceplot(dpobj: Model, gg: object = None, *, ax: "Axes | None" = None) -> "Axes":
+def LikelihoodTraceplot(dpobj: Model, gg: object = None, *, ax: Axes | None = None) -> Axes:
     """`chain.log_likelihood`."""
     return _trace(dpobj, "log_likelihood", ax)
 
@@ -44,8 +46,8 @@ def AlphaPriorPosteriorPlot(
     post_color: str = "#d95f02",
     gg: object = None,
     *,
-    ax: "Axes | None" = None,
-) -> "Axes":
+    ax: Axes | None = None,
+) -> Axes:
     """`plot_alpha`."""
     from ..plotting import chains
 

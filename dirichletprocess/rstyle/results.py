@@ -1,5 +1,7 @@
 """R's summaries of a model."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import Any, NamedTuple
 

@@ -1,5 +1,7 @@
 """The functions that advance a model. Each returns a new one."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

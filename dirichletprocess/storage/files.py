@@ -1,5 +1,7 @@
 """Save and load."""
 
+from __future__ import annotations
+
 import os
 from typing import Any
 

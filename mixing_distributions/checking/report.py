@@ -1,5 +1,7 @@
 """`check_kernel`: every check that a kernel's methods allow, and a report of what was found."""
 
+from __future__ import annotations
+
 import functools
 import warnings
 from collections.abc import Callable

@@ -1,5 +1,7 @@
 """A conjugate kernel from its sufficient statistics."""
 
+from __future__ import annotations
+
 import collections
 import math
 from collections.abc import Callable

@@ -1,5 +1,7 @@
 """The kernel contract."""
 
+from __future__ import annotations
+
 import copy
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self, TypeAlias
@@ -19,7 +21,7 @@ from .inheritance import NATURAL_SCALE, OPTIONAL, apply_subclass_rule, as_spelle
 from .scipy_copies import mend_copies
 from .tally import Tally
 
-KERNELS: Registry["MixingDistribution"] = Registry()
+KERNELS: Registry[MixingDistribution] = Registry()
 
 # A default that needs the updates, which are built on this contract and so hand it in.
 _defaults: dict[str, Callable[..., Theta]] = {}
@@ -330,11 +332,11 @@ class MixingDistribution:
 
     # For kernels that are made of others, and for tables and files
 
-    def _factors(self) -> "list[Factor]":
+    def _factors(self) -> list[Factor]:
         """The independent parts of a product, which algorithms then treat one by one."""
         return []
 
-    def _wrapped(self) -> "MixingDistribution | None":
+    def _wrapped(self) -> MixingDistribution | None:
         """The kernel that this one extends, and whose hyperparameters are its own."""
         return None
 

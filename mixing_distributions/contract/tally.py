@@ -1,5 +1,7 @@
 """A conjugate kernel as running statistics, which points join and leave one at a time."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from typing import NamedTuple

@@ -1,5 +1,7 @@
 """The default kernel of a series: a line, with heavy-tailed autoregressive noise about it."""
 
+from __future__ import annotations
+
 import math
 from typing import Any
 
@@ -194,7 +196,7 @@ class Autoregressive(Serial):
 
     # Updates
 
-    def _conjugate(self, x: Array, labels: Array, theta: Theta, rng: Rng) -> "_Lines":
+    def _conjugate(self, x: Array, labels: Array, theta: Theta, rng: Rng) -> _Lines:
         y = _columns(x)
         weights = _weights(y, _Laws(self, labels, theta).of(y), rng)
         return _Lines(self, y, weights)

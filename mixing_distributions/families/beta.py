@@ -1,5 +1,7 @@
 """Beta kernels for data on an interval (Kottas, 2006)."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping
 from typing import Any

@@ -1,5 +1,7 @@
 """Successes out of known numbers of trials."""
 
+from __future__ import annotations
+
 import math
 from typing import Any
 

@@ -1,5 +1,7 @@
 """How much of an earlier value's noise each value of a series carries on."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Categorical columns, each with its own levels."""
 
+from __future__ import annotations
+
 import functools
 import math
 from collections.abc import Sequence

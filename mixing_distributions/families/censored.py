@@ -1,5 +1,7 @@
 """Any kernel of one outcome, for values that are known only to lie in an interval."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import Any
 

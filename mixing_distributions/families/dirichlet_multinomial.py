@@ -1,5 +1,7 @@
 """Rows of counts that vary more than a multinomial's, such as reads of species or genes."""
 
+from __future__ import annotations
+
 import math
 from typing import Any
 

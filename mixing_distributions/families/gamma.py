@@ -1,5 +1,7 @@
 """The Gamma kernel for positive data."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Gaussian kernels with a conjugate normal-inverse-gamma base measure."""
 
+from __future__ import annotations
+
 import math
 from typing import Any
 

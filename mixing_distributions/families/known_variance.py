@@ -1,5 +1,7 @@
 """Gaussian clusters that differ in their means alone."""
 
+from __future__ import annotations
+
 import functools
 import math
 from typing import Any, NamedTuple

@@ -1,5 +1,7 @@
 """The log-normal kernel: a conjugate Gaussian on the log of the data."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from ..common.arrays import Array, Rng, Theta

@@ -1,5 +1,7 @@
 """A linear regression of the log of a positive response: the accelerated failure time model."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from ..common.arrays import Array, Rng, Theta

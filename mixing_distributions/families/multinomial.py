@@ -1,5 +1,7 @@
 """Rows of counts in several categories, such as a document's words."""
 
+from __future__ import annotations
+
 import math
 from typing import Any
 

@@ -1,5 +1,7 @@
 """The multivariate Gaussian kernel with a conjugate normal-inverse-Wishart base measure."""
 
+from __future__ import annotations
+
 import math
 from typing import Any
 

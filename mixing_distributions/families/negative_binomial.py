@@ -1,5 +1,7 @@
 """Counts that vary more than a Poisson's."""
 
+from __future__ import annotations
+
 import numpy as np
 from scipy.special import betainc, gammaln
 

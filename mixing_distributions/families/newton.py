@@ -1,5 +1,7 @@
 """Newton's method for generalised linear models, as a proposal and as an approximation."""
 
+from __future__ import annotations
+
 import math
 from typing import NamedTuple, Protocol
 

@@ -1,5 +1,7 @@
 """The normal distribution of one column, as a kernel's `conditional` gives it."""
 
+from __future__ import annotations
+
 import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri
 

@@ -1,5 +1,7 @@
 """The locally perturbed Gaussian kernel. Step numbers are those of Soriano and Ma (2019, 2.3)."""
 
+from __future__ import annotations
+
 import copy
 import math
 from typing import Self

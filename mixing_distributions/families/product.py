@@ -1,5 +1,7 @@
 """Independent kernels on different columns."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping
 from typing import Any
 

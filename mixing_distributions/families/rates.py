@@ -1,5 +1,7 @@
 """Kernels whose one parameter is a rate with a Gamma base measure: counts and waiting times."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

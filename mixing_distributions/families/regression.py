@@ -1,5 +1,7 @@
 """A linear regression in each cluster, with a conjugate normal-inverse-gamma base measure."""
 
+from __future__ import annotations
+
 import dataclasses
 import functools
 import math

@@ -1,5 +1,7 @@
 """Kernels for a response: a cluster effect, plus fixed effects that all clusters share."""
 
+from __future__ import annotations
+
 import math
 from typing import Any
 

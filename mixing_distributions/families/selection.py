@@ -1,5 +1,7 @@
 """Variable selection (Papathomas et al., 2012), as a base measure."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Gaussians whose mean and variance are independent under the base measure."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The scales of a series, which its trend, its steps and its outliers must not inflate."""
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The Student t kernel, whose clusters are not split by a few far points."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The von Mises kernel for angles."""
 
+from __future__ import annotations
+
 import numpy as np
 from scipy.special import i0e
 

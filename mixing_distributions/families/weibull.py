@@ -1,5 +1,7 @@
 """Weibull kernels for survival times, with and without right-censoring (Kottas, 2006)."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping
 from typing import Any

@@ -1,5 +1,7 @@
 """What the kernels that extend another share."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from ..common.arrays import Array, Rng, Theta, as_theta, join, size, take

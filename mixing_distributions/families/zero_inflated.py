@@ -1,5 +1,7 @@
 """A point mass at zero beside any one-column kernel."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping
 from typing import Any
 

@@ -3,6 +3,7 @@
 import ast
 import graphlib
 import inspect
+import pydoc
 import re
 import subprocess
 import sys
@@ -14,7 +15,11 @@ import dirichletprocess as dp
 import mixing_distributions as md
 from dirichletprocess import sklearn
 from dirichletprocess.moves.state import State
+from dirichletprocess.results.balls import CredibleBall
 from dirichletprocess.results.chain import Chain
+from dirichletprocess.results.criticism import LeaveOneOut
+from dirichletprocess.results.estimates import Estimate, PosteriorFrame
+from dirichletprocess.results.text import ResultTable, Text
 
 PINNED = Path(__file__).parents[1] / "public_api.txt"
 
@@ -49,6 +54,26 @@ def public():
     return found
 
 
+def callables():
+    """The public functions and classes, with the results and the methods that a user meets."""
+    others = [
+        *(CredibleBall, Estimate, LeaveOneOut, PosteriorFrame, PosteriorFrame.at, ResultTable),
+        *(ResultTable.lines, Text, dp.Move.__call__, md.Censored.from_events),
+        *(md.Conjugate.statistics, md.Conjugate.log_evidence, md.Conjugate.draw),
+    ]
+    found = {one.__qualname__: one for one in others} | public()
+    return {k: v for k, v in found.items() if inspect.isroutine(v) or inspect.isclass(v)}
+
+
+def signature(value):
+    """It is empty for a class that users do not make, or that has a constructor of Python's."""
+    if inspect.isclass(value) and (
+        value in (Chain, State) or not inspect.isfunction(value.__init__)
+    ):
+        return inspect.signature(value) if issubclass(value, tuple) else inspect.Signature()
+    return inspect.signature(value)
+
+
 def describe(name, value):
     if (
         not (inspect.isfunction(value) or inspect.isclass(value))
@@ -79,6 +104,22 @@ def test_every_public_function_and_class_has_a_docstring():
         for name, value in public().items()
         if any(f(value) for f in documented) and not inspect.getdoc(value)
     ]
+
+
+def test_signatures_show_the_names_of_types_and_not_their_definitions():
+    assert not [
+        name
+        for name, value in callables().items()
+        for p in [*signature(value).parameters.values(), signature(value)]
+        if len(shown := str(getattr(p, "return_annotation", p))) > 100 or "numpy." in shown
+    ]
+
+
+def test_chains_have_the_help_of_the_methods_that_they_take_from_their_model():
+    model = dp.HierarchicalDirichletProcess([[0.1, 1.3, 2.2], [1.2, 3.4, 5.1]], rng=1)
+    chains = dp.Chains([model])
+    assert inspect.signature(chains.plot) == inspect.signature(model.plot)
+    assert pydoc.render_doc(chains.group_weights).count(model.group_weights.__doc__[:60]) == 1
 
 
 def test_importing_loads_nothing_heavy():
