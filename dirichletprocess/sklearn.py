@@ -13,6 +13,7 @@ from mixing_distributions.common.reading import read_table
 from mixing_distributions.common.table import Data
 from mixing_distributions.contract.kernel import KernelLike
 
+from .docstrings import described
 from .extras import import_extra
 from .models.results import inference_of
 from .models.single import DirichletProcess
@@ -25,29 +26,45 @@ _validation: Any = import_extra("sklearn.utils.validation", "sklearn")
 __all__ = ["DirichletProcessMixture"]
 
 
+@described
 class DirichletProcessMixture(_base.DensityMixin, _base.BaseEstimator):
-    """A Dirichlet process mixture, fitted by MCMC. `X` has shape `(n, d)` throughout.
+    """A Dirichlet process mixture as a scikit-learn estimator, fitted by MCMC.
+
+    It can take the place of `GaussianMixture` in pipelines and cross-validation.
 
     Parameters
     ----------
-    kernel : MixingDistribution or str, optional
+    %(kernel)s
     alpha : float or GammaPrior, optional
-        As for `DirichletProcess`, with its defaults.
-    draws, burn_in, thin
-        As for `DirichletProcess.fit`.
-    missing : "error" or "integrate"
-        As for `DirichletProcess`.
+        The concentration. A number fixes it, and by default it is learned under `GammaPrior(2, 4)`.
+    draws : int
+        The number of draws to record.
+    burn_in : int, optional
+        The number of iterations to discard first, by default 500.
+    thin : int
+        The number of iterations for each recorded draw.
     random_state : int, Generator or RandomState, optional
-        As in `GaussianMixture`: None is NumPy's global state, and with an int every `sample`
-        repeats.
+        The seed, as in `GaussianMixture`. None uses NumPy's global state, and with an int every
+        call of `sample` gives the same points.
+    %(missing)s
 
     Attributes
     ----------
     model_ : DirichletProcess
+        The fitted model, with all its results.
     labels_ : ndarray, shape (n,)
-        `predict` of the training data.
+        What `predict` gives for the training data.
     n_clusters_ : int
         The number of clusters in `model_.partition()`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import dirichletprocess as dp
+    >>> from dirichletprocess.sklearn import DirichletProcessMixture
+    >>> X = np.array(dp.datasets.faithful().tolist())
+    >>> DirichletProcessMixture(draws=100, random_state=0).fit_predict(X).shape
+    (272,)
     """
 
     def __init__(
@@ -65,7 +82,18 @@ class DirichletProcessMixture(_base.DensityMixin, _base.BaseEstimator):
         self.draws, self.burn_in, self.thin, self.missing = draws, burn_in, thin, missing
 
     def fit(self, X: Data, y: object = None) -> Self:
-        """Run the sampler. `y` is ignored."""
+        """Run the sampler.
+
+        Parameters
+        ----------
+        %(X)s
+        %(y)s
+
+        Returns
+        -------
+        DirichletProcessMixture
+            The estimator itself.
+        """
         X, rng = self._validated(X, reset=True), self._seed()
         options: dict[str, Any] = {} if self.alpha is None else {"alpha": self.alpha}
         model = DirichletProcess(X, self.kernel, missing=self.missing, rng=rng, **options)
@@ -74,29 +102,94 @@ class DirichletProcessMixture(_base.DensityMixin, _base.BaseEstimator):
         return self
 
     def fit_predict(self, X: Data, y: object = None) -> Array:
-        """Fit, and return `labels_`."""
+        """Run the sampler, and label the training data.
+
+        Parameters
+        ----------
+        %(X)s
+        %(y)s
+
+        Returns
+        -------
+        ndarray of int, shape (n,)
+            The likeliest cluster of each row, which is also kept as `labels_`.
+        """
         return self.fit(X).labels_
 
     def predict(self, X: Data) -> Array:
-        """The likeliest cluster of each row, shape `(n,)`."""
+        """Assign each row to its likeliest cluster.
+
+        Parameters
+        ----------
+        %(X)s
+
+        Returns
+        -------
+        ndarray of int, shape (n,)
+            The labels, from 0 to `n_clusters_ - 1`.
+        """
         return self.predict_proba(X).argmax(axis=1)
 
     def predict_proba(self, X: Data) -> Array:
-        """Each row's probability of each cluster, shape `(n, n_clusters_)`."""
+        """The probability that each row belongs to each cluster.
+
+        Parameters
+        ----------
+        %(X)s
+
+        Returns
+        -------
+        ndarray, shape (n, C)
+            There is a column for each of the `n_clusters_` clusters, and each row sums to 1.
+        """
         X = self._checked(X)
         return self.model_.predict_proba(X)
 
     def score_samples(self, X: Data) -> Array:
-        """The log of the posterior mean density at each row, shape `(n,)`."""
+        """The logarithm of the posterior mean density at each row.
+
+        Parameters
+        ----------
+        %(X)s
+
+        Returns
+        -------
+        ndarray, shape (n,)
+            The log densities.
+        """
         X = self._checked(X)
         return self.model_.log_density(X)
 
     def score(self, X: Data, y: object = None) -> float:
-        """The mean of `score_samples`."""
+        """Score the model on some data. Higher is better.
+
+        Parameters
+        ----------
+        %(X)s
+        %(y)s
+
+        Returns
+        -------
+        float
+            The mean of `score_samples`.
+        """
         return float(self.score_samples(X).mean())
 
     def sample(self, n_samples: int = 1) -> tuple[Array, Array]:
-        """Predictive draws, `(n_samples, d)`, and the likeliest cluster of each, `(n_samples,)`."""
+        """Simulate new observations from the posterior predictive distribution.
+
+        Parameters
+        ----------
+        n_samples : int
+            The number of observations.
+
+        Returns
+        -------
+        X : ndarray, shape (n_samples, d)
+            The observations.
+        labels : ndarray of int, shape (n_samples,)
+            The likeliest cluster of each.
+        """
         _validation.check_is_fitted(self)
         seeded = dataclasses.replace(
             inference_of(self.model_), rng=np.random.default_rng(self._seed())

@@ -33,113 +33,192 @@ __all__ = [
 
 
 def faithful() -> Array:
-    """272 eruptions of Old Faithful: `eruptions` (duration) and `waiting`, in minutes.
+    """Eruptions of the Old Faithful geyser.
 
-    Azzalini and Bowman (1990), by way of R's `datasets`.
+    The data are from Azzalini and Bowman (1990), by way of R's datasets package.
+
+    Returns
+    -------
+    structured ndarray, shape (272,)
+        Its fields are `eruptions`, the duration, and `waiting`, both in minutes.
     """
     return _read("faithful.csv")
 
 
 def galaxies() -> Array:
-    """The `velocity` of 82 galaxies, in 1000 km/s.
+    """The velocities of galaxies, a classic test of density estimation.
 
-    Roeder (1990), by way of R's `MASS`. The 78th value is 26.960, as the MASS manual corrects it.
+    The data are from Roeder (1990), by way of R's MASS package.
+
+    Returns
+    -------
+    structured ndarray, shape (82,)
+        Its one field is `velocity`, in 1000 km/s. The 78th value is 26.960, as the MASS manual
+        corrects it.
     """
     return _read("galaxies.csv")
 
 
 def rats() -> Array:
-    """71 experiments: the rats with `tumours`, and all `rats`.
+    """Tumours among the rats of many experiments.
 
-    Tarone (1982), by way of R's `rstanarm`.
+    The data are from Tarone (1982), by way of R's rstanarm package.
+
+    Returns
+    -------
+    structured ndarray, shape (71,)
+        Its fields are `tumours`, the number of rats with one, and `rats`, the number in the
+        experiment.
     """
     return _read("rats.csv")
 
 
 def remission() -> Array:
-    """42 leukaemia patients: `weeks` in remission, `censored` (1 if right-censored), `treatment`.
+    """The remission times of leukaemia patients under two treatments.
 
-    Gehan (1965), by way of R's `MASS`.
+    The data are from Gehan (1965), by way of R's MASS package.
+
+    Returns
+    -------
+    structured ndarray, shape (42,)
+        Its fields are `weeks` in remission, `censored` (1 if the time is right-censored) and
+        `treatment`.
     """
     return _read("remission.csv")
 
 
 def coal() -> Array:
-    """The dates of 191 coal-mine disasters, as a decimal `year`.
+    """The dates of coal-mine disasters.
 
-    Jarrett (1979), by way of R's `boot`.
+    The data are from Jarrett (1979), by way of R's boot package.
+
+    Returns
+    -------
+    structured ndarray, shape (191,)
+        Its one field is `year`, with the date as its fraction.
     """
     return _read("coal.csv")
 
 
 def birthweight() -> Array:
-    """189 births: `low` (under 2.5 kg), `bwt` (grams), and the mother's risk factors.
+    """The weights of babies at birth, with their mothers' risk factors.
 
-    Those are `age`, `lwt` (weight in pounds), `race`, `smoke`, `ptl` (premature labours), `ht`
-    (hypertension), `ui` (uterine irritability) and `ftv` (visits to a physician).
-    Hosmer and Lemeshow (1989), by way of R's `MASS`.
+    The data are from Hosmer and Lemeshow (1989), by way of R's MASS package.
+
+    Returns
+    -------
+    structured ndarray, shape (189,)
+        Its fields are `low` (1 if under 2.5 kg), `bwt` (the weight in grams), and the mother's
+        `age`, `lwt` (weight in pounds), `race`, `smoke`, `ptl` (premature labours), `ht`
+        (hypertension), `ui` (uterine irritability) and `ftv` (visits to a physician).
     """
     return _read("birthweight.csv")
 
 
 def gvhd_positive() -> Array:
-    """9,083 cells of a patient with graft-versus-host disease: `CD4`, `CD8b`, `CD3`, `CD8`.
+    """Flow cytometry of the cells of a patient with graft-versus-host disease.
 
-    Brinkman et al. (2007), by way of R's `mclust`.
+    The data are from Brinkman et al. (2007), by way of R's mclust package.
+
+    Returns
+    -------
+    structured ndarray, shape (9083,)
+        Its fields are the markers `CD4`, `CD8b`, `CD3` and `CD8`.
     """
     return _read("gvhd_positive.csv.gz")
 
 
 def gvhd_control() -> Array:
-    """6,809 cells of a control patient, with the markers and the source of `gvhd_positive`."""
+    """Flow cytometry of the cells of a control patient, to compare with `gvhd_positive`.
+
+    The data are from Brinkman et al. (2007), by way of R's mclust package.
+
+    Returns
+    -------
+    structured ndarray, shape (6809,)
+        Its fields are the markers `CD4`, `CD8b`, `CD3` and `CD8`.
+    """
     return _read("gvhd_control.csv.gz")
 
 
 def iris() -> Array:
-    """150 flowers: four measurements in centimetres, and the `species`.
+    """Measurements of the flowers of three species of iris.
 
-    Anderson (1935), by way of R's `datasets`.
+    The data are from Anderson (1935), by way of R's datasets package.
+
+    Returns
+    -------
+    structured ndarray, shape (150,)
+        Its fields are `sepal_length`, `sepal_width`, `petal_length` and `petal_width`, in
+        centimetres, and `species`.
     """
     return _read("iris.csv")
 
 
 def crabs() -> Array:
-    """200 crabs: `species` and `sex`, which give four groups, and five measurements in millimetres.
+    """Measurements of crabs, whose two species and two sexes make four groups.
 
-    Campbell and Mahon (1974), by way of R's `MASS`.
+    The data are from Campbell and Mahon (1974), by way of R's MASS package.
+
+    Returns
+    -------
+    structured ndarray, shape (200,)
+        Its fields are `species` and `sex`, and in millimetres `frontal_lobe`, `rear_width`,
+        `carapace_length`, `carapace_width` and `body_depth`.
     """
     return _read("crabs.csv")
 
 
 def epilepsy() -> Array:
-    """The `seizures` of each of 59 values of `patient`, in each two-week `period` of four.
+    """The seizures of 59 patients with epilepsy, in each of four periods of two weeks.
 
-    Also their `treatment`, their `age`, and their `baseline` count over eight weeks.
-    Thall and Vail (1990), by way of R's `MASS`.
+    The data are from Thall and Vail (1990), by way of R's MASS package.
+
+    Returns
+    -------
+    structured ndarray, shape (236,)
+        Its fields are `patient`, `period`, `treatment`, `baseline` (the patient's count over eight
+        weeks), `age` and `seizures`.
     """
     return _read("epilepsy.csv")
 
 
 def motorcycle() -> Array:
-    """133 readings in a simulated crash: `time` in milliseconds, and head `acceleration` in g.
+    """The acceleration of the head in a simulated motorcycle crash.
 
-    Silverman (1985), by way of R's `MASS`.
+    The data are from Silverman (1985), by way of R's MASS package.
+
+    Returns
+    -------
+    structured ndarray, shape (133,)
+        Its fields are `time`, in milliseconds, and `acceleration`, in g.
     """
     return _read("motorcycle.csv")
 
 
 def airquality() -> Array:
-    """153 days in New York in 1973: `ozone`, `solar`, `wind` and `temperature`. NaN is missing.
+    """Daily air quality in New York in 1973, with missing values.
 
-    Chambers et al. (1983), by way of R's `datasets`.
+    The data are from Chambers et al. (1983), by way of R's datasets package.
+
+    Returns
+    -------
+    structured ndarray, shape (153,)
+        Its fields are `ozone`, `solar`, `wind` and `temperature`. NaN marks a missing value.
     """
     return _read("airquality.csv", float)
 
 
 def cosmesis() -> Array:
-    """95 patients' months to breast deterioration, between `lower` and `upper`; and `treatment`.
+    """Interval-censored times until patients' breasts deteriorated after treatment.
 
-    An infinite `upper` is an open end. Beadle et al. (1984), by way of R's `KMsurv`.
+    The data are from Beadle et al. (1984), by way of R's KMsurv package.
+
+    Returns
+    -------
+    structured ndarray, shape (95,)
+        Its fields are `lower` and `upper`, the months between which it happened, and `treatment`.
+        An infinite `upper` means that it was not seen to happen.
     """
     rows = _read("cosmesis.csv", (float, float, "U40"))
     rows["upper"][np.isnan(rows["upper"])] = np.inf
@@ -147,34 +226,55 @@ def cosmesis() -> Array:
 
 
 def nile() -> Array:
-    """The `flow` at Aswan in each `year` from 1871 to 1970, in 10^8 cubic metres.
+    """The yearly flow of the Nile at Aswan, from 1871 to 1970.
 
-    Cobb (1978), by way of R's `datasets`.
+    The data are from Cobb (1978), by way of R's datasets package.
+
+    Returns
+    -------
+    structured ndarray, shape (100,)
+        Its fields are `year` and `flow`, in 10^8 cubic metres.
     """
     return _read("nile.csv")
 
 
 def melanoma() -> Array:
-    """205 patients after surgery: `time`, `status`, `sex`, `age`, `year`, `thickness` and `ulcer`.
+    """The survival of patients after surgery for melanoma.
 
-    Time is in days, and thickness in mm. Status 1 is death from melanoma, 2 is alive, and 3 is
-    another death. Andersen et al. (1993), by way of R's `MASS`.
+    The data are from Andersen et al. (1993), by way of R's MASS package.
+
+    Returns
+    -------
+    structured ndarray, shape (205,)
+        Its fields are `time` (in days), `status`, `sex`, `age`, `year`, `thickness` (in
+        millimetres) and `ulcer`. Status 1 is death from melanoma, 2 is alive, and 3 is death from
+        another cause.
     """
     return _read("melanoma.csv")
 
 
 def sleepstudy() -> Array:
-    """The `reaction` time, in ms, of each of 18 `subject`s after 0 to 9 `days` of short sleep.
+    """The reaction times of 18 subjects after 0 to 9 days of short sleep.
 
-    Belenky et al. (2003), by way of R's `lme4`.
+    The data are from Belenky et al. (2003), by way of R's lme4 package.
+
+    Returns
+    -------
+    structured ndarray, shape (180,)
+        Its fields are `reaction`, in milliseconds, `days` and `subject`.
     """
     return _read("sleepstudy.csv")
 
 
 def sp500() -> Array:
-    """The daily `change` of the Standard and Poor's 500 index in the 1990s, in per cent.
+    """The daily returns of the Standard and Poor's 500 index in the 1990s.
 
-    There are 2,780 days. By way of R's `MASS`.
+    The data are from R's MASS package.
+
+    Returns
+    -------
+    structured ndarray, shape (2780,)
+        Its one field is `change`, in per cent.
     """
     return _read("sp500.csv")
 

@@ -16,6 +16,7 @@ from mixing_distributions.common.arrays import Array, Seed
 from mixing_distributions.common.registry import is_built_in
 from mixing_distributions.common.warning import ConvergenceWarning, ModelWarning, warn
 
+from ..docstrings import described
 from ..moves import threads
 from ..moves.split_merge import SplitMerge
 from ..moves.start import Start
@@ -45,11 +46,20 @@ _MOST_R_HAT, _LEAST_EFFECTIVE = 1.1, 100
 _MOST_CHAINS = 1000
 
 
+@described
 class Chains(PooledResults):
-    """Several chains of one model, with its every summary and plot on the pooled draws.
+    """Several chains of one model, with results from their pooled draws.
 
-    `fit_chains` returns one. `Chains(models)` pools models that you have run by hand, and warns
-    with a `ConvergenceWarning` when they disagree.
+    `fit_chains` returns one, and `Chains(models)` pools models that you have run yourself. It has
+    every result and plot of the model, such as `density` and `partition`. The updates and the
+    current state belong to a single chain, so ask one of `models` for those.
+
+    Parameters
+    ----------
+    models : list of models
+        Fitted models of one class, with the same data and kind of kernel, and different seeds.
+    starts : list of int, optional
+        The number of clusters that each chain started from, which labels the summary and plots.
 
     Attributes
     ----------
@@ -59,6 +69,11 @@ class Chains(PooledResults):
         The number of clusters that each started from.
     chain : Chain
         All their draws, one chain after the other.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the chains disagree, unless `starts` is given.
     """
 
     def __init__(self, models: Sequence[Model], starts: list[int] | None = None) -> None:
@@ -93,22 +108,34 @@ class Chains(PooledResults):
 
     @property
     def submodels(self) -> dict[str, Chains]:
-        """For each model among the values of your `step`, its chains."""
+        """The `Chains` of each model that was passed among `initial`, by name."""
         each = [model.submodels for model in self.models]
         return {name: pooled(Chains, [one[name] for one in each], None) for name in each[0]}
 
     @property
     def r_hat(self) -> dict[str, float]:
-        """Rank-normalised split R-hat of each label-free quantity. Near 1, the chains agree."""
+        """The rank-normalised split R-hat of each quantity, by name. Near 1, the chains agree.
+
+        The quantities are those that do not depend on how clusters are numbered: the number of
+        clusters, the log likelihood, the largest cluster's share of the points, the learned
+        parameters that belong to no cluster, and the values of your own `step`.
+        """
         return {name: diagnostics.r_hat(values) for name, values in self._traces().items()}
 
     @property
     def effective_size(self) -> dict[str, float]:
-        """The bulk effective sample size of each label-free quantity, over all chains."""
+        """The bulk effective sample size over all chains, for each quantity of `r_hat`, by name."""
         return {name: diagnostics.effective_size(values) for name, values in self._traces().items()}
 
     def summary(self) -> text.Text:
-        """The pooled posterior, and the diagnostics, as text to print."""
+        """Describe the pooled posterior, and say whether the chains agree.
+
+        Returns
+        -------
+        Text
+            A string to print, with a table of `r_hat` and `effective_size`. In a notebook it shows
+            as tables.
+        """
         inference, sizes = self._inference, self.effective_size
         r_hat, rows = self.r_hat, []
         for whole, parts in itertools.groupby(r_hat, key=lambda name: name.partition("[")[0]):
@@ -130,7 +157,17 @@ class Chains(PooledResults):
         )
 
     def plot_trace(self, ax: Panels = None, *, names: Sequence[str] | None = None) -> Array:
-        """The label-free quantities along each chain, or those in `names`, in an array of axes."""
+        """Plot quantities along each chain, to show whether the chains mix and agree.
+
+        Parameters
+        ----------
+        %(axes)s
+        %(names)s
+
+        Returns
+        -------
+        %(returns_axes)s
+        """
         from ..plotting import chains
 
         return chains.plot_traces(self._each_chain(), ax, names)
@@ -138,7 +175,21 @@ class Chains(PooledResults):
     def plot_partition_posterior(
         self, ax: Axes | None = None, *, alpha: float | None = None
     ) -> Axes:
-        """A box of `log_partition_posterior` for each start. A low box is a stuck chain."""
+        """Draw a box plot of `log_partition_posterior` for each start.
+
+        A box that lies below the others belongs to a chain that is stuck in a worse mode.
+
+        Parameters
+        ----------
+        %(ax)s
+        alpha : float, optional
+            The concentration to assume. By default it is the model's, and a learned one is
+            integrated out.
+
+        Returns
+        -------
+        %(returns_ax)s
+        """
         from ..plotting import chains
 
         return chains.plot_partition_posterior(
@@ -146,16 +197,41 @@ class Chains(PooledResults):
         )
 
     def to_arviz(self) -> Any:
-        """The label-free quantities of all chains, as ArviZ takes them. Needs the `arviz` extra."""
+        """Export the quantities that do not depend on how the clusters are numbered to ArviZ.
+
+        It needs the `arviz` extra. Chains of unequal length are cut to the shortest.
+
+        Returns
+        -------
+        arviz.InferenceData or xarray.DataTree
+            Whichever your version of ArviZ uses, with a `posterior` group of all the chains.
+        """
         return to_arviz(self._each_chain())
 
     def save(self, path: PathLike) -> Self:
-        """Write all chains to one file, for `dp.load`."""
+        """Write all the chains to one file, which `dp.load` opens.
+
+        Parameters
+        ----------
+        path : str or path
+            Where to write. An existing file is replaced only once the new one is complete.
+
+        Returns
+        -------
+        Chains
+            This object itself.
+        """
         saving.store().write(self, path)
         return self
 
     def copy(self) -> Self:
-        """An independent copy."""
+        """Copy all the chains.
+
+        Returns
+        -------
+        Chains
+            An independent copy.
+        """
         return copy.deepcopy(self)
 
     def __repr__(self) -> str:
@@ -301,31 +377,51 @@ def fit_chains(
     initial: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None = None,
     **options: Any,
 ) -> Chains:
-    """Run independent chains of a model from spread-out starts, in parallel through joblib.
+    """Run several chains of a model in parallel, from different starts, and compare them.
 
-    It warns with a `ConvergenceWarning` when they disagree. The draws do not depend on `n_jobs`
-    or on joblib's backend.
+    Agreement between such chains is the best evidence that the sampler has converged. They run
+    through joblib, and the draws do not depend on `n_jobs` or on joblib's backend.
 
     Parameters
     ----------
-    model
+    model : model
         Any model. It is not changed, and its own draws are not used.
-    chains, draws : int
-    initial_clusters : list, optional
-        Each chain's start, as a count or labels. By default, from 1 up to 50 clusters.
+    chains : int
+        The number of chains.
+    draws : int
+        The number of draws in each chain, after its warm-up.
+    initial_clusters : int or list, optional
+        Where the chains start: one number of clusters for all, or a list with a number or labels
+        for each. By default they are spread from 1 up to 50 clusters.
     n_jobs : int
-        As in joblib: -1 uses all cores, and 1 runs the chains one after the other.
-    rng : seed or numpy.random.Generator, optional
-        By default the streams follow from the model's own seed.
-    step, initial : optional
-        As for `fit`. `initial` may be a list with a dict for each chain. The step must keep all
-        its state in its values, and draw only from the `rng` that it is given.
+        The number of chains to run at once. As in joblib, -1 uses all cores.
+    rng : int or numpy.random.Generator, optional
+        The seed from which the chains' own seeds follow. By default it is the model's.
+    step : callable, optional
+        Your own part of the sampler, as for `fit`. It must keep all its state in its values, and
+        draw only from the `rng` that it is given.
+    initial : dict or list of dict, optional
+        The values of the first step, for all chains or for each.
     **options
-        `burn_in`, `thin`, `update_prior`, `keep_labels` and `progress`, as for `fit`.
+        Any of `burn_in`, `thin`, `update_prior`, `keep_labels` and `progress`, as for `fit`.
 
     Returns
     -------
     Chains
+        The chains, with the model's results on their pooled draws.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If R-hat is above 1.1 for some quantity.
+
+    Examples
+    --------
+    >>> import dirichletprocess as dp
+    >>> model = dp.DirichletProcess(dp.datasets.galaxies(), rng=1)
+    >>> chains = dp.fit_chains(model, chains=2, draws=500, n_jobs=1)
+    >>> len(chains.chain), "n_clusters" in chains.r_hat, chains.partition().shape
+    (1000, True, (82,))
     """
     from joblib import Parallel, delayed, effective_n_jobs
 

@@ -20,6 +20,7 @@ from mixing_distributions.contract.kernel import KernelLike, MixingDistribution
 from mixing_distributions.contract.serial import Serial
 from mixing_distributions.updates.rounding import Resolution
 
+from ..docstrings import described
 from ..inputs.layout import Layout
 from ..inputs.resolution import integrates, stated_widths, warn_of_spikes
 from ..inputs.times import read_series
@@ -38,37 +39,53 @@ from .model import Model
 from .special_results import ChangePointResults
 
 
+@described
 class ChangePoints(Model, ChangePointResults):
-    """Consecutive segments, each with parameters of its own from the kernel's base measure.
+    """A series that is cut into consecutive segments, whose number and ends are learned.
 
-    After m steps, a segment goes on with probability (m + alpha) / (m + alpha + beta), and no
-    segment comes back. Clusters are segments, numbered in time. `density`, `sample` and the like
-    are of the next observation.
+    Each segment has parameters of its own, drawn from the kernel's base measure. After m steps, a
+    segment goes on with probability (m + alpha) / (m + alpha + beta). No segment comes back; for
+    states that do, see `HiddenMarkovModel`. The model's clusters are the segments, numbered in
+    order of time. `density`, `sample` and the like are for the next observation.
 
     By default a segment has a level, perhaps a slope, and noise that may be autocorrelated and
     heavy-tailed. Several columns have the Gaussian kernel of a `DirichletProcess` instead, unless
-    `trend` or `autocorrelation` is given: they then share their changes and nothing else.
+    `trend` or `autocorrelation` is given. Each column then has the model of a single series, and
+    the columns share only the times of their changes.
 
     Parameters
     ----------
-    data : array of shape (n,) or (n, d)
-        In order of time.
+    data : array or table of shape (n,) or (n, d)
+        The observations, in order of time.
     kernel : MixingDistribution or str, optional
-        As for `DirichletProcess`. With one, the points of a segment are independent.
+        The distribution of one segment, or its name. If you give one, the points of a segment are
+        independent.
     alpha, beta : float or GammaPrior, optional
-        With no kernel given they are n and 1, so that a change costs about log n. If a kernel
-        or one of the two is given, each that is not given is `GammaPrior(1, 1)`.
+        The weights of going on and of ending a segment. By default they are n and 1, so that a
+        change lowers the log prior by about log n. If a kernel or one of the two is given, each
+        that is not given is learned under `GammaPrior(1, 1)`.
     trend, autocorrelation : bool, optional
-        Whether the default kernel has slopes, and autocorrelated noise. None decides from the data.
-        Several columns have neither unless one of the two is given.
+        Whether the default kernel has slopes, and whether its noise is autocorrelated. None leaves
+        that to the data. Several columns have neither unless one of the two is given.
     time : str, int or array of shape (n,), optional
-        The column of times, or the times: numbers or dates. By default a pandas index. They label
-        the results, and their spacing plays no part in the model. But a regression kernel that has
-        no other covariate takes them as its own, with dates as days since 1970.
+        The column of times, or the times themselves, as numbers or dates. By default a pandas index
+        serves. They label the results, and their spacing plays no part in the model. But a
+        regression kernel that has no other covariate takes them as its covariate, with dates as
+        days since 1970.
     initial_clusters : int or array of shape (n,), optional
-        The number of equal segments to start from, or labels whose runs are the segments.
-    resolution, missing, rng
-        As for `DirichletProcess`.
+        Where the sampler starts: a number of equal segments, or labels whose runs are the segments.
+    %(resolution)s
+    %(missing)s
+    %(rng)s
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import dirichletprocess as dp
+    >>> series = np.random.default_rng(0).normal(np.repeat([0, 10], 40))
+    >>> model = dp.ChangePoints(series, time=np.arange(1900, 1980), rng=1).fit(100)
+    >>> print(model.change_times(), model.forecast(5).median.shape)
+    [1940] (5,)
     """
 
     def __init__(
@@ -111,7 +128,7 @@ class ChangePoints(Model, ChangePointResults):
 
     @property
     def beta(self) -> float:
-        """The current weight of ending a segment. It can be set."""
+        """The weight of ending a segment, in the current state. It can be set."""
         return cast(SegmentPrior, self._state.prior).beta
 
     @beta.setter
@@ -123,13 +140,31 @@ class ChangePoints(Model, ChangePointResults):
         )
 
     def update_alpha(self) -> Self:
-        """Resample `alpha` and `beta`, where they are learned."""
+        """Resample whichever of `alpha` and `beta` are learned.
+
+        Returns
+        -------
+        %(returns_model)s
+        """
         return super().update_alpha()
 
     def change_observations(self, data: Data, *, time: str | int | Data | None = None) -> Self:
-        """Replace the data. With as many rows as before, this is exact, as for `DirichletProcess`.
+        """Replace the data. The kernel and the chain are kept.
 
-        With another number, the segments start afresh.
+        With as many rows as before, the segments are resampled from where they are, so a sampler
+        written around this call is exact. With another number, they start afresh.
+
+        Parameters
+        ----------
+        data : array or table of shape (m,) or (m, d)
+            The new observations, in order of time.
+        time : str, int or array of shape (m,), optional
+            Their times, given as when the model was made. With as many rows as before, the old
+            times are kept by default.
+
+        Returns
+        -------
+        %(returns_model)s
         """
         inference, state = self._inference, self._state
         table, times = read_series(data, time, self.kernel)
@@ -145,7 +180,21 @@ class ChangePoints(Model, ChangePointResults):
         return self
 
     def latent_update(self, log_likelihood: Callable[[Array], ArrayLike]) -> Self:
-        """As for `DirichletProcess`. Under the default kernel, neighbours move in turn."""
+        """Treat the series as latent values, and resample them by Metropolis steps.
+
+        It works as for `DirichletProcess`. Under the default kernel each value depends on its
+        neighbours, so neighbours are moved in turn rather than at once.
+
+        Parameters
+        ----------
+        log_likelihood : callable
+            It takes values for all times, in the shape of `data`, and returns the log likelihood of
+            each time's own observations, with shape `(n,)`.
+
+        Returns
+        -------
+        %(returns_model)s
+        """
         kernel = self.kernel
         if not isinstance(kernel, Serial):
             return super().latent_update(log_likelihood)
@@ -214,7 +263,7 @@ class ChangePoints(Model, ChangePointResults):
         return state
 
     def _reseat_incomplete(self) -> None:
-        """Its neighbours place a point."""
+        """A point with missing values needs no step of its own, since its neighbours place it."""
 
 
 def _first_count(n: int) -> int:

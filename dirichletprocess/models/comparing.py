@@ -17,18 +17,32 @@ from .results import Results, inference_of
 
 
 def bayes_factor(model: Results, other: Results) -> float:
-    """p(data | model) / p(data | other), for two priors on partitions with one kernel and data.
+    """The Bayes factor between two priors on partitions, for the same kernel and data.
 
-    The likelihood cancels, which leaves the ratio of the two priors on sampled partitions. The two
-    chains are combined by bridge sampling (Meng and Wong, 1996). It warns with a
-    `ConvergenceWarning` when few draws carry the estimate, and raises a ValueError when the chains
-    have next to nothing in common.
+    The likelihood cancels, which leaves the ratio of the two priors on the sampled partitions. The
+    two chains are combined by bridge sampling (Meng and Wong, 1996). To compare kernels, use
+    `compare`.
 
     Parameters
     ----------
-    model, other : DirichletProcess, PitmanYorProcess or MixtureOfFiniteMixtures
-        Or results of `fit_chains`. If one has no draws, a copy of it is fitted, since one chain
-        cannot show what it has never visited.
+    model, other : DirichletProcess, PitmanYorProcess, MixtureOfFiniteMixtures or Chains
+        The two models. If one has no draws, a copy of it is fitted, since one chain cannot show
+        what it has never visited.
+
+    Returns
+    -------
+    float
+        The probability of the data under `model`, divided by that under `other`.
+
+    Raises
+    ------
+    ValueError
+        If the two chains have next to nothing in common.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If only a few draws decide the estimate.
     """
     for each in (model, other):
         if not isinstance(each, Results):
@@ -54,20 +68,32 @@ def _fitted(model: Results, rivals: list[Draw]) -> Inference:
 
 
 def compare(models: Mapping[Any, Results | LeaveOneOut]) -> ResultTable:
-    """Rank fitted models of the same data by `loo()`, best first. Kernels and priors may differ.
+    """Rank fitted models of the same data by how well they predict it, as `loo()` measures that.
+
+    The models' kernels and priors may differ. A difference of less than twice its standard error is
+    no evidence for either model.
 
     Parameters
     ----------
     models : dict
-        Models or results of `fit_chains`, by name. For models of latent values, give what
-        `loo(log_likelihood=)` returns, with every constant of the likelihood included.
+        Fitted models or `Chains`, under names of your choice. For a model of latent values, give
+        what `loo(log_likelihood=...)` returns, with every constant of the likelihood included.
 
     Returns
     -------
     ResultTable
-        `model`, `loo` and its `standard_error`; the `difference` from the best, with its own
-        `difference_error`; and the number of `unreliable` points. A difference of under twice its
-        error is no evidence.
+        It has a row for each `model`, the best first. The other columns are `loo` and its
+        `standard_error`, the `difference` from the best and its `difference_error`, and the number
+        of `unreliable` points.
+
+    Examples
+    --------
+    >>> import dirichletprocess as dp
+    >>> waiting = dp.datasets.faithful()["waiting"]
+    >>> kernels = ["Exponential", "Gaussian"]
+    >>> fits = {name: dp.DirichletProcess(waiting, name, rng=1).fit(100) for name in kernels}
+    >>> print(dp.compare(fits)["model"])
+    ['Gaussian' 'Exponential']
     """
     if not (
         isinstance(models, Mapping)

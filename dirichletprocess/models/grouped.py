@@ -12,6 +12,7 @@ from mixing_distributions.common.arrays import Array
 from mixing_distributions.common.table import Table
 from mixing_distributions.updates.rounding import Resolution
 
+from ..docstrings import described
 from ..inputs.groups import By, Grouped, GroupNames, Groups
 from ..inputs.layout import Layout
 from ..inputs.resolution import integrates, stated_widths
@@ -20,14 +21,26 @@ from .model import Model
 from .special_results import GroupResults
 
 
+@described
 class GroupedModel(Model, GroupResults):
     """Points are in the order given: group after group, or as the rows of the one table."""
 
     def change_observations(self, groups: Groups, *, by: By = None) -> Self:
-        """Replace the data of the same groups, given as when the model was made.
+        """Replace the data of the same groups. The kernel and the chain are kept.
 
-        If every row stays in its group, this is exact, as for `DirichletProcess`. One array in
-        the shape of `data` means just that.
+        If every row stays in its group, the clusters get a Gibbs step, so a sampler written around
+        this call is exact.
+
+        Parameters
+        ----------
+        groups : list or dict of arrays, or one table
+            The new observations, given as when the model was made. One array in the shape of `data`
+            keeps every row in its group.
+        %(by)s
+
+        Returns
+        -------
+        %(returns_model)s
         """
         inference = self._inference
         plain = isinstance(groups, np.ndarray) and groups.dtype.kind in "fiu"

@@ -17,6 +17,7 @@ from mixing_distributions.families.gaussian import Gaussian
 from mixing_distributions.updates.margins import Observed
 from mixing_distributions.updates.rounding import Resolution
 
+from ..docstrings import described
 from ..inputs.groups import By, Grouped, Groups
 from ..inputs.resolution import integrates, warn_of_spikes
 from ..inputs.sequences import read_sequences
@@ -36,34 +37,45 @@ from .model import Model
 from .state_results import StateResults
 
 
+@described
 class HiddenMarkovModel(Model, StateResults):
-    """The sticky HDP-HMM of Fox et al. (2011): states that recur, whose number is learned.
+    """A series that moves among states which recur, and whose number is learned.
 
-    Clusters are states, and the points of a state are independent draws from the kernel. `density`,
-    `sample`, `predict` and the like are of the next observation; of several sequences, `group`
-    picks one, or "new" the start of another, and by default they are averaged.
+    This is the sticky HDP-HMM of Fox et al. (2011). The model's clusters are the states, and the
+    points of a state are independent draws from the kernel.
+
+    `density`, `sample`, `predict` and the like are for the next observation. If there are several
+    sequences, `group` picks one of them, `group="new"` is the start of another, and by default they
+    are averaged.
 
     Parameters
     ----------
-    data : array of shape (n,) or (n, d), or a list of them
-        In order of time. The sequences of a list share their states and transition matrix.
-    kernel : MixingDistribution or str, optional
-        As for `DirichletProcess`.
+    data : array or table of shape (n,) or (n, d), or a list of them
+        The observations, in order of time. The sequences of a list share their states and their
+        transition matrix.
+    %(kernel)s
     by : str, int or array of shape (n,), optional
-        For several sequences in one table: the column that tells them apart, or the labels.
+        If several sequences are in one table: the column that tells them apart, or the sequence of
+        each row.
     time : str, int or array of shape (n,), optional
-        As for `ChangePoints`. For a list of sequences, a column or a list of arrays.
+        The column of times, or the times themselves, which label the results as in `ChangePoints`.
+        For a list of sequences, give a column or a list of arrays.
     alpha : float or GammaPrior
-        How closely each row of the transition matrix follows its mean: the paper's alpha + kappa.
+        How closely each row of the transition matrix follows its prior mean. It is the paper's
+        alpha + kappa.
     gamma : float or GammaPrior
         The concentration of the states' overall weights. A larger one favours more states.
     stickiness : float, optional
-        The share of a row's mean that is set aside for staying, kappa / (alpha + kappa). By default
-        it is learned under a uniform prior. With 0, this is the model of Teh et al. (2006).
+        The share of a row's prior mean that is set aside for staying in the same state, which is
+        the paper's kappa / (alpha + kappa). By default it is learned under a uniform prior. With 0,
+        this is the model of Teh et al. (2006).
     truncation : int
-        The most states. An iteration's time grows with its square. The fit warns if it fills up.
-    initial_clusters, resolution, missing, rng
-        As for `DirichletProcess`.
+        The greatest number of states. The time of an iteration grows with its square, and `fit`
+        warns if it is too small.
+    %(initial_clusters)s
+    %(resolution)s
+    %(missing)s
+    %(rng)s
 
     Examples
     --------
@@ -111,41 +123,42 @@ class HiddenMarkovModel(Model, StateResults):
 
     @property
     def gamma(self) -> float:
-        """The current concentration of the states' overall weights."""
+        """The concentration of the states' overall weights, in the sampler's current state."""
         return cast(MarkovPrior, self._state.prior).gamma
 
     @property
     def stickiness(self) -> float:
-        """The current kappa / (alpha + kappa)."""
+        """The current share of a transition's prior mean that is set aside for staying."""
         return cast(MarkovPrior, self._state.prior).stickiness
 
     def update_alpha(self) -> Self:
-        """Resample `alpha`, `gamma` and `stickiness`, where they are learned.
+        """Resample whichever of `alpha`, `gamma` and `stickiness` are learned.
 
         Returns
         -------
-        HiddenMarkovModel
-            The model itself.
+        %(returns_model)s
         """
         return super().update_alpha()
 
     def change_observations(
         self, data: Groups, *, by: By = None, time: str | int | Data | None = None
     ) -> Self:
-        """Replace the data of the same sequences. The kernel and the chain stay as they are.
+        """Replace the data of the same sequences. The kernel and the chain are kept.
 
-        If every row stays in its sequence, this is exact, as for `DirichletProcess`. Otherwise the
-        rows are given states by the present parameters and transition matrix.
+        If every row stays in its sequence, a sampler written around this call is exact. Otherwise
+        the rows' states are drawn from the present parameters and transition matrix.
 
         Parameters
         ----------
-        data, by, time
-            As when the model was made. One array in the shape of `data` keeps the sequences.
+        data : array or table, or a list of them
+            The new observations. One array in the shape of the model's `data` keeps every row in
+            its sequence.
+        by, time : optional
+            The sequences and the times of the rows, given as when the model was made.
 
         Returns
         -------
-        HiddenMarkovModel
-            The model itself.
+        %(returns_model)s
         """
         inference, state = self._inference, self._state
         layout, groups = inference.layout, state.prior.groups

@@ -13,6 +13,7 @@ from mixing_distributions.common.arrays import Array, Rng, Seed
 from mixing_distributions.contract.kernel import KernelLike
 from mixing_distributions.updates.rounding import Resolution
 
+from ..docstrings import described
 from ..inputs.groups import By, Groups, read_groups
 from ..inputs.resolution import integrates, warn_of_spikes
 from ..moves.defaults import sweeps
@@ -27,27 +28,42 @@ from .defaults import choose_kernel
 from .grouped import GroupedModel, grouped_layout
 
 
+@described
 class HierarchicalDirichletProcess(GroupedModel):
-    """Groups that share clusters, each with its own weights (Teh et al., 2006). It is untruncated.
+    """Mixtures for several groups, which share clusters but give them different weights.
 
-    In results, `group` is a name or position. `group="new"` is a group not yet seen, and no group
-    means the common measure G0, which is also a new group's mean.
+    This is the model of Teh et al. (2006). Each group's mixing measure is a Dirichlet process
+    around a common measure G0, which is itself a Dirichlet process. Nothing is truncated.
+
+    In results, `group` is a group's name or position, and `group="new"` is a group not yet seen.
+    With no group, the result is for G0, which has the same mean as a new group but a narrower band.
 
     Parameters
     ----------
-    groups : list or dict of arrays, each of shape (n_j,) or (n_j, d)
-        Or one table, with `by`.
-    kernel : MixingDistribution or str, optional
-        As for `DirichletProcess`.
+    groups : list or dict of arrays, or one table
+        The observations of each group, with shape `(n_j,)` or `(n_j, d)`. One table needs `by`. Its
+        groups are then ordered by first appearance, and its points keep the order of the rows.
+    %(kernel)s
     alpha : float, list of float, or GammaPrior
-        How closely each group follows G0. Under a prior, each group learns its own.
+        The concentration of each group. A larger one makes the group follow G0 more closely. Under
+        a prior, each group learns its own.
     gamma : float or GammaPrior
-        The concentration of G0.
-    by : str, int or array of shape (n,), optional
-        The column that holds the group labels, or the labels. Groups are then ordered by first
-        appearance, and points keep the order of the rows.
-    initial_clusters, resolution, missing, rng
-        As for `DirichletProcess`.
+        The concentration of G0. A larger one favours more clusters in all.
+    %(by)s
+    %(initial_clusters)s
+    %(resolution)s
+    %(missing)s
+    %(rng)s
+
+    Examples
+    --------
+    >>> import dirichletprocess as dp
+    >>> flowers = dp.datasets.iris()[["petal_length", "species"]]
+    >>> model = dp.HierarchicalDirichletProcess(flowers, by="species", rng=1).fit(100)
+    >>> print(*model.group_names)
+    setosa versicolor virginica
+    >>> print(model.density([1.5], group="setosa") > model.density([1.5], group="virginica"))
+    [ True]
     """
 
     def __init__(
@@ -77,11 +93,16 @@ class HierarchicalDirichletProcess(GroupedModel):
 
     @property
     def gamma(self) -> float:
-        """The current concentration of G0."""
+        """The concentration of the common measure G0, in the current state."""
         return self._prior.gamma
 
     def update_gamma(self) -> Self:
-        """Resample the concentration of G0. If it is fixed, nothing happens."""
+        """Resample the concentration of the common measure G0. If it is fixed, nothing happens.
+
+        Returns
+        -------
+        %(returns_model)s
+        """
         self._state.set_prior(self._prior.with_new_gamma(self._state.rng))
         return self
 

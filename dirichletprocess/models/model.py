@@ -23,6 +23,7 @@ from mixing_distributions.updates.learning import learned
 from mixing_distributions.updates.margins import Observed
 from mixing_distributions.updates.parameters import update_parameters
 
+from ..docstrings import described
 from ..inputs.groups import GroupName
 from ..inputs.layout import Layout
 from ..inputs.resolution import augmentation_of
@@ -61,8 +62,21 @@ class WarmUp(NamedTuple):
     left: int
 
 
+@described
 class Model(Results):
-    """Updates work in place and return the model."""
+    """The methods that all models share.
+
+    A model holds the current state of its sampler and a chain of recorded states, called draws.
+    `fit` advances the state and records draws. Results such as `density` and `partition` summarise
+    the whole chain, whereas `labels`, `n_clusters` and `cluster_parameters` are of the current
+    state alone, which is a single draw and no estimate.
+
+    The updates that `fit` repeats are public, so you can write the loop yourself. They work in
+    place and return the model. Asking for a result never changes later draws.
+
+    In the shapes below, n is the number of observations, d the number of columns, m the number of
+    new points, K the number of clusters in one state, and C the number in `partition()`.
+    """
 
     _warm_up: WarmUp
 
@@ -110,7 +124,10 @@ class Model(Results):
 
     @property
     def alpha(self) -> Any:
-        """The current concentration: a number, one for each group, or None. It can be set."""
+        """The concentration in the current state. It can be set.
+
+        It is a number, or an array with one for each group, or None if the model has none.
+        """
         return copy.copy(self._state.prior.alpha)
 
     @alpha.setter
@@ -124,22 +141,29 @@ class Model(Results):
 
     @property
     def labels(self) -> Array:
-        """Each point's cluster in the current state, `(n,)`, from 0 to K - 1."""
+        """The cluster of each point in the current state, from 0 to K - 1, with shape `(n,)`."""
         return read_only(self._state.labels)
 
     @property
     def n_clusters(self) -> int:
-        """K, in the current state. For the answer, see `n_clusters_posterior` and `partition`."""
+        """The number of clusters in the current state, K.
+
+        This is a single draw. For an estimate, see `n_clusters_posterior` and `partition`.
+        """
         return len(self._state.counts)
 
     @property
     def points_per_cluster(self) -> Array:
-        """The size of each cluster in the current state, `(K,)`."""
+        """The size of each cluster in the current state, with shape `(K,)`."""
         return read_only(self._state.counts)
 
     @property
     def cluster_parameters(self) -> Theta:
-        """The current `theta`: read-only arrays of shape `(K, ...)`. It can be set."""
+        """The parameters of the clusters in the current state, which kernels call `theta`.
+
+        It is a dict of read-only arrays, each of shape `(K, ...)`. To change them, assign a whole
+        dict with the same names and shapes.
+        """
         return {name: read_only(value) for name, value in self._state.theta.items()}
 
     @cluster_parameters.setter
@@ -155,14 +179,27 @@ class Model(Results):
 
     @property
     def point_parameters(self) -> Theta:
-        """The parameters of each point's own cluster, in the current state: `(n, ...)` each."""
+        """The parameters of each point's own cluster in the current state.
+
+        It is a dict of arrays, each of shape `(n, ...)`.
+        """
         return take(self._state.theta, self._state.labels)
 
     def point_log_likelihood(self, x: Data | None = None) -> Array:
-        """Each unit's log density at a value of its own, under its current cluster, `(n,)`.
+        """The log density of a value for each unit, under the unit's current cluster.
 
-        That is the prior term of a Metropolis step on latent values. It is -inf outside the
-        kernel's support. By default `x` is the present data.
+        When the data are latent values in your own sampler, this is the prior term of a Metropolis
+        step on them.
+
+        Parameters
+        ----------
+        x : array of shape (n,) or (n, d), optional
+            A value for each unit, in the order of `data`. By default they are the present data.
+
+        Returns
+        -------
+        ndarray, shape (n,)
+            The log densities, with `-inf` for a value outside the kernel's support.
         """
         return self._own_log_likelihood(self._inference.x if x is None else self._encoded_values(x))
 
@@ -184,7 +221,13 @@ class Model(Results):
         return own_sampler.log_likelihood(self._state, x, *self._assignments(self._state))
 
     def log_likelihood(self) -> float:
-        """The log likelihood of each point under its own cluster, summed, in the current state."""
+        """The log likelihood of the data in the current state.
+
+        Returns
+        -------
+        float
+            The sum over the points of each one's log density under its own cluster.
+        """
         state = self._state
         kernel = (
             state.kernel
@@ -199,13 +242,18 @@ class Model(Results):
 
     @property
     def submodels(self) -> dict[str, Model]:
-        """The models among the values of your `step`, by name. Each has a chain of its own."""
+        """The models that were passed to `fit` among `initial`, by name. Each has a chain."""
         return dict(self._inference.submodels)
 
     # Steps
 
     def cluster_component_update(self) -> Self:
-        """Resample the labels, by each of `moves` in turn."""
+        """Resample which cluster each point belongs to, by each of `moves` in turn.
+
+        Returns
+        -------
+        %(returns_model)s
+        """
         state = self._state
         if not state.tuning.is_initialised:
             initialise_hyperparameters(state)
@@ -222,8 +270,12 @@ class Model(Results):
     def cluster_parameter_update(self) -> Self:
         """Resample each cluster's parameters, and any that all clusters share.
 
-        Hyperparameters that were left unset are resampled too, and so are rounded and missing
-        values.
+        The kernel's learned hyperparameters are resampled too, and so are the true values behind
+        rounded and missing observations.
+
+        Returns
+        -------
+        %(returns_model)s
         """
         state = self._state
         kernel, x, labels = state.kernel, state.data, state.labels
@@ -267,13 +319,31 @@ class Model(Results):
         return state.labels, state.theta
 
     def update_alpha(self) -> Self:
-        """Resample the concentration. If it is fixed, or the prior has none, nothing happens."""
+        """Resample the concentration. If it is fixed, or the model has none, nothing happens.
+
+        Returns
+        -------
+        %(returns_model)s
+        """
         state = self._state
         state.set_prior(state.prior.with_new_alpha(state.counts, state.rng))
         return self
 
     def update_prior(self) -> Self:
-        """Resample the hyperparameters of the base measure, given the current clusters."""
+        """Resample the hyperparameters of the base measure, given the current clusters.
+
+        This runs the kernel's `prior_parameters_update`. Hyperparameters that were left unset, or
+        are named in `hyperpriors`, are learned without it.
+
+        Returns
+        -------
+        %(returns_model)s
+
+        Raises
+        ------
+        KernelError
+            If the kernel has no `prior_parameters_update`.
+        """
         state = self._state
         state.kernel.require("prior_parameters_update", "update_prior")
         state.forget()
@@ -281,17 +351,21 @@ class Model(Results):
         return self
 
     def latent_update(self, log_likelihood: Callable[[Array], ArrayLike]) -> Self:
-        """Take the data as latent values, resample them by Metropolis steps, and reseat them.
+        """Treat the data as latent values, such as random effects, and resample them.
 
-        Each moves by itself, and then each cluster's move together. The new values are then
-        `data`. The steps tune themselves during the warm-up of `fit(step=...)`, or else during the
-        first 500 calls.
+        Metropolis steps move each value by itself, and then the values of each cluster together.
+        The new values become `data`, and their clusters are resampled. The steps tune themselves
+        during the warm-up of `fit(step=...)`, or else during the first 500 calls.
 
         Parameters
         ----------
         log_likelihood : callable
-            Takes values for all units, in the shape of `data`, and returns the log likelihood of
-            each unit's own observations, shape `(n,)`.
+            It takes values for all units, in the shape of `data`, and returns the log likelihood of
+            each unit's own observations, with shape `(n,)`.
+
+        Returns
+        -------
+        %(returns_model)s
         """
         state = self._state
         before = state.data, state.current, state.augmentation
@@ -308,22 +382,42 @@ class Model(Results):
     def parameter_update(
         self, name: str, value: ArrayLike, log_density: Callable[[Any], ArrayLike]
     ) -> Any:
-        """Metropolis steps on a parameter of your own. Returns its new value, in the same shape.
+        """Resample a parameter of your own sampler by Metropolis steps.
 
-        They tune themselves as those of `latent_update` do, and learn the parameter's covariance.
+        The steps tune themselves as those of `latent_update` do, and learn the parameter's
+        covariance.
 
         Parameters
         ----------
         name : str
-            Under which the model keeps that tuning, and reports the acceptance rate.
+            The name under which the model keeps that tuning and reports the acceptance rate.
         value : float or array
+            The present value of the parameter, of at most 1,000 numbers.
         log_density : callable
-            Takes a value, and returns its log posterior up to a constant.
+            It takes a value, and returns its log posterior density up to a constant.
+
+        Returns
+        -------
+        float or ndarray
+            The new value, in the shape of `value`.
         """
         return own_sampler.parameter(self._inference, name, value, log_density)
 
     def record(self, /, *, keep_labels: bool = True, **values: ArrayLike) -> Self:
-        """Append the current state to the chain, with any `values` of your own sampler."""
+        """Append the current state to the chain. Call it in each iteration of a loop of your own.
+
+        Parameters
+        ----------
+        keep_labels : bool
+            Whether to keep each point's cluster, which the summaries of the partition need.
+        **values : float or array
+            Values of your own sampler to record with the state. `chain[name]` and `value_summary`
+            give them back. Every draw must have the same names and shapes.
+
+        Returns
+        -------
+        %(returns_model)s
+        """
         inference = self._inference
         like = inference.draws[-1].values or None if inference.draws else None
         recorded = as_values(values, "record()", like) if values or like else NO_VALUES
@@ -352,9 +446,20 @@ class Model(Results):
         return self
 
     def cluster_label_predict(self, x: Data, *, group: GroupName = None) -> Array:
-        """One draw of labels for new points, shape `(m,)`, seated in turn in the current state.
+        """Draw a cluster for each of some new points, given the current state.
 
-        Labels from `n_clusters` on are new clusters. The model is not changed.
+        The points are seated one after another, so two of them may share a new cluster. The model
+        is not changed. For an answer that uses the whole chain, see `predict`.
+
+        Parameters
+        ----------
+        %(x)s
+        %(group)s
+
+        Returns
+        -------
+        ndarray of int, shape (m,)
+            The labels. Those from `n_clusters` on stand for new clusters.
         """
         points = self._inference.supported_points(x)
         seating = self._seating_for(len(points), self._position(group))
@@ -430,33 +535,62 @@ class Model(Results):
         step: Step | None = None,
         initial: Mapping[str, Any] | None = None,
     ) -> Self:
-        """Run the sampler, and append `draws` states to the chain.
+        """Run the sampler, and append its draws to the chain.
 
-        After Ctrl-C or an exception the model is valid, and holds every finished draw.
+        The first call begins with a warm-up that is not recorded. A later call goes on from where
+        the last one stopped. After Ctrl-C or an exception the model is still valid, and holds every
+        finished draw.
 
         Parameters
         ----------
         draws : int
+            The number of states to record.
         burn_in : int, optional
-            Iterations to discard first, in which step sizes adapt. By default 500 in the first
-            call, and in the first with a `step`; and none once the model has recorded a draw.
+            The number of iterations to run and discard first, during which step sizes adapt. By
+            default it is 500 in the first call, and in the first with a `step`, and otherwise 0
+            once the model has recorded a draw.
         thin : int
-            Iterations for each recorded draw.
+            The number of iterations for each recorded draw.
         update_prior : bool
-            Also resample the hyperparameters of the base measure.
+            Whether each iteration also calls `update_prior`. Hyperparameters that you left unset
+            are learned in any case.
         keep_labels : bool
-            Labels take a byte for each point and draw. Summaries of the partition need them.
+            Whether to record each point's cluster, which takes about a byte for each point and
+            draw. The summaries of the partition need them.
         progress : bool, optional
-            By default a bar appears for long work in a terminal or notebook.
-        checkpoint : path, optional
-            Save the model here every few seconds, and when the run ends for any reason.
+            Whether to show a progress bar. By default one appears for long work in a terminal or
+            notebook.
+        checkpoint : str or path, optional
+            A file to which the model is saved every few seconds, and when the run ends for any
+            reason.
         step : callable, optional
-            `step(model, values, rng)` begins every iteration, the warm-up's too. It updates your
-            own parameters, usually calls `change_observations` or `latent_update`, and returns a
-            dict of numbers and arrays. That is recorded, and is its next `values`.
+            Your own part of the sampler. `step(model, values, rng)` is called at the start of every
+            iteration, including those of the warm-up. It updates your own parameters, usually calls
+            `change_observations` or `latent_update`, and returns a dict of numbers and arrays. That
+            dict is recorded, and is the `values` of its next call.
         initial : dict, optional
             The `values` of the very first step. A later `fit` goes on from the last ones. A model
-            among them is copied, and then runs with this one; see `submodels`.
+            among them is copied, and then runs along with this one; see `submodels`.
+
+        Returns
+        -------
+        %(returns_model)s
+
+        Warns
+        -----
+        ConvergenceWarning
+            If a run of 200 draws or more has plainly not mixed.
+        PriorWarning
+            If the prior conflicts with the data, or is so wide that it decides the answer.
+        ModelWarning
+            If the draws show that the model does not suit the data.
+
+        Examples
+        --------
+        >>> import dirichletprocess as dp
+        >>> model = dp.DirichletProcess(dp.datasets.galaxies(), rng=1).fit(100)
+        >>> len(model.fit(50).chain)
+        150
         """
         draws, thin = arguments.count("draws", draws, least=0), arguments.count("thin", thin)
         first = own_sampler.first_values(self._inference, step, initial)
@@ -568,7 +702,17 @@ class Model(Results):
             )
 
     def burn(self, n: int) -> Self:
-        """Drop the first `n` draws of the chain."""
+        """Drop draws from the start of the chain.
+
+        Parameters
+        ----------
+        n : int
+            The number of draws to drop.
+
+        Returns
+        -------
+        %(returns_model)s
+        """
         if arguments.count("n", n, least=0) > len(self.chain):
             raise ValueError(f"Cannot burn {n} draws: the chain has {len(self.chain)}.")
         self._inference = self._inference.with_draws(self._inference.draws[n:])
@@ -577,14 +721,30 @@ class Model(Results):
         return self
 
     def copy(self) -> Self:
-        """An independent model that would go on to make the same draws."""
+        """Copy the model, with its chain and the state of its random numbers.
+
+        Returns
+        -------
+        Model
+            An independent model that would go on to make the same draws.
+        """
         return copy.deepcopy(self)
 
     def __copy__(self) -> Self:
         return self.copy()
 
     def save(self, path: PathLike) -> Self:
-        """Write the model to one file, for `dp.load`. The file is replaced whole or not at all."""
+        """Write the model to one file, which `dp.load` opens.
+
+        Parameters
+        ----------
+        path : str or path
+            Where to write. An existing file is replaced only once the new one is complete.
+
+        Returns
+        -------
+        %(returns_model)s
+        """
         saving.store().write(self, path)
         return self
 
@@ -596,17 +756,41 @@ class Model(Results):
         return f"<{type(self).__name__}: {extent}, {kernel}, {len(self.chain)} draws, {now}>"
 
     def summary(self) -> Text:
-        """The model, its posterior over the chain, and its current state, as text to print."""
+        """Describe the model, its posterior over the chain, and its current state.
+
+        Returns
+        -------
+        Text
+            A string to print. In a notebook it shows as tables.
+        """
         inference = self._inference
         lines = [*summaries.heading(inference), *summaries.posterior_lines(inference), ""]
         return Text("\n".join(map(one_line, lines + summaries.state_lines(inference))))
 
     def to_arviz(self) -> Any:
-        """The label-free quantities of the chain, as ArviZ takes them. Needs the `arviz` extra."""
+        """Export the quantities that do not depend on how the clusters are numbered to ArviZ.
+
+        It needs the `arviz` extra. The log likelihood is called `total_log_likelihood` there.
+
+        Returns
+        -------
+        arviz.InferenceData or xarray.DataTree
+            Whichever your version of ArviZ uses, with a `posterior` group of one chain.
+        """
         return to_arviz([self._inference.recorded()])
 
     def plot_trace(self, ax: Panels = None, *, names: Sequence[str] | None = None) -> Array:
-        """The label-free quantities along the chain, or those in `names`, in an array of axes."""
+        """Plot quantities along the chain, to show whether it has settled and mixes.
+
+        Parameters
+        ----------
+        %(axes)s
+        %(names)s
+
+        Returns
+        -------
+        %(returns_axes)s
+        """
         from ..plotting import chains
 
         return chains.plot_traces([self._inference.recorded()], ax, names)

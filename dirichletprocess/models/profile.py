@@ -16,6 +16,7 @@ from mixing_distributions.families.responses import Response
 from mixing_distributions.families.selection import Selected
 from mixing_distributions.updates.rounding import Resolution
 
+from ..docstrings import described
 from ..inputs.design import Design, categorical_columns, require_same_subjects
 from ..inputs.layout import Layout
 from ..inputs.resolution import stated_widths
@@ -30,34 +31,56 @@ from .single import DirichletProcess
 from .special_results import ProfileResults
 
 
+@described
 class ProfileRegression(DirichletProcess, ProfileResults):
-    """Cluster subjects by their covariates and their response together.
+    """A mixture that clusters subjects by their covariates and their response together.
 
     Within a cluster the covariates are independent, and the response follows a generalised linear
-    model with the cluster's own intercept. Methods that take new points, such as `predict` and
-    `density`, take covariates alone.
+    model with the cluster's own intercept. This suits correlated risk factors whose combinations
+    matter. Methods that take new points, such as `predict` and `density`, take covariates alone.
 
     Parameters
     ----------
     covariates : array or table of shape (n,) or (n, d)
-        Missing values are integrated out.
+        The variables whose profiles define the clusters. Missing values are integrated out.
     response : array of shape (n,), optional
-    response_model : "bernoulli", "binomial", "poisson", "normal" or "categorical"
+        The outcome of each subject. Without it, the covariates alone are clustered.
+    response_model : {"bernoulli", "binomial", "poisson", "normal", "categorical"}
+        The distribution of the response. The link is the logit for the first two, and then the log,
+        the identity and the multinomial logit.
     fixed_effects : array or table of shape (n,) or (n, p), optional
-        Numbers whose coefficients all clusters share. Centre and scale them to suit the priors.
-    trials, offset : number or array of shape (n,), optional
-        The trials of a binomial response; the log exposure of a Poisson one.
+        Numeric variables, such as confounders, whose coefficients all clusters share. Centre and
+        scale them to suit the priors.
+    trials : float or array of shape (n,), optional
+        The number of trials of a binomial response.
+    offset : float or array of shape (n,), optional
+        The log exposure of a Poisson response.
     covariate_types : "categorical", "continuous", or a list or dict of those, optional
-        By default text, pandas categories, and whole numbers with at most 10 distinct values are
-        categorical.
+        How to model each covariate. By default text, pandas categories, and whole numbers with at
+        most 10 distinct values are categorical, and the others are Gaussian.
     variable_selection : bool
-        Learn how much each covariate drives the clustering; see `covariate_relevance`.
+        Whether to learn how much each covariate drives the clustering; see `covariate_relevance`.
     concentration : float
-        Of the Dirichlet prior on the probabilities of categories.
+        The parameter of the symmetric Dirichlet prior on the probabilities of a covariate's levels.
     effect_prior, fixed_effect_prior : (degrees of freedom, scale)
-        Student t priors. For a normal response they are in units of its standard deviation.
-    alpha, moves, initial_clusters, resolution, rng
-        As for `DirichletProcess`. A `resolution` that you state is that of the covariates.
+        The Student t priors of the clusters' intercepts, and of the fixed effects' coefficients.
+        For a normal response, the scales are in units of its standard deviation.
+    %(alpha)s
+    %(moves)s
+    %(initial_clusters)s
+    resolution : "auto", float, list or dict
+        The step to which continuous covariates were rounded, as for `DirichletProcess`.
+    %(rng)s
+
+    Examples
+    --------
+    >>> import dirichletprocess as dp
+    >>> births = dp.datasets.birthweight()
+    >>> model = dp.ProfileRegression(births[["race", "smoke"]], births["low"], rng=1).fit(100)
+    >>> model.predict_response({"race": [1, 1], "smoke": [0, 1]}).shape
+    (2,)
+    >>> list(model.profiles())
+    ['cluster', 'size', 'variable', 'level', 'mean', 'lower', 'upper']
     """
 
     def __init__(
@@ -114,7 +137,19 @@ class ProfileRegression(DirichletProcess, ProfileResults):
         trials: Data | None = None,
         offset: Data | None = None,
     ) -> Self:
-        """As for `DirichletProcess`, where `data` are the covariates."""
+        """Replace the subjects' data, as for `DirichletProcess`.
+
+        Parameters
+        ----------
+        data : array or table of shape (m,) or (m, d)
+            The new covariates.
+        response, fixed_effects, trials, offset : optional
+            The rest of the new data. Give each that the model was made with, in the same form.
+
+        Returns
+        -------
+        %(returns_model)s
+        """
         table = read_table(data, "covariates").like(*profiles.covariates(self._inference))
         design, kernel = self._inference.layout.design, leaves(self.kernel)[-1]
         joined = _joined(design, table, kernel, response, fixed_effects, trials, offset)

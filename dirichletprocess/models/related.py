@@ -20,6 +20,7 @@ from mixing_distributions.updates import margins
 from mixing_distributions.updates.missing import roughly_filled
 from mixing_distributions.updates.rounding import Resolution
 
+from ..docstrings import described
 from ..inputs.groups import By, GroupName, Groups, read_groups
 from ..inputs.resolution import integrates, warn_of_spikes
 from ..moves.blocked import BlockedGibbs
@@ -37,34 +38,63 @@ from .grouped import GroupedModel, grouped_layout
 from .special_results import RelatedResults
 
 
+@described
 class RelatedMixtures(GroupedModel, RelatedResults):
     """Gaussian mixtures of related samples, whose clusters may differ in weight and in location.
 
-    This is the model of Soriano and Ma (2019). All its hyperparameters are learned, whatever
-    `update_prior` says. In results, `group` picks a sample; no group means all samples together,
-    with their shifts removed.
+    This is the model of Soriano and Ma (2019). A share `rho` of the weight goes to clusters that
+    are equally common in all samples. With probability `phi`, a cluster's mean is shifted in each
+    sample, by a Gaussian amount whose covariance is `epsilon` times the cluster's own.
+
+    A cluster's covariance is InvWishart(nu1, inverse of Psi1), and its mean is N(m1, covariance /
+    k0). The hyperparameters m1, k0 and Psi1 have the priors below. They are always learned,
+    whatever `update_prior` says.
+
+    In results, `group` picks a sample. With no group, the result is for all samples together, with
+    their shifts removed.
 
     Parameters
     ----------
-    samples : list or dict of arrays, each of shape (n_j,) or (n_j, p)
-        Or one table, with `by`.
+    samples : list or dict of arrays, or one table
+        The observations of each sample, with shape `(n_j,)` or `(n_j, p)`. One table needs `by`.
     psi_stick_breaking : bool
-        If False, all samples have the same weights, and rho is 1.
+        Whether weights may differ between samples. If False, `rho` is 1.
     kernel_perturbation : bool
-        If False, no cluster shifts, and phi is 0.
+        Whether clusters may shift between samples. If False, `phi` is 0.
     truncation : int
-        Components with shared weights; as many again have varying weights.
-    alpha : float or GammaPrior
+        The number of components whose weights are shared. As many again have weights that vary.
+        `fit` warns if it is too small.
+    %(alpha)s
     rho_prior, phi_prior : (a, b)
-        Beta priors on the weight that is shared, and on the share of clusters that shift.
+        The Beta priors of `rho` and of `phi`.
     epsilon_range : (low, high)
-        The uniform prior on a shift's covariance, as a multiple of its cluster's.
+        The limits of the uniform prior of `epsilon`.
     k0_prior : (shape, rate)
-    m2, s2 : arrays of shape (p,) and (p, p), default: the data's mean, and 100 covariances
-    nu1, nu2 : float, default: p + 2
-    psi2 : array of shape (p, p), default: such that a cluster's expected covariance is the data's
-    by, initial_clusters, resolution, missing, rng
-        As for `HierarchicalDirichletProcess`.
+        The Gamma prior of k0.
+    m2, s2 : arrays of shape (p,) and (p, p), optional
+        The mean and the covariance of the Gaussian prior of m1. By default they are the mean of the
+        data, and 100 times their covariance.
+    nu1, nu2 : float, optional
+        The degrees of freedom of the priors of a cluster's covariance, and of Psi1. By default each
+        is p + 2.
+    psi2 : array of shape (p, p), optional
+        The scale of the inverse-Wishart prior of Psi1. By default it is such that a cluster's
+        expected covariance is that of the data.
+    %(by)s
+    %(initial_clusters)s
+    %(resolution)s
+    %(missing)s
+    %(rng)s
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import dirichletprocess as dp
+    >>> rng = np.random.default_rng(0)
+    >>> first, second = rng.normal(0, 1, (40, 2)), rng.normal(0.5, 1, (60, 2))
+    >>> model = dp.RelatedMixtures([first, second], rng=1).fit(100)
+    >>> [sample.shape for sample in model.calibrate()]
+    [(40, 2), (60, 2)]
     """
 
     def __init__(
@@ -139,7 +169,12 @@ class RelatedMixtures(GroupedModel, RelatedResults):
         return self._kernel.phi
 
     def cluster_parameter_update(self) -> Self:
-        """Resample each cluster's covariance, centroid and shifts, and whether it has any."""
+        """Resample each cluster's covariance, its mean, whether it shifts, and its shifts.
+
+        Returns
+        -------
+        %(returns_model)s
+        """
         state, shape = self._state, (self.n_clusters, self._samples)
         cells = state.labels * self._samples + state.prior.groups
         state.set_theta(self._kernel.clusters_update(state.data, cells, *shape, state.rng))
@@ -147,13 +182,31 @@ class RelatedMixtures(GroupedModel, RelatedResults):
         return self
 
     def log_likelihood(self) -> float:
-        """The log likelihood of each point under its own cluster, summed, in the current state."""
+        """The log likelihood of the data in the current state.
+
+        Returns
+        -------
+        float
+            The sum over the points of each one's log density under its own cluster, as shifted in
+            its own sample.
+        """
         state = self._state
         kernel = margins.of_observed(self.kernel, state.recorded)
         return float(kernel.log_likelihood_totals(state.recorded, *self._assignments(state)).sum())
 
     def cluster_label_predict(self, x: Data, *, group: GroupName = None) -> Array:
-        """One draw of labels for new points, shape `(m,)`. Those from `n_clusters` on are new."""
+        """Draw a cluster for each of some new points, given the current state.
+
+        Parameters
+        ----------
+        %(x)s
+        %(group)s
+
+        Returns
+        -------
+        ndarray of int, shape (m,)
+            The labels. Those from `n_clusters` on stand for new clusters.
+        """
         measure = densities.posterior_measure(self._inference, None, self._position(group))
         points = self._inference.points(x)
         logs = mixtures.log_density(measure.kernel, points, measure.theta)

@@ -13,6 +13,7 @@ from mixing_distributions.common.reading import read_table
 from mixing_distributions.common.table import Data
 from mixing_distributions.contract.kernel import MixingDistribution, given_columns
 
+from ..docstrings import described
 from ..inputs.groups import GroupName
 from ..moves.base import MoveLike
 from ..results import conditional, densities, functionals, imputation
@@ -30,43 +31,41 @@ if TYPE_CHECKING:
     from ..plotting.canvas import Panels
 
 
+@described
 class Results(PartitionResults):
-    """Points `x` have shape `(m,)` or `(m, d)`. In a grouped model, `group` picks the group.
-
-    Every plot takes Matplotlib axes, or makes its own, and returns them.
-    """
+    """The results of a fit, which a model and `Chains` both have."""
 
     # What was fitted
 
     @property
     def data(self) -> Array:
-        """The observations, `(n,)` or `(n, d)`, read-only. Rows are in the order given."""
+        """The observations in the order given, as a read-only array of shape `(n,)` or `(n, d)`."""
         return read_only(self.kernel.decode(self._inference.x))
 
     @property
     def kernel(self) -> MixingDistribution:
-        """The model's own copy of the kernel, with every hyperparameter filled in."""
+        """The model's own copy of the kernel, with the current value of every hyperparameter."""
         return self._inference.kernel
 
     @property
     def resolution(self) -> Array:
-        """The width of the cell that a value of each column stands for, `(d,)`. 0 means exact."""
+        """The step to which each column is taken as rounded, with shape `(d,)`. 0 means exact."""
         rounding, width = self._inference.state.rounding, self._inference.layout.columns.width
         return np.zeros(width) if rounding is None else rounding.widths.copy()
 
     @property
     def chain(self) -> Chain:
-        """The recorded draws."""
+        """The recorded draws, as a `Chain`."""
         return self._inference.chain
 
     @property
     def moves(self) -> list[MoveLike]:
-        """The moves that `cluster_component_update` makes."""
+        """The list of moves that `cluster_component_update` makes."""
         return list(self._inference.moves)
 
     @property
     def acceptance_rates(self) -> dict[str, float]:
-        """The share of proposals accepted since the warm-up, for each kind of step."""
+        """The share of proposals accepted since the warm-up, as a dict by the kind of step."""
         return self._inference.state.tuning.rates()
 
     # The distribution of the data
@@ -74,15 +73,30 @@ class Results(PartitionResults):
     def density(
         self, x: Data, *, group: GroupName = None, given: Keys = None, columns: Keys = None
     ) -> Array:
-        """The posterior mean density at `x`, shape `(m,)`, with the new-cluster term.
+        """The posterior mean density, which is also the predictive density of a new point.
+
+        It includes the chance that the point opens a new cluster. For discrete data it is a
+        probability. `posterior_frame` adds a credible band.
 
         Parameters
         ----------
-        x : array of shape (m,) or (m, d)
-        given : list of names or positions, optional
-            The density is then that of the other columns, given these.
-        columns : list of names or positions, optional
-            The density is then that of these alone. `x` needs only these, and then those given.
+        %(x)s
+        %(group)s
+        %(given)s
+        %(columns)s
+
+        Returns
+        -------
+        ndarray, shape (m,)
+            The density at each point, which is 0 outside the kernel's support.
+
+        Examples
+        --------
+        >>> import dirichletprocess as dp
+        >>> model = dp.DirichletProcess(dp.datasets.faithful()["waiting"], rng=1).fit(100)
+        >>> short, between, long = model.density([54, 67, 80])
+        >>> print(between < short < long)
+        True
         """
         chosen: dict[str, Any] = (
             {} if given is None and columns is None else {"given": given, "columns": columns}
@@ -92,7 +106,20 @@ class Results(PartitionResults):
     def log_density(
         self, x: Data, *, group: GroupName = None, given: Keys = None, columns: Keys = None
     ) -> Array:
-        """The log of `density`, shape `(m,)`. On held-out points, it scores the model."""
+        """The logarithm of `density`. Its sum over held-out points scores the model.
+
+        Parameters
+        ----------
+        %(x)s
+        %(group)s
+        %(given)s
+        %(columns)s
+
+        Returns
+        -------
+        ndarray, shape (m,)
+            The log density at each point, which is `-inf` outside the kernel's support.
+        """
         if not self._is_conditional(given, columns):
             return densities.log_density(self._inference, x, self._position(group))
         question = ask(self._inference, x, columns, given)
@@ -101,19 +128,23 @@ class Results(PartitionResults):
     def survival(
         self, x: Data, *, group: GroupName = None, at: At | None = None, response: Key = None
     ) -> Array:
-        """The posterior mean of P(X > x), shape `(m,)`. `posterior_frame` gives its band.
+        """The posterior mean of the survival function, P(X > x).
+
+        `posterior_frame(x, kind="survival")` adds a credible band.
 
         Parameters
         ----------
         x : array of shape (m,) or (m, d)
-            With several columns, the inequality holds in all at once. With `at` or `response`, it
-            holds values of the outcome alone.
-        at : dict, optional
-            Values of covariates, by name or position, as in `{"age": 60, "arm": "B"}`. Any that are
-            left out are averaged over, if the kernel models them.
-        response : str or int, optional
-            The outcome. By default it is the censored column, or else the one that the kernel
-            does not condition on, or else the one that `at` leaves.
+            The points. With several columns, the inequality holds in all of them at once. With `at`
+            or `response`, or for censored data, `x` holds values of the outcome alone.
+        %(group)s
+        %(at)s
+        %(response)s
+
+        Returns
+        -------
+        ndarray, shape (m,)
+            The probability of exceeding each point.
         """
         if self._is_of_outcome(x, at, response) or self._is_conditional(None, None):
             return self.posterior_frame(
@@ -134,23 +165,38 @@ class Results(PartitionResults):
         at: At | None = None,
         response: Key = None,
     ) -> PosteriorFrame:
-        """The posterior mean of a function, with a pointwise credible band.
+        """The posterior of the density, or of a related curve, with a pointwise credible band.
+
+        Pass either `given` and `columns`, or `at` and `response`, but not both pairs.
 
         Parameters
         ----------
-        x : array of shape (m,) or (m, d)
-        level : float
-        kind : "density", "survival", "cdf" or "hazard"
-        group, given, columns : optional
-            As for `density`.
-        at, response : optional
-            As for `survival`. They take the place of `given` and `columns`.
+        x : array or table of shape (m,) or (m, d)
+            The points at which to evaluate the curve. With `at` or `response`, they are values of
+            the outcome alone.
+        %(level)s
+        kind : {"density", "survival", "cdf", "hazard"}
+            Which curve to give.
+        %(group)s
+        %(given)s
+        %(columns)s
+        %(at)s
+        %(response)s
 
         Returns
         -------
         PosteriorFrame
-            With `x`, `mean`, `median`, `lower` and `upper`. The band comes from one draw of the
-            mixing measure for each of up to 2,000 states along the chain.
+            It has `x`, and the curve's `mean`, `median`, `lower` and `upper`, each of shape `(m,)`.
+            The band comes from one draw of the mixing measure for each of up to 2,000 states along
+            the chain.
+
+        Examples
+        --------
+        >>> import dirichletprocess as dp
+        >>> model = dp.DirichletProcess(dp.datasets.faithful()["waiting"], rng=1).fit(100)
+        >>> frame = model.posterior_frame([55, 70, 85], kind="cdf")
+        >>> print(frame.mean.shape, (frame.lower < frame.upper).all())
+        (3,) True
         """
         inference, position = self._inference, self._position(group)
         is_stated = at is not None or response is not None
@@ -177,40 +223,83 @@ class Results(PartitionResults):
         response: str | int | None = None,
         group: GroupName = None,
     ) -> PosteriorFrame:
-        """The mean, or a quantile, of the remaining column at these covariates, with a band.
+        """The mean, or a quantile, of one column given the others, with a credible band.
 
-        The mean of two levels is the probability of the second, and that of angles is their mean
-        direction. Successes are out of one trial, unless the covariates hold the trials. The mean
-        of a censored outcome warns if it rests on extrapolation.
+        For an outcome of two levels, the mean is the probability of the second. For angles it is
+        the mean direction. For a binomial outcome it is the probability of success, or the mean
+        count if the covariates include the trials.
 
         Parameters
         ----------
-        covariates : table or array of shape (m,) or (m, p)
-            Matched by name. Without names they are all columns but the outcome, which is the
-            censored one, or the one that the kernel does not condition on, or else **the last**.
-        level : float
+        covariates : array or table of shape (m,) or (m, p)
+            The values at which to predict. Named columns are matched by name. Without names they
+            are all columns but the outcome. That is the censored column, or else the one that the
+            kernel does not condition on, or else **the last**.
+        %(level)s
         quantile : float, optional
+            A probability between 0 and 1. That quantile is then given in place of the mean.
         response : str or int, optional
-            The column to predict, where that is another. Any that remain are integrated out.
+            The column to predict, if it is not the default. Columns that are neither this nor
+            covariates are integrated out.
+        %(group)s
+
+        Returns
+        -------
+        PosteriorFrame
+            It has the covariates as `x`, and `mean`, `median`, `lower` and `upper`, each of shape
+            `(m,)`. The band is for the regression curve, not for a new observation.
+
+        Warns
+        -----
+        ExtrapolationWarning
+            If the mean of a censored outcome depends much on times beyond those observed.
+
+        Examples
+        --------
+        >>> import dirichletprocess as dp
+        >>> model = dp.DirichletProcess(dp.datasets.faithful(), rng=1).fit(100)
+        >>> waiting = model.regress({"eruptions": [1.8, 4.5]})
+        >>> print(waiting.mean.round(-1))
+        [50. 80.]
         """
         return conditional.regress(
             self._inference, covariates, level, quantile, response, self._position(group)
         )
 
     def impute(self, draws: int | None = None) -> Array:
-        """The data, with each missing value replaced by its posterior mean or likeliest level.
+        """Fill in the missing values of the data.
 
-        With `draws`, that many data sets, shape `(draws, n, d)`, each filled from another draw of
-        the chain: multiple imputation.
+        Parameters
+        ----------
+        draws : int, optional
+            The number of completed data sets to make for multiple imputation, each from another
+            draw of the chain. By default there is one, in which each missing value is replaced by
+            its posterior mean, or by its likeliest level if it is categorical.
+
+        Returns
+        -------
+        ndarray
+            It has the shape of `data`. With `draws`, it has a further first axis of that length.
         """
         return imputation.impute(self._inference, draws)
 
     def sample(
         self, n: int = 1, *, group: GroupName = None, at: At | None = None, response: Key = None
     ) -> Array:
-        """`n` independent draws from the posterior predictive, shape `(n,)` or `(n, d)`.
+        """Simulate new observations from the posterior predictive distribution.
 
-        With `at` or `response`, as for `survival`, they are values of the outcome alone, `(n,)`.
+        Parameters
+        ----------
+        n : int
+            The number of observations, which are independent of each other.
+        %(group)s
+        %(at)s
+        %(response)s
+
+        Returns
+        -------
+        ndarray, shape (n,) or (n, d)
+            The observations. With `at` or `response`, they are values of the outcome alone.
         """
         if at is None and response is None:
             return densities.sample(self._inference, n, self._position(group))
@@ -219,30 +308,73 @@ class Results(PartitionResults):
     def posterior_clusters(
         self, index: int | None = None, *, group: GroupName = None
     ) -> tuple[Array, Theta]:
-        """A draw of the mixing measure, given the current state or draw `index` of the chain.
+        """Draw the mixing measure from its posterior, given one state of the sampler.
+
+        The mixing measure is the discrete distribution G from which the clusters' parameters come.
+        It has infinitely many atoms, so sticks are broken until a weight of 1e-8 is left, or 10,000
+        times. Atoms of equal weight then share the rest, in such a number that its variance is
+        right.
+
+        Parameters
+        ----------
+        %(index)s
+        %(group)s
 
         Returns
         -------
         weights : ndarray, shape (M,)
-            The state's own clusters come first. Sticks are broken until 1e-8 is left, or 10,000
-            times, after which equal atoms share the rest, with the right variance.
+            The weight of each of the M atoms. The state's own clusters come first.
         theta : dict of ndarray, each of shape (M, ...)
+            The parameters of each atom.
         """
         return densities.posterior_measure(self._inference, index, self._position(group))[1:3]
 
     def posterior_function(
         self, index: int | None = None, *, group: GroupName = None
     ) -> Callable[[Data], Array]:
-        """The density of one `posterior_clusters` draw, as a function of `x`."""
+        """Draw a density from the posterior: the mixture over one draw of `posterior_clusters`.
+
+        Parameters
+        ----------
+        %(index)s
+        %(group)s
+
+        Returns
+        -------
+        callable
+            It takes m points, and returns the density at each, with shape `(m,)`.
+        """
         measure = densities.posterior_measure(self._inference, index, self._position(group))
         return densities.density_function(self._inference, measure)
 
     def prior_clusters(self, *, group: GroupName = None) -> tuple[Array, Theta]:
-        """As `posterior_clusters`, but from the prior, at the current hyperparameters."""
+        """Draw the mixing measure from its prior, at the current values of the hyperparameters.
+
+        Parameters
+        ----------
+        %(group)s
+
+        Returns
+        -------
+        weights : ndarray, shape (M,)
+            The weight of each of the M atoms. See `posterior_clusters` for how many there are.
+        theta : dict of ndarray, each of shape (M, ...)
+            The parameters of each atom.
+        """
         return densities.prior_measure(self._inference, self._position(group))[1:3]
 
     def prior_function(self, *, group: GroupName = None) -> Callable[[Data], Array]:
-        """The density of one `prior_clusters` draw, as a function of `x`."""
+        """Draw a density from the prior: the mixture over one draw of `prior_clusters`.
+
+        Parameters
+        ----------
+        %(group)s
+
+        Returns
+        -------
+        callable
+            It takes m points, and returns the density at each, with shape `(m,)`.
+        """
         measure = densities.prior_measure(self._inference, self._position(group))
         return densities.density_function(self._inference, measure)
 
@@ -255,21 +387,33 @@ class Results(PartitionResults):
         at: At | None = None,
         response: Key = None,
     ) -> PosteriorFrame:
-        """Quantiles of the distribution of one outcome.
+        """The posterior of quantiles of the distribution of one outcome.
+
+        Report the `median` of the result, since a few extreme draws can decide its mean.
 
         Parameters
         ----------
         q : float or array of shape (m,)
-        level : float
-        at, response : optional
-            As for `survival`.
+            The probabilities, between 0 and 1.
+        %(level)s
+        %(group)s
+        %(at)s
+        %(response)s
 
         Returns
         -------
         PosteriorFrame
-            With `q` as its `x`, and each quantile's `median`, `mean`, `lower` and `upper`. Of
-            right-censored data, a value beyond the last observed time is `inf`, and prints as "not
-            reached". If any draw's is, the data cannot give a mean, and `mean` repeats `median`.
+            It has `q` as its `x`, and each quantile's `median`, `mean`, `lower` and `upper`, with
+            shape `(m,)`. If the data are right-censored, a value beyond the last observed time is
+            `inf`, and prints as "not reached". If that happens in any draw, the data cannot give a
+            mean, and `mean` repeats `median`.
+
+        Examples
+        --------
+        >>> import dirichletprocess as dp
+        >>> model = dp.DirichletProcess(dp.datasets.galaxies(), rng=1).fit(100)
+        >>> print(model.quantile(0.5).median.round(-1))
+        [20.]
         """
         return conditional.quantile(self._inference, q, level, self._position(group), at, response)
 
@@ -281,22 +425,31 @@ class Results(PartitionResults):
         group: GroupName = None,
         new: bool = True,
     ) -> Estimate:
-        """The posterior of any function of the mixing measure.
+        """The posterior of any function of the mixing measure, such as the mixture's mean.
 
         Parameters
         ----------
         f : callable
             `f(weights, theta)` takes a draw as `posterior_clusters` gives it, and returns a number
-            or an array of fixed shape. The mean of the data is `weights @ theta["mean"]`.
-        level : float
+            or an array of fixed shape.
+        %(level)s
+        %(group)s
         new : bool
-            If False, leave out the atoms that hold no data, and scale the other weights up. Those
-            atoms are draws from the base measure, whose moments may be infinite.
+            If False, the atoms that hold no data are left out, and the other weights are scaled up.
+            Those atoms are draws from the base measure, whose moments may be infinite.
 
         Returns
         -------
         Estimate
-            With `median`, `mean`, `lower`, `upper` and `draws`.
+            It has the `median`, `mean`, `lower`, `upper` and `draws` of the function's value.
+
+        Examples
+        --------
+        >>> import dirichletprocess as dp
+        >>> model = dp.DirichletProcess(dp.datasets.faithful()["waiting"], rng=1).fit(100)
+        >>> mean = model.posterior_functional(lambda w, theta: w @ theta["mean"], new=False)
+        >>> print(round(mean.median, -1))
+        70.0
         """
         return functionals.functional(self._inference, f, level, self._position(group), new)
 
@@ -308,28 +461,47 @@ class Results(PartitionResults):
         *,
         group: GroupName = None,
     ) -> PosteriorFrame:
-        """The distribution function of a parameter under the mixing measure G, with a band.
+        """The distribution function of a cluster parameter under the mixing measure, with a band.
+
+        For a Poisson kernel, say, it shows how the rate varies across the population.
 
         Parameters
         ----------
-        parameter : str or callable, default: the first
-            A name as in `cluster_summary`, or a function that gives a number for each cluster of
-            `theta`.
-        x : array of shape (m,), default: a grid over the clusters' values
-        level : float
+        %(parameter)s
+        x : array of shape (m,), optional
+            The values of the parameter at which to evaluate it. By default they are a grid over the
+            clusters' values.
+        %(level)s
+        %(group)s
+
+        Returns
+        -------
+        PosteriorFrame
+            It has `x`, `mean`, `median`, `lower` and `upper`, each of shape `(m,)`.
         """
         return functionals.measure_cdf(self._inference, parameter, x, level, self._position(group))
 
     # Plots, which load Matplotlib only when one is asked for
 
     def plot(self, ax: Panels = None, *, level: float = 0.9) -> Any:
-        """The data and the fit.
+        """Plot the data and the fit.
 
-        One column gives a density with its credible band, or bars for counts. Two give a scatter
-        by cluster with density contours. More give a grid of pairs, for which `ax` is an array. A
-        kernel with `covariates` gives its response against each, with the mean, or survival
-        curves if it is censored. A profile regression gives its `profiles`, with a panel for each
-        variable.
+        One column gives a density with its credible band, or bars for counts. Two columns give a
+        scatter plot coloured by cluster, with contours of the density. More give a grid of pairs. A
+        kernel with `covariates` gives its response against each of them with the fitted mean, or
+        survival curves if it is censored. A profile regression gives its `profiles`, with a panel
+        for each variable.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes or an array of them, optional
+            Where to draw, with one for each panel. By default a new figure is made.
+        %(level)s
+
+        Returns
+        -------
+        matplotlib.axes.Axes or an array of them
+            The axes that were drawn on.
         """
         from ..plotting import fits
 
@@ -344,11 +516,23 @@ class Results(PartitionResults):
         response: Key = None,
         **style: Any,
     ) -> Axes:
-        """The survival curve with its band, beside Kaplan-Meier's or Turnbull's estimate.
+        """Plot the survival curve and its band, beside the Kaplan-Meier or Turnbull estimate.
 
-        `at` and `response` are as for `survival`, and a list of dicts gives a curve for each. The
-        empirical estimate is then that of the subjects with those very values, if there are ten
-        or more and no covariate is continuous. `style` takes `color` and `label`.
+        Parameters
+        ----------
+        %(ax)s
+        %(level)s
+        at : dict or list of dict, optional
+            Values of covariates, as for `survival`. A list gives a curve for each dict. The
+            empirical estimate is then that of the subjects with exactly those values, and is drawn
+            if there are ten or more and no covariate is continuous.
+        %(response)s
+        **style
+            The curve's `color` and `label`, and in a model of several groups its `group`.
+
+        Returns
+        -------
+        %(returns_ax)s
         """
         from ..plotting import survival
 
@@ -356,10 +540,18 @@ class Results(PartitionResults):
         return survival.plot_survival(self._inference, ax, level, group, at, response, **style)
 
     def plot_check(self, ax: Panels = None) -> Array:
-        """The data beside replicates from the fit, and quantile residuals, in an array of axes.
+        """Plot the data beside data simulated from the fit, and the quantile residuals.
 
-        Replicates of up to four columns need the kernel's `sample` or `sample_given`, and residuals
-        its `cdf`.
+        The simulations are shown for up to four columns, and need the kernel's `sample` or
+        `sample_given`. The residuals need its `cdf`.
+
+        Parameters
+        ----------
+        %(axes)s
+
+        Returns
+        -------
+        %(returns_axes)s
         """
         from ..plotting import checks
 
@@ -373,13 +565,25 @@ class Results(PartitionResults):
         level: float = 0.9,
         group: GroupName = None,
     ) -> Axes:
-        """`measure_cdf`, with its band."""
+        """Plot `measure_cdf`, the distribution of a cluster parameter, with its band.
+
+        Parameters
+        ----------
+        %(parameter)s
+        %(ax)s
+        %(level)s
+        %(group)s
+
+        Returns
+        -------
+        %(returns_ax)s
+        """
         from ..plotting import fits
 
         return fits.plot_measure(self._inference, parameter, ax, level, self._position(group))
 
     def _is_of_outcome(self, x: Data, at: At | None, response: Key) -> bool:
-        """Beside other columns, plain values are those of the censored outcome."""
+        """Whether `x` holds the outcome alone, as one column does if the outcome is censored."""
         if at is not None or response is not None:
             return True
         if not has_censored_outcome(self._inference):
@@ -387,7 +591,7 @@ class Results(PartitionResults):
         return np.isscalar(x) or len(read_table(x, "x").columns) == 1
 
     def _is_conditional(self, given: Keys, columns: Keys) -> bool:
-        """In a series, a kernel's own covariates may tell the time."""
+        """Whether to condition on some columns. A series does so on its kernel's covariates."""
         inference = self._inference
         timed = inference.state.prior.is_ordered and given_columns(
             inference.kernel, inference.x[0].size

@@ -16,6 +16,7 @@ from mixing_distributions.contract.kernel import KernelLike, MixingDistribution
 from mixing_distributions.updates.evidence import is_integrable
 from mixing_distributions.updates.rounding import Resolution
 
+from ..docstrings import described
 from ..inputs.layout import Layout
 from ..inputs.resolution import integrates, stated_widths, warn_of_spikes
 from ..moves.base import MoveLike
@@ -39,6 +40,7 @@ from .model import Model, put_together, take_apart
 from .special_results import FiniteResults, PitmanYorResults, SingleSampleResults
 
 
+@described
 class SingleSample(Model, SingleSampleResults):
     def __init__(
         self,
@@ -108,15 +110,20 @@ class SingleSample(Model, SingleSampleResults):
         return first if isinstance(first, CollapsedGibbs | PooledGibbs) else Gibbs()
 
     def change_observations(self, data: Data) -> Self:
-        """Replace the data, and reseat the points. The kernel and the chain stay as they are.
+        """Replace the data, and resample their clusters. The kernel and the chain are kept.
 
-        With as many rows as before, row i is the same unit with a new value, and the reseating is
-        a Gibbs step: a sampler written around this call is exact. With another number of rows,
-        they are seated by the predictive rule.
+        With as many rows as before, row i is taken as a new value of the same unit. The clusters
+        then get a Gibbs step, so a sampler written around this call is exact. With another number
+        of rows, the points are seated one after another by the predictive rule.
 
         Parameters
         ----------
-        data : array of shape (m,) or (m, d)
+        data : array or table of shape (m,) or (m, d)
+            The new observations, with the same columns as the old.
+
+        Returns
+        -------
+        %(returns_model)s
         """
         x = encode_supported(self.kernel, self._inference.layout.matched(read_table(data)))
         state = self._state
@@ -128,15 +135,21 @@ class SingleSample(Model, SingleSampleResults):
         )
 
     def explain(self, i: int) -> ResultTable:
-        """Where observation `i` would sit, and why, given all the others in the current state.
+        """Show the Gibbs step for one observation, given all the others in the current state.
+
+        Parameters
+        ----------
+        i : int
+            The row of the observation, counting from 0.
 
         Returns
         -------
         ResultTable
-            A row for each cluster, and a last one for a new cluster. `size` leaves the observation
-            out, and `probability` is proportional to `prior_weight` times `likelihood`. If the
-            kernel has a marginal likelihood, that is the predictive given the cluster's other
-            points; if not, it is the density at the cluster's current parameters.
+            It has a row for each `cluster`, and a last one for a new cluster. `size` leaves the
+            observation out, and `probability` is proportional to `prior_weight` times `likelihood`.
+            If the kernel has a marginal likelihood, `likelihood` is the predictive density given
+            the cluster's other points. If not, it is the density at the cluster's current
+            parameters.
         """
         n = len(self._state.data)
         if arguments.count("i", i, least=-n) >= n:
@@ -145,28 +158,37 @@ class SingleSample(Model, SingleSampleResults):
         return explain(self._inference.current(), x, i % n, self._inference.fixed_rng())
 
 
+@described
 class DirichletProcess(SingleSample):
-    """A Dirichlet process mixture.
+    """A Dirichlet process mixture, for estimating a density or finding clusters.
+
+    Each observation comes from the kernel, with parameters drawn from a random discrete
+    distribution G. G has a Dirichlet process prior, with concentration `alpha` and the kernel's
+    base measure. Observations that share their parameters form a cluster, and the number of
+    clusters is learned.
+
+    Make the model, call `fit`, and then ask for results such as `summary`, `plot`, `density` and
+    `partition`.
 
     Parameters
     ----------
-    data : array of shape (n,) or (n, d)
-        Or a list, a structured array, a dict of columns, or a pandas or polars object.
-    kernel : MixingDistribution or str, optional
-        By default a Gaussian: with full covariance up to 50 columns, and diagonal above that.
-    alpha : float or GammaPrior
-        A number fixes the concentration, and a prior learns it.
-    moves : list of Move, optional
-        By default, the best that the kernel supports.
-    initial_clusters : int or array of shape (n,), optional
-        The number of clusters to start from, or the labels themselves.
-    resolution : "auto", float, or one float for each column
-        The grid to which continuous values were rounded; 0 takes them as exact. "auto" finds it
-        from the ties in each column, if the kernel has a hyperparameter to learn.
-    missing : "error" or "integrate"
-        With "integrate", NaN marks a value that is missing at random, in the data and in new
-        points.
-    rng : seed or numpy.random.Generator, optional
+    %(data)s
+    %(kernel)s
+    %(alpha)s
+    %(moves)s
+    %(initial_clusters)s
+    %(resolution)s
+    %(missing)s
+    %(rng)s
+
+    Examples
+    --------
+    >>> import dirichletprocess as dp
+    >>> model = dp.DirichletProcess(dp.datasets.faithful(), rng=1).fit(100)
+    >>> model.partition().shape  # a cluster for each eruption
+    (272,)
+    >>> model.density({"eruptions": [2.0, 4.5], "waiting": [55, 80]}).shape
+    (2,)
     """
 
     def __init__(
@@ -186,14 +208,34 @@ class DirichletProcess(SingleSample):
         )
 
 
+@described
 class PitmanYorProcess(SingleSample, PitmanYorResults):
-    """A Pitman-Yor mixture, whose number of clusters grows as n to the power `discount`.
+    """A Pitman-Yor mixture, for data with many small clusters.
+
+    It generalises `DirichletProcess`. The number of clusters grows as n to the power `discount`,
+    where that of a Dirichlet process grows as log n.
 
     Parameters
     ----------
-    discount : float, at least 0 and below 1
-    data, kernel, alpha, moves, initial_clusters, resolution, missing, rng
-        As for `DirichletProcess`. A fixed `alpha` need only exceed `-discount`.
+    %(data)s
+    %(kernel)s
+    alpha : float or GammaPrior
+        The concentration. A number, which need only exceed `-discount`, fixes it. A `GammaPrior`
+        has it learned from the data.
+    discount : float
+        It is at least 0 and below 1, and is not learned. 0 gives a Dirichlet process.
+    %(moves)s
+    %(initial_clusters)s
+    %(resolution)s
+    %(missing)s
+    %(rng)s
+
+    Examples
+    --------
+    >>> import dirichletprocess as dp
+    >>> model = dp.PitmanYorProcess(dp.datasets.galaxies(), discount=0.3, rng=1).fit(100)
+    >>> print(model.n_clusters_posterior().sum().round(6))
+    1.0
     """
 
     def __init__(
@@ -222,18 +264,36 @@ class PitmanYorProcess(SingleSample, PitmanYorResults):
         )
 
 
+@described
 class MixtureOfFiniteMixtures(SingleSample, FiniteResults):
-    """A finite mixture with a prior on its number of components, K (Miller and Harrison, 2018).
+    """A finite mixture with a prior on its number of components (Miller and Harrison, 2018).
+
+    Use it when that number is the question, since a Dirichlet process overstates it.
+    `components_posterior` gives the answer.
 
     Parameters
     ----------
-    components : optional, default: `scipy.stats.geom(0.1)`
-        The prior on K: a SciPy discrete distribution (taken given K >= 1), a function of k, a dict
-        `{k: probability}`, an array `p[k]`, or a whole number that fixes K.
+    %(data)s
+    %(kernel)s
+    components : distribution, callable, dict, array or int, optional
+        The prior of the number of components, by default `scipy.stats.geom(0.1)`. It may be a
+        discrete SciPy distribution, which is conditioned on being at least 1, a function of k, a
+        dict `{k: probability}`, an array `p[k]`, or a whole number that fixes it.
     gamma : float
-        The weights are Dirichlet(gamma, ..., gamma).
-    data, kernel, moves, initial_clusters, resolution, missing, rng
-        As for `DirichletProcess`.
+        The weights of the components are Dirichlet(gamma, ..., gamma).
+    %(moves)s
+    %(initial_clusters)s
+    %(resolution)s
+    %(missing)s
+    %(rng)s
+
+    Examples
+    --------
+    >>> import dirichletprocess as dp
+    >>> waiting = dp.datasets.faithful()["waiting"]
+    >>> model = dp.MixtureOfFiniteMixtures(waiting, components={1: 0.5, 2: 0.5}, rng=1).fit(100)
+    >>> print(model.components_posterior().argmax())
+    2
     """
 
     def __init__(

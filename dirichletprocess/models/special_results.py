@@ -8,6 +8,7 @@ from mixing_distributions.common import arguments
 from mixing_distributions.common.arrays import Array, read_only
 from mixing_distributions.common.table import Data
 
+from ..docstrings import described
 from ..inputs.design import require_same_subjects
 from ..inputs.groups import By, GroupName, Groups
 from ..partitions.base import ExchangeablePrior
@@ -24,9 +25,19 @@ if TYPE_CHECKING:
 
 class SingleSampleResults(Results):
     def n_clusters_prior(self, n: int | None = None) -> Array:
-        """The prior of the number of clusters among `n` points: `p[k]` is the probability of k.
+        """The prior distribution of the number of clusters, which helps to choose `alpha`.
 
-        By default `n` is the size of the data. A learned concentration is integrated out.
+        A learned concentration is integrated out. The model need not have been fitted.
+
+        Parameters
+        ----------
+        n : int, optional
+            The number of points. By default it is the size of the data.
+
+        Returns
+        -------
+        ndarray
+            Entry k is the probability of k clusters.
         """
         n = len(self._inference.x) if n is None else arguments.count("n", n)
         prior = self._inference.prior_as(ExchangeablePrior, "n_clusters_prior")
@@ -42,61 +53,135 @@ class PitmanYorResults(Results):
 
 class FiniteResults(Results):
     def components_posterior(self) -> Array:
-        """The posterior of K, which counts empty components too: `p[k]` is the probability of k."""
+        """The posterior distribution of the number of components.
+
+        Unlike `n_clusters_posterior`, it also counts the components that hold no data.
+
+        Returns
+        -------
+        ndarray
+            Entry k is the probability of k components.
+        """
         return clusters.n_components(self._inference)
 
 
+@described
 class GroupResults(Results):
     @property
     def group_names(self) -> list[GroupName]:
-        """The groups' names, in order. Those of a list are 0, 1, ..."""
+        """The list of the groups' names. Groups that were given as a list are named 0, 1, ..."""
         return list(self._inference.group_names().names)
 
     @property
     def groups(self) -> Array:
-        """The position of each point's group, shape `(n,)`."""
+        """The position of each point's group in `group_names`, with shape `(n,)`."""
         self._inference.group_names()
         return read_only(self._inference.state.prior.groups)
 
     def group_weights(self) -> Array:
-        """Each group's posterior mean weight on each cluster of `partition()`, shape `(J, C)`.
+        """The posterior mean weight that each group gives to each cluster of `partition()`.
 
-        The weights are conditional on not opening a new cluster, so rows sum to 1.
+        Returns
+        -------
+        ndarray, shape (J, C)
+            There is a row for each of the J groups, in the order of `group_names`. The weights are
+            conditional on joining an existing cluster, so each row sums to 1.
         """
         return clusters.group_weights(self._inference)
 
     def plot(self, ax: Panels = None, *, level: float = 0.9, group: GroupName = None) -> Any:
-        """The data and the fit: a panel for each of the first 12 groups, or for `group` alone."""
+        """Plot the data and the fit, with a panel for each of the first twelve groups.
+
+        Parameters
+        ----------
+        %(axes)s
+        %(level)s
+        group : name or position, optional
+            Show this group alone.
+
+        Returns
+        -------
+        matplotlib.axes.Axes or an array of them
+            The axes that were drawn on.
+        """
         from ..plotting import fits
 
         return fits.plot(self._inference, ax, level, self._position(group))
 
 
+@described
 class RelatedResults(Results):
     def agreement(self) -> float:
-        """E[rho (1 - phi)]. It nears 1 when the samples have one distribution."""
+        """Measure how alike the samples are, in both the weights and the locations of clusters.
+
+        Returns
+        -------
+        float
+            The posterior mean of rho (1 - phi). It nears 1 if all samples have one distribution.
+        """
         return related.agreement(self._inference)
 
     def calibrate(self) -> list[Array]:
-        """The samples with their clusters' posterior mean shifts removed, each in its own shape."""
+        """Align the samples, by subtracting from each point the posterior mean of its shift.
+
+        Returns
+        -------
+        list of ndarray
+            The aligned points of each sample, in the sample's own shape.
+        """
         return self._inference.by_group(related.calibrated(self._inference))
 
     def weight_differs(self) -> list[Array]:
-        """For each sample, `(n_j,)`: the probability that each point's cluster varies in weight."""
+        """The probability that each point is in a cluster whose weight differs between samples.
+
+        Returns
+        -------
+        list of ndarray
+            For each sample, the probabilities of its points, with shape `(n_j,)`.
+        """
         return self._inference.by_group(related.weight_differs(self._inference))
 
     def location_differs(self) -> list[Array]:
-        """For each sample, `(n_j,)`: the probability that each point's cluster shifts."""
+        """The probability that each point is in a cluster whose location differs between samples.
+
+        Returns
+        -------
+        list of ndarray
+            For each sample, the probabilities of its points, with shape `(n_j,)`.
+        """
         return self._inference.by_group(related.location_differs(self._inference))
 
     def score(self, samples: Groups, *, by: By = None) -> Array:
-        """The mean log density of held-out points of each sample, shape `(J,)`."""
+        """Score the model on held-out points of each sample.
+
+        Parameters
+        ----------
+        samples : list or dict of arrays, or one table
+            The held-out points, given as when the model was made.
+        %(by)s
+
+        Returns
+        -------
+        ndarray, shape (J,)
+            The mean log predictive density of each sample's points. Higher is better.
+        """
         return related.score(self._inference, samples, by)
 
     def plot_differences(
         self, ax: Panels = None, *, columns: tuple[int | str, int | str] = (0, 1)
     ) -> Array:
-        """The points in two panels, coloured by `weight_differs` and by `location_differs`."""
+        """Plot the points in two panels, coloured by `weight_differs` and `location_differs`.
+
+        Parameters
+        ----------
+        %(axes)s
+        columns : pair of names or positions
+            The columns on the horizontal and the vertical axis.
+
+        Returns
+        -------
+        %(returns_axes)s
+        """
         from ..plotting import differences
 
         return differences.plot_differences(self._inference, ax, columns)
@@ -104,55 +189,104 @@ class RelatedResults(Results):
     def plot_calibration(
         self, ax: Panels = None, *, columns: tuple[int | str, int | str] = (0, 1)
     ) -> Array:
-        """The samples in two panels, before and after `calibrate`."""
+        """Plot the samples in two panels, before and after `calibrate`.
+
+        Parameters
+        ----------
+        %(axes)s
+        columns : pair of names or positions
+            The columns on the horizontal and the vertical axis.
+
+        Returns
+        -------
+        %(returns_axes)s
+        """
         from ..plotting import differences
 
         return differences.plot_calibration(self._inference, ax, columns)
 
 
+@described
 class ChangePointResults(Results):
     def change_probability(self) -> Array:
-        """The probability of a change after each point but the last, shape `(n - 1,)`."""
+        """The posterior probability of a change between each point and the next.
+
+        Returns
+        -------
+        ndarray, shape (n - 1,)
+            Entry i is the probability that a new segment begins at row i + 1.
+        """
         return changes.probability(self._inference)
 
     def change_times(self) -> Array:
-        """When each segment of `partition()` begins, but for the first; without times, its row."""
+        """Estimate when the changes happened, from the segments of `partition()`.
+
+        Returns
+        -------
+        ndarray, shape (changes,)
+            The time at which each segment after the first begins, or its row if there are no times.
+        """
         return changes.times(self._inference)[changes.segmentation(self._inference, "vi")[1:-1]]
 
     def parameter_path(self, parameter: Parameter = None, level: float = 0.9) -> PosteriorFrame:
-        """A parameter along time, with a band. `parameter` is as for `measure_cdf`."""
+        """The posterior of a parameter of the segment at each time, with a credible band.
+
+        Parameters
+        ----------
+        %(parameter)s
+        %(level)s
+
+        Returns
+        -------
+        PosteriorFrame
+            It has the times as `x`, and `mean`, `median`, `lower` and `upper`, each of shape
+            `(n,)`.
+        """
         return changes.parameter_path(self._inference, parameter, level)
 
     def forecast(self, steps: int, level: float = 0.9) -> PosteriorFrame:
-        """The next observations, allowing for changes still to come. The kernel must `sample`.
+        """Predict the next observations, allowing for changes that are still to come.
+
+        The forecast comes from up to 20,000 simulated futures, so the kernel needs `sample`.
 
         Parameters
         ----------
         steps : int
+            The number of observations to predict.
         level : float
             The probability that an observation falls within its interval.
 
         Returns
         -------
         PosteriorFrame
-            `x` runs from 1 to `steps`. `mean`, `median`, `lower` and `upper` have shape `(steps,)`,
-            or `(steps, d)` for several outcomes. They come from up to 20,000 simulated futures.
+            Its `x` runs from 1 to `steps`. Its `mean`, `median`, `lower` and `upper` have shape
+            `(steps,)`, or `(steps, d)` for several outcomes.
         """
         return forecasts.forecast(self._inference, steps, level)
 
     def score(self, later: Data) -> float:
-        """The log predictive density of a continuation of the series, summed over its changes.
-
-        It is that of all the points together, and warns if a few draws decide it.
+        """Score the model on a continuation of the series.
 
         Parameters
         ----------
         later : array of shape (m,) or (m, d)
             The observations that follow the data, in order of time.
+
+        Returns
+        -------
+        float
+            The log predictive density of all those points together, averaged over the changes that
+            may occur among them. Higher is better.
+
+        Warns
+        -----
+        ConvergenceWarning
+            If only a few draws decide the score.
         """
         return forecasts.score(self._inference, later)
 
 
+@described
 class ProfileResults(Results):
     @property
     def response_levels(self) -> list[str | float]:
@@ -168,25 +302,30 @@ class ProfileResults(Results):
         offset: Data | None = None,
         level: float | None = None,
     ) -> Any:
-        """The posterior mean response of new subjects, averaged over the clusters they might join.
+        """Predict the mean response of new subjects, averaged over the clusters they might join.
 
         A Poisson prediction is conditional on joining an existing cluster, since a new cluster's
-        mean under the t prior is infinite.
+        mean under the Student t prior is infinite.
 
         Parameters
         ----------
         covariates : array or table of shape (m,) or (m, d)
-        fixed_effects : array or table of shape (m,) or (m, p)
-            Needed if the model has them.
-        trials, offset : optional
-            By default one trial, which gives a probability, and an offset of 0, which gives a rate.
+            The covariates of the new subjects.
+        fixed_effects : array or table of shape (m,) or (m, p), optional
+            Their fixed effects, which are needed if the model has any.
+        trials : float or array of shape (m,), optional
+            The trials of a binomial response. By default there is one, which gives a probability.
+        offset : float or array of shape (m,), optional
+            The log exposure of a Poisson response. By default it is 0, which gives a rate.
         level : float, optional
-            Also give a credible interval for the mean response of subjects with these covariates.
+            The probability of a credible interval for the mean response of subjects with these
+            covariates. By default no interval is given.
 
         Returns
         -------
-        ndarray, or with `level` a PosteriorFrame
-            Of shape `(m,)`; for a categorical response `(m, R)`, in the order of `response_levels`.
+        ndarray, or PosteriorFrame if `level` is given
+            The predictions have shape `(m,)`. For a categorical response they have shape `(m, R)`,
+            with a column for each of `response_levels`.
         """
         design, x = profiles.design_of(self._inference), self._inference.points(covariates)
         require_same_subjects(
@@ -196,34 +335,57 @@ class ProfileResults(Results):
         return profiles.predict_response(self._inference, x, block, level)
 
     def fixed_effect_summary(self, level: float = 0.9, *, marginal: bool = False) -> ResultTable:
-        """Columns `name`, `mean`, `lower` and `upper`, with a row for each fixed effect.
-
-        A categorical response has a row for each fixed effect and level but the baseline.
+        """Estimate the coefficients of the fixed effects, with credible intervals.
 
         Parameters
         ----------
-        level : float
+        %(level)s
         marginal : bool
-            A log odds ratio within a cluster is larger than among subjects who merely share their
-            covariates. This gives the second, which plain logistic regression estimates. For a
-            normal or Poisson response the two are the same.
+            Whether to average over the clusters. A log odds ratio within a cluster is larger than
+            that among subjects who merely share their covariates. True gives the second, which is
+            what plain logistic regression estimates. For a normal or Poisson response the two are
+            the same.
+
+        Returns
+        -------
+        ResultTable
+            It has a row for each fixed effect, and the columns `name`, `mean`, `lower` and `upper`.
+            A categorical response has such rows for each level but the baseline.
         """
         return profiles.fixed_effects(self._inference, level, marginal)
 
     def covariate_relevance(self, level: float = 0.9) -> ResultTable:
-        """How much each covariate drives the clustering, from 0 to 1, with `variable_selection`.
+        """Estimate how much each covariate drives the clustering, from 0 to 1.
 
-        Columns `name`, `mean`, `lower` and `upper`, with a row for each covariate in order. It is
-        the probability that a cluster has its own distribution for that covariate.
+        Relevance is the probability that a cluster has a distribution of its own for the covariate,
+        rather than that of the whole sample. The model needs `variable_selection=True`.
+
+        Parameters
+        ----------
+        %(level)s
+
+        Returns
+        -------
+        ResultTable
+            It has a row for each covariate, and the columns `name`, `mean`, `lower` and `upper`.
         """
         return profiles.relevance(self._inference, level)
 
     def profiles(self, level: float = 0.9) -> ResultTable:
-        """The risk and the covariate profile of each cluster of `partition()`.
+        """Estimate the risk and the typical covariates of each cluster of `partition()`.
 
-        Columns `cluster`, `size`, `variable`, `level`, `mean`, `lower` and `upper`. The risk is the
-        mean response, for one trial or no offset, with fixed effects at their means. A categorical
-        covariate has each level's probability, and a continuous one its mean.
+        The risk is the mean response, for one trial or no offset, with the fixed effects at their
+        means. A categorical covariate is described by the probability of each level, and a
+        continuous one by its mean.
+
+        Parameters
+        ----------
+        %(level)s
+
+        Returns
+        -------
+        ResultTable
+            The columns are `cluster`, `size`, `variable`, `level`, `mean`, `lower` and `upper`.
         """
         return profiles.cluster_profiles(self._inference, level)
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from mixing_distributions.common.arrays import Array, read_only
 from mixing_distributions.common.table import Data
 
+from ..docstrings import described
 from ..inputs.groups import GroupName
 from ..results import states
 from ..results.estimates import PosteriorFrame
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from ..plotting.canvas import Panels
 
 
+@described
 class StateResults(Results):
     @property
     def group_names(self) -> list[GroupName]:
@@ -30,13 +32,13 @@ class StateResults(Results):
         return read_only(self._inference.state.prior.groups)
 
     def transition_matrix(self) -> Array:
-        """The posterior mean probability of a step from each state to each.
+        """The posterior mean probability of a step from each state to each other.
 
         Returns
         -------
         ndarray, shape (K, K)
-            Row j is for steps from state j of `partition()`. It is given that the step opens no
-            new state, so it sums to 1.
+            Row j is for steps from state j of `partition()`. It is conditional on the step opening
+            no new state, so it sums to 1.
         """
         return states.transition_matrix(self._inference)
 
@@ -46,8 +48,9 @@ class StateResults(Results):
         Returns
         -------
         ndarray, shape (n, K)
-            Column k is for state k of `partition()`, and rows sum to 1. A state of a draw counts
-            for the one that holds most of its points.
+            Column k is for state k of `partition()`, and each row sums to 1. States are renumbered
+            from draw to draw, so each is matched to the state of `partition()` that holds most of
+            its points.
         """
         return states.probabilities(self._inference)
 
@@ -62,99 +65,110 @@ class StateResults(Results):
         return states.change_probability(self._inference)
 
     def change_times(self) -> Array:
-        """When `partition()` enters another state, sequence by sequence.
+        """Estimate when the state changed, from `partition()`, one sequence after another.
 
         Returns
         -------
         ndarray, shape (changes,)
-            Times, or without them rows.
+            The time at which each new run of a state begins, or its row if there are no times.
         """
         return states.change_times(self._inference)
 
     def parameter_path(self, parameter: Parameter = None, level: float = 0.9) -> PosteriorFrame:
-        """A parameter of the state at each point, with a band.
+        """The posterior of a parameter of the state at each time, with a credible band.
 
         Parameters
         ----------
-        parameter : str or callable, optional
-            As for `measure_cdf`.
-        level : float
+        %(parameter)s
+        %(level)s
 
         Returns
         -------
         PosteriorFrame
-            With the times as `x`, and `mean`, `median`, `lower` and `upper` of shape `(n,)`.
+            It has the times as `x`, and `mean`, `median`, `lower` and `upper`, each of shape
+            `(n,)`.
         """
         return states.parameter_path(self._inference, parameter, level)
 
     def forecast(
         self, steps: int, level: float = 0.9, *, group: GroupName = None
     ) -> PosteriorFrame:
-        """The next observations, allowing for states not yet seen. The kernel must `sample`.
+        """Predict the next observations, allowing for states that have not been seen yet.
+
+        The forecast comes from up to 20,000 simulated futures, so the kernel needs `sample`.
 
         Parameters
         ----------
         steps : int
+            The number of observations to predict.
         level : float
             The probability that an observation falls within its interval.
         group : name or position, optional
-            The sequence, if there are several; or "new", for the start of another.
+            The sequence to continue, if there are several, or "new" for the start of another.
 
         Returns
         -------
         PosteriorFrame
-            `x` runs from 1 to `steps`. `mean`, `median`, `lower` and `upper` have shape `(steps,)`,
-            or `(steps, d)` for several outcomes. They come from up to 20,000 simulated futures.
+            Its `x` runs from 1 to `steps`. Its `mean`, `median`, `lower` and `upper` have shape
+            `(steps,)`, or `(steps, d)` for several outcomes.
         """
         return states.forecast(self._inference, steps, level, self._position(group))
 
     def score(self, later: Data, *, group: GroupName = None) -> float:
-        """The log predictive density of a continuation, summed over its states.
+        """Score the model on a continuation of the series.
 
         Parameters
         ----------
         later : array of shape (m,) or (m, d)
             The observations that follow the data, in order of time.
         group : name or position, optional
-            The sequence that they continue, if there are several; or "new", if they are another.
+            The sequence that they continue, if there are several, or "new" if they are another.
 
         Returns
         -------
         float
-            That of all the points together. It warns if a few draws decide it.
+            The log predictive density of all those points together, with their states summed out.
+            Higher is better.
+
+        Warns
+        -----
+        ConvergenceWarning
+            If only a few draws decide the score.
         """
         return states.score(self._inference, later, self._position(group))
 
     def plot(self, ax: Panels = None, *, level: float = 0.9, group: GroupName = None) -> Any:
-        """The series in the colours of `partition()`, above `state_probabilities()`.
+        """Plot the series in the colours of `partition()`, above `state_probabilities()`.
 
         Parameters
         ----------
-        ax : array of Matplotlib axes, optional
-            One for each of up to three columns, and one more.
+        ax : array of matplotlib.axes.Axes, optional
+            Where to draw: one for each of up to three columns, and one for the probabilities.
         level : float
-            Of the band about the states' mean, where the kernel has one.
+            The probability of the credible band around the states' mean, if the kernel has a mean.
         group : name or position, optional
-            Only this sequence. By default they are laid end to end.
+            Show this sequence alone. By default the sequences are laid end to end.
 
         Returns
         -------
-        ndarray of axes
+        %(returns_axes)s
         """
         from ..plotting import states
 
         return states.plot_states(self._inference, ax, level, self._position(group))
 
     def plot_check(self, ax: Panels = None) -> Array:
-        """The data beside replicates, and quantile residuals, each given the point's own state.
+        """Plot the data beside data simulated from the fit, and the quantile residuals.
+
+        Both are conditional on each point's own state.
 
         Parameters
         ----------
-        ax : array of Matplotlib axes, optional
+        %(axes)s
 
         Returns
         -------
-        ndarray of axes
+        %(returns_axes)s
         """
         from ..plotting import checks
 

@@ -19,9 +19,16 @@ _DONE, _FULL, _NO_WEIGHT = range(3)
 
 
 class CollapsedGibbs(Move):
-    """Neal's (2000) Algorithm 3, for a conjugate kernel with `log_marginal_likelihood`.
+    """Gibbs sampling of each point's cluster, with the clusters' parameters integrated out.
 
+    This is Algorithm 3 of Neal (2000). It needs a conjugate kernel with `log_marginal_likelihood`.
     It is compiled if the kernel has a `tally`, as the built-in ones do.
+
+    Examples
+    --------
+    >>> import dirichletprocess as dp
+    >>> dp.DirichletProcess(dp.datasets.galaxies(), moves=[dp.CollapsedGibbs()]).moves
+    [CollapsedGibbs()]
     """
 
     def check(self, state: State) -> None:

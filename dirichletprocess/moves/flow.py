@@ -25,17 +25,17 @@ _PROBE, _FIRST, _SECOND, _KEEP, _STEPS = range(5)  # what a run's uniforms decid
 
 
 class Flow(Move):
-    """Short runs in which points flow between two overlapping clusters, or into a new one.
+    """Short runs in which points flow from one cluster to an overlapping one, or to a new one.
 
-    It gives small clusters as much attention as large ones, so their number mixes fast. It needs
-    what `CollapsedGibbs` does, and goes well beside it.
+    It gives small clusters as much attention as large ones, so the number of clusters mixes fast.
+    It needs the same kind of kernel as `CollapsedGibbs`, and goes well beside it.
 
     Parameters
     ----------
     runs : int
-        Pairs drawn in each iteration.
+        The number of runs in each iteration, each between another pair of clusters.
     steps : int
-        Points offered in each run.
+        The number of points that are offered a move in each run.
     """
 
     def __init__(self, *, runs: int = 50, steps: int = 15) -> None:

@@ -15,14 +15,18 @@ from .sweep import UNSEATED, Sweep, log_predictive
 
 
 class Gibbs(Move):
-    """Neal's (2000) Algorithm 2 for a conjugate kernel, and Algorithm 8 for any other.
+    """Gibbs sampling of each point's cluster, given the clusters' parameters. It suits any kernel.
+
+    This is Algorithm 2 of Neal (2000) for a conjugate kernel, and Algorithm 8 for any other.
 
     Parameters
     ----------
     auxiliary : int
-        Algorithm 8's prior draws for each point, as candidates for a new cluster.
+        In Algorithm 8, the number of draws from the base measure that each point is offered as new
+        clusters.
     passes : int
-        Passes over the points in each iteration. In Algorithm 2 they share one likelihood table.
+        The number of passes over the points in each iteration. In Algorithm 2 they share one table
+        of likelihoods, so further passes are cheap.
     """
 
     def __init__(self, auxiliary: int = 3, *, passes: int = 1) -> None:

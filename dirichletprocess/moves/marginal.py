@@ -51,12 +51,16 @@ def suits(kernel: MixingDistribution) -> bool:
 
 
 class Marginal(Move):
-    """Trades whole shares between overlapping clusters of an `md.Gaussian` kernel, on large data.
+    """A move that reshapes, splits and merges overlapping `md.Gaussian` clusters in large data.
+
+    It sums the labels out, so it can shift many points at once. A proposal takes Metropolis steps
+    on a histogram of the data, and is then accepted or rejected on the data themselves, which keeps
+    it exact.
 
     Parameters
     ----------
     steps : int
-        Metropolis steps in a proposal. Their cost does not grow with the data.
+        The number of Metropolis steps in a proposal. Their cost does not grow with the data.
     rate : float
         The probability of making a proposal in an iteration.
     """

@@ -32,17 +32,19 @@ _BY_PREDICTIVE = 0.2
 
 
 class PooledGibbs(Move):
-    """Gibbs sampling among the clusters and a pool of prior draws. It suits any kernel.
+    """Gibbs sampling among the clusters and a pool of draws from the base measure.
 
-    For a conjugate kernel it also makes a `Gibbs` sweep now and then, since the predictive opens
-    clusters that no prior draw would hit.
+    It suits any kernel, and makes many passes over the points for only two calls to it. For a
+    conjugate kernel it also makes a `Gibbs` sweep now and then, since the predictive density opens
+    clusters that no draw from the base measure would hit.
 
     Parameters
     ----------
     atoms : float, optional
-        The mean size of the pool. By default from 40 on small data down to 3 on large.
+        The mean size of the pool. By default it runs from 40 on small data down to 3 on large.
     passes : int, optional
-        Passes over the points, which share one likelihood table. By default from 100 down to 4.
+        The number of passes over the points, which share one table of likelihoods. By default it
+        runs from 100 on small data down to 4 on large.
     """
 
     def __init__(self, *, atoms: float | None = None, passes: int | None = None) -> None:

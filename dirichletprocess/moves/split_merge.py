@@ -22,19 +22,21 @@ _FORGOTTEN = 60
 
 
 class SplitMerge(Move):
-    """Jain and Neal's split-merge moves: conjugate (2004) if possible, else non-conjugate (2007).
+    """Proposals to split one cluster in two, or to merge two, which escape local modes.
 
-    The conjugate move needs `log_marginal_likelihood`. The other needs a normalised prior density;
-    it proposes parameters by the kernel's Gibbs step, or else from a Laplace approximation.
+    These are the moves of Jain and Neal. The conjugate one (2004) is used if the kernel has
+    `log_marginal_likelihood`. The other (2007) needs a normalised prior density, and proposes
+    parameters by the kernel's Gibbs step, or else from a Laplace approximation. Use it beside a
+    move of single points, such as `Gibbs`.
 
     Parameters
     ----------
     scans : int
-        Restricted Gibbs scans that refine a proposed split. With 0, the conjugate move proposes
-        the points' first, sequential allocation (Dahl, 2003).
+        The number of restricted Gibbs scans that refine a proposed split. With 0, the conjugate
+        move allocates the points one after another, and proposes that (Dahl, 2003).
     proposals : float or "auto"
-        Proposals in each iteration. A fraction is the probability of making one. With "auto" the
-        warm-up sets it, by how often they are accepted and what they cost.
+        The number of proposals in each iteration. A fraction is the probability of making one. With
+        "auto" the warm-up sets it, by how often they are accepted and what they cost.
     """
 
     def __init__(self, *, scans: int = 3, proposals: float | str = 1) -> None:

@@ -35,13 +35,17 @@ class Configuration(NamedTuple):
 
 
 class State:
-    """What a move reads, and replaces through `assign`. Its arrays must not be written to.
+    """The state of the sampler, which a move reads and then replaces through `assign`.
+
+    A move must not write to its arrays.
 
     Attributes
     ----------
     data : ndarray, shape (n,) or (n, d)
-        Where the observations were rounded, these are the present draws of their true values.
+        The observations. Where they were rounded or are missing, these are the present draws of
+        their true values.
     kernel : MixingDistribution
+        The model's kernel, at the current values of its hyperparameters.
     """
 
     def __init__(
@@ -110,14 +114,15 @@ class State:
         return theta
 
     def assign(self, labels: ArrayLike, theta: Theta | None = None) -> None:
-        """Replace the labels and parameters. Clusters with no points are dropped.
+        """Replace the labels and the parameters. Clusters that have no points are dropped.
 
         Parameters
         ----------
         labels : array of int, shape (n,)
-            Positions in `theta`.
+            The new cluster of each point, as a position in `theta`.
         theta : dict of arrays, optional
-            For a conjugate kernel it may be left out, and is then drawn from its posterior.
+            The parameters of the clusters. For a conjugate kernel they may be left out, and are
+            then drawn from their posterior.
         """
         labels = np.asarray(labels)
         if labels.shape != (len(self.data),) or labels.dtype.kind not in "iu" or labels.min() < 0:

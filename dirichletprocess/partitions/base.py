@@ -13,6 +13,7 @@ from mixing_distributions.common.arrays import Array, Numbers, Rng
 from mixing_distributions.common.compiled import jit_allocating
 from mixing_distributions.common.registry import Registry
 
+from ..docstrings import described
 from .concentration import GammaPrior
 from .requirements import require, require_hyperpriors
 from .seating import NO_GROUPS, Seating
@@ -30,23 +31,27 @@ NEW_GROUP = -1  # in place of a position: a group of which nothing has been seen
 PRIORS: Registry[PartitionPrior] = Registry()
 
 
+@described
 class PartitionPrior:
-    """A prior on partitions: all that moves, results and files ask of one.
+    """The base class of priors on partitions, with all that moves, results and files ask of one.
 
-    A subclass keeps the defaults that suit it; most subclass `ExchangeablePrior`. A prior never
-    changes, since draws share it: `replace` makes another. Throughout, `counts` is the number of
-    points in each cluster, `(K,)`, and `group` is the position of a group, or None.
+    For a prior of your own, you will usually subclass `ExchangeablePrior`. A subclass keeps the
+    defaults that suit it. A prior must never be changed in place, since recorded draws share it;
+    `replace` makes a changed copy.
 
     Attributes
     ----------
     offset : float
-        A point joins a cluster with weight `counts[k] + offset`.
+        A point joins cluster k with weight `counts[k] + offset`, where `counts` are the sizes of
+        the clusters without it.
     alpha : float, ndarray or None
         The concentration, if there is one.
     alpha_prior : GammaPrior or None
+        The prior of the concentration, if that is learned.
     most_clusters : float
+        The greatest number of clusters that is possible, which is infinite by default.
     groups : ndarray of int, shape (n,)
-        Each point's group; empty if there are none.
+        The position of each point's group. It is empty if there are no groups.
     has_new_groups : bool
         Whether results may be asked of a group that has not been seen.
     is_serial : bool
@@ -72,7 +77,7 @@ class PartitionPrior:
         PRIORS.add(cls)
 
     def replace(self, **changes: object) -> Self:
-        """A copy with some attributes changed.
+        """Copy the prior, with some attributes changed.
 
         Parameters
         ----------
@@ -82,6 +87,7 @@ class PartitionPrior:
         Returns
         -------
         PartitionPrior
+            The copy, which shares the other attributes.
         """
         new = object.__new__(type(self))
         new.__dict__ = self.__dict__ | changes
@@ -92,61 +98,69 @@ class PartitionPrior:
 
         Returns
         -------
-        dict of numbers or arrays
+        dict
+            Numbers or arrays, by name. By default it holds `alpha`, if there is one.
         """
         return {} if self.alpha is None else {"alpha": self.alpha}
 
     def hyperpriors(self) -> dict[str, str]:
-        """In words, the prior of each of `values` that is learned.
+        """Describe the priors of the learned parameters, for the summary.
 
         Returns
         -------
         dict of str
+            A description for each of `values` that is learned.
         """
         return {"alpha": str(self.alpha_prior)} if self.alpha_prior else {}
 
     # For moves
 
     def with_new_alpha(self, counts: Array, rng: Rng) -> Self:
-        """The prior after a Markov chain step on its parameters. By default they are fixed.
+        """Take a Markov chain step on the prior's own parameters. By default they are fixed.
 
         Parameters
         ----------
-        counts : ndarray, shape (K,)
-        rng : numpy.random.Generator
+        %(counts)s
+        %(generator)s
 
         Returns
         -------
         PartitionPrior
+            The prior with its new parameters, made by `replace`.
         """
         return self
 
     def opening(self, n: int, size: int) -> Array:
-        """The weight with which one of `n` points opens a cluster beside t others.
+        """The weight with which a point opens a new cluster, for each number of other clusters.
 
         Parameters
         ----------
-        n, size : int
+        n : int
+            The number of points, including this one.
+        size : int
+            The number of weights to return.
 
         Returns
         -------
         ndarray, shape (size,)
-            At index t.
+            Entry t is the weight when the other points form t clusters. It is on the scale on which
+            an existing cluster has weight `counts[k] + offset`.
         """
         return np.zeros(size)
 
     def seating(self, counts: Array, n: int) -> Seating:
-        """The weights for a sweep that reseats points one at a time.
+        """Set up the weights for a sweep that reassigns the points one at a time.
 
         Parameters
         ----------
-        counts : ndarray, shape (K,)
+        %(counts)s
         n : int
-            The number of points, once all are seated.
+            The number of points, once all are assigned.
 
         Returns
         -------
         Seating
+            The working arrays of the compiled sweep.
         """
         if self.is_serial:
             raise ValueError(
@@ -156,84 +170,90 @@ class PartitionPrior:
         return Seating(self, counts, n)
 
     def seating_newcomers(self, counts: Array, rng: Rng) -> Seating:
-        """As `seating`, for any number of further points.
+        """Set up the weights for assigning any number of further points, as `seating` does.
 
         Parameters
         ----------
-        counts : ndarray, shape (K,)
-        rng : numpy.random.Generator
+        %(counts)s
+        %(generator)s
 
         Returns
         -------
         Seating
+            The working arrays of the compiled sweep. By default every newcomer opens a cluster with
+            the weight that the first one would have.
         """
         return self.seating(counts, int(counts.sum()) + 1)
 
     def stick_order(self, counts: Array, rng: Rng) -> list[int]:
-        """A draw of the clusters' positions among Beta(1, alpha) sticks.
+        """Draw the positions of the clusters in the order of Beta(1, alpha) stick-breaking.
 
         Parameters
         ----------
-        counts : ndarray, shape (K,)
-        rng : numpy.random.Generator
+        %(counts)s
+        %(generator)s
 
         Returns
         -------
         list of int
-            The cluster at each position; -1 marks an empty one.
+            The cluster at each position, with -1 for a stick that holds no points.
         """
         raise ValueError("This prior has no ordered sticks.")
 
     # For results
 
     def predictive_weights(self, counts: Array, group: int | None = None) -> tuple[Array, float]:
-        """Where one more point goes.
+        """The prior probability that one more point joins each cluster, or opens a new one.
 
         Parameters
         ----------
-        counts : ndarray, shape (K,)
-        group : int, optional
+        %(counts)s
+        %(position)s
 
         Returns
         -------
         weights : ndarray, shape (K,)
             The probability that it joins each cluster.
         new : float
-            The probability that it opens one.
+            The probability that it opens a new one.
         """
         raise NotImplementedError(f"{type(self).__name__} must define predictive_weights.")
 
     def left_out_weights(self, counts: Array, labels: Array, rows: slice) -> Array:
-        """Where each of some points goes, given all the others.
+        """The prior probability of each cluster for some of the points, each given all the others.
 
         Parameters
         ----------
-        counts : ndarray, shape (K,)
-        labels : ndarray, shape (n,)
+        %(counts)s
+        labels : ndarray of int, shape (n,)
+            The cluster of every point.
         rows : slice
+            The m points to leave out, one at a time.
 
         Returns
         -------
         ndarray, shape (K + 1, m)
-            The last row is for a new cluster, which includes the point's own if it is alone there.
+            There is a column for each point. The last row is for a new cluster, which includes the
+            point's own if it is alone there.
         """
         return self.seating(counts, len(labels)).left_out(labels[rows], rows)
 
     def draw_weights(self, counts: Array, rng: Rng, group: int | None = None) -> tuple[Array, Tail]:
-        """A draw of the weights of the mixing measure, which credible bands need.
+        """Draw the weights of the mixing measure given a partition, as credible bands need.
 
         Parameters
         ----------
-        counts : ndarray, shape (K,)
-            Empty for a draw from the prior.
-        rng : numpy.random.Generator
-        group : int, optional
+        counts : ndarray of int, shape (K,)
+            The number of points in each cluster. It is empty for a draw from the prior.
+        %(generator)s
+        %(position)s
 
         Returns
         -------
         weights : ndarray, shape (K,)
+            The weights of the clusters that hold points.
         tail : callable
-            `tail(negligible, most)` gives the weights of the atoms that hold no points, and the
+            `tail(negligible, most)` returns the weights of the atoms that hold no points, and the
             chance that two draws from any mass left over would fall on one atom. It may stop when
             that mass is `negligible`, or at `most` atoms.
         """
@@ -245,38 +265,46 @@ class PartitionPrior:
     # For files
 
     def saved_fields(self) -> Fields:
-        """What a file holds of the prior: by default, its attributes.
+        """What a saved file holds of the prior. By default that is all its attributes.
 
         Returns
         -------
         dict
-            Its keys are part of the format, so one may be added but never renamed.
+            The fields by name. Old files must still open, so a name may be added but never changed.
         """
         return dict(vars(self))
 
     @classmethod
     def from_saved(cls, fields: Fields) -> Self:
-        """Undo `saved_fields`.
+        """Make the prior again from what a file holds.
 
         Parameters
         ----------
         fields : dict
+            What `saved_fields` returned.
 
         Returns
         -------
         PartitionPrior
+            The prior that was saved.
         """
         return object.__new__(cls).replace(**fields)
 
     def check_saved(self, counts: Array, labels: Array | None, n_groups: int) -> None:
-        """Raise a ValueError unless a loaded prior is valid, and agrees with its draw.
+        """Check that a prior from a file is valid, and agrees with the draw that it belongs to.
 
         Parameters
         ----------
-        counts : ndarray, shape (K,)
+        %(counts)s
         labels : ndarray of shape (n,), or None
+            The cluster of each point, if the draw kept them.
         n_groups : int
-            0 if the model has no groups.
+            The number of the model's groups, or 0 if it has none.
+
+        Raises
+        ------
+        ValueError
+            If it is not valid.
         """
         require(len(counts) <= self.most_clusters, "as few clusters as its prior allows")
         require(bool(n_groups) == bool(len(self.groups)), "its model's groups")
@@ -284,25 +312,32 @@ class PartitionPrior:
 
 
 class ExchangeablePrior(PartitionPrior):
-    """A prior of Gibbs type: p(partition) = V(n, t) prod_k (1 + offset)(2 + offset)...
+    """The base class of priors of Gibbs type. Subclass it, and pass an instance to `Mixture`.
 
-    The product for cluster k has n_k - 1 factors, so a point joins it with weight n_k + offset.
-    A subclass sets `offset`, which is above -1, and writes `log_v`. Pass one to `Mixture`.
+    If n points form t clusters, and cluster k has n_k of them, the probability of the partition
+    is::
+
+        V(n, t) * product over k of (1 + offset) (2 + offset) ... (n_k - 1 + offset)
+
+    So a point joins cluster k with weight n_k + offset. A subclass sets `offset`, which must be
+    above -1, and writes `log_v`. `Mixture` has an example.
     """
 
     def log_v(self, n: int, t: Array) -> Array:
-        """log V(n, t), for t clusters among `n` points.
+        """The logarithm of V(n, t), the factor that does not depend on the clusters' sizes.
 
         Parameters
         ----------
         n : int
+            The number of points.
         t : ndarray of int, shape (m,)
-            From 1 to `n`.
+            Numbers of clusters, from 1 to `n`.
 
         Returns
         -------
         ndarray, shape (m,)
-            A subclass that writes its own `opening` may integrate a learned parameter out.
+            The logarithm for each of `t`. A subclass that writes its own `opening` may integrate a
+            learned parameter out here.
         """
         raise NotImplementedError(f"{type(self).__name__} must define log_v(self, n, t).")
 
@@ -325,11 +360,12 @@ class ExchangeablePrior(PartitionPrior):
         Parameters
         ----------
         partitions : list of ndarray
-            The `counts` of each.
+            For each partition, the sizes of its clusters.
 
         Returns
         -------
         ndarray, shape (len(partitions),)
+            The log probabilities.
         """
         t, which = np.unique([len(counts) for counts in partitions], return_inverse=True)
         terms = gammaln(np.concatenate(partitions) + self.offset) - gammaln(1 + self.offset)
@@ -337,7 +373,7 @@ class ExchangeablePrior(PartitionPrior):
         return self.log_v(int(partitions[0].sum()), t)[which] + within
 
     def n_clusters_distribution(self, n: int) -> Array:
-        """The prior of the number of clusters.
+        """The prior distribution of the number of clusters.
 
         Parameters
         ----------
@@ -347,7 +383,7 @@ class ExchangeablePrior(PartitionPrior):
         Returns
         -------
         ndarray
-            P(t clusters) at index t, cut where less than 1e-9 remains.
+            Entry t is the probability of t clusters. It ends where less than 1e-9 remains.
         """
         most = min(n, 64)
         while True:

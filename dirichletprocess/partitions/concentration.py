@@ -17,7 +17,22 @@ SMALLEST = 1e-300  # a concentration that underflowed to zero would never leave 
 
 @dataclass(frozen=True)
 class GammaPrior:
-    """A Gamma prior on a concentration, which is then learned. Its mean is `shape / rate`."""
+    """A Gamma prior on a concentration. Pass one as `alpha`, and the concentration is learned.
+
+    Parameters
+    ----------
+    shape : float
+        The shape, which must be positive.
+    rate : float
+        The rate, which must be positive. The prior mean is `shape / rate`.
+
+    Examples
+    --------
+    >>> import dirichletprocess as dp
+    >>> model = dp.DirichletProcess(dp.datasets.galaxies(), alpha=dp.GammaPrior(2, 1), rng=1)
+    >>> model.fit(100).chain.alpha.shape
+    (100,)
+    """
 
     shape: float
     rate: float

@@ -16,21 +16,27 @@ from .inference import Inference
 
 @dataclass(frozen=True, repr=False)
 class CredibleBall:
-    """The partitions within `radius` of `centre` hold at least `level` of the posterior.
+    """A credible set of partitions around the estimated one, as `credible_ball` gives it.
+
+    The partitions within `radius` of `centre` hold at least `level` of the posterior. Each
+    partition below is an array with a label for each point.
 
     Attributes
     ----------
     level : float
+        The posterior probability that was asked for.
     radius : float
-        A variation of information, in bits.
+        The size of the ball, as a variation of information in bits.
     centre : ndarray, shape (n,)
-        `partition()`.
+        The estimate, `partition()`.
     coarsest, finest : ndarray, shape (n,)
-        Of the draws in the ball with the fewest clusters, and with the most, the farthest.
+        Among the draws in the ball that have the fewest clusters, and among those that have the
+        most, the one that is farthest from the centre.
     farthest : ndarray, shape (n,)
-        The farthest of all the draws in the ball.
+        The draw in the ball that is farthest from the centre.
     certainty : ndarray, shape (n,)
-        The probability that each point is in a cluster that stands for its own of `centre`.
+        The probability that each point is where `centre` puts it. For this, a draw's cluster is
+        matched to the cluster of `centre` that holds most of its points.
     """
 
     level: float

@@ -31,11 +31,23 @@ class Draw(NamedTuple):
 
 
 class Chain:
-    """The draws that a model has recorded. Every field has one entry for each draw.
+    """The draws that a model has recorded, which you get as `model.chain`.
 
-    Other parameters of the model, such as `gamma`, `discount`, `rho`, `epsilon` or `phi`, are
-    attributes too. `chain[name]` gives a value that your own sampler recorded, as `(draws, ...)`
-    with NaN for draws made before it, or else any of these fields.
+    Every field has one entry for each draw, and `len(chain)` is their number. Other parameters of
+    the model and of its kernel, such as `gamma`, `discount`, `rho` or `b0`, are attributes too.
+
+    `chain[name]` gives any of these, or a value that your own sampler recorded. Such a value has
+    shape `(draws, ...)`, with NaN for draws that were made before it.
+
+    Clusters are renumbered from draw to draw, so never average labels or cluster parameters by
+    their position. `point_parameters` can be averaged.
+
+    Examples
+    --------
+    >>> import dirichletprocess as dp
+    >>> chain = dp.DirichletProcess(dp.datasets.galaxies(), rng=1).fit(100).chain
+    >>> chain.n_clusters.shape, chain.labels.shape, chain.point_parameters["mean"].shape
+    ((100,), (100, 82), (100, 82))
     """
 
     def __init__(self, draws: list[Draw] | None = None) -> None:
@@ -67,17 +79,17 @@ class Chain:
 
     @property
     def alpha(self) -> Array:
-        """The concentration: `(draws,)`, or `(draws, groups)`. NaN if the prior has none."""
+        """The concentration, with shape `(draws,)` or `(draws, groups)`. NaN if there is none."""
         return self._column("alpha", lambda draw: draw.prior.values().get("alpha", np.nan))
 
     @property
     def n_clusters(self) -> Array:
-        """The number of clusters that hold points, `(draws,)`."""
+        """The number of clusters that hold points, with shape `(draws,)`."""
         return self._column("n_clusters", lambda draw: len(draw.counts), int)
 
     @property
     def log_likelihood(self) -> Array:
-        """The log likelihood of each point under its own cluster, summed, `(draws,)`."""
+        """The sum of each point's log density under its own cluster, with shape `(draws,)`."""
         return self._column("log_likelihood", lambda draw: draw.log_likelihood)
 
     @property

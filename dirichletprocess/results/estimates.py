@@ -45,16 +45,20 @@ class _WithMedian:
 
 @dataclass(frozen=True, repr=False)
 class PosteriorFrame(_WithMedian, dict[str, Array]):
-    """A function's posterior at some points. `pandas.DataFrame(frame)` takes it.
+    """The posterior of a curve at m points, with a pointwise credible band.
+
+    `pandas.DataFrame(frame)` makes a table of `x`, `mean`, `lower` and `upper`.
 
     Attributes
     ----------
     x : ndarray, shape (m,) or (m, d)
+        The points.
     mean : ndarray, shape (m,)
-        Reading it warns if a few extreme draws decide it.
+        The posterior mean at each point. Reading it warns if a few extreme draws decide it.
     median : ndarray, shape (m,)
+        The posterior median at each point.
     lower, upper : ndarray, shape (m,)
-        The pointwise credible band.
+        The limits of the credible interval at each point.
     """
 
     x: Array
@@ -77,7 +81,20 @@ class PosteriorFrame(_WithMedian, dict[str, Array]):
         )
 
     def at(self, rows: Array | slice, x: Array | None = None) -> Self:
-        """Some of its rows, perhaps under another `x`."""
+        """Select some of the points.
+
+        Parameters
+        ----------
+        rows : slice or array
+            Which points to keep, as an index of NumPy's.
+        x : ndarray, optional
+            Values to take the place of their `x`.
+
+        Returns
+        -------
+        PosteriorFrame
+            A frame of those points alone.
+        """
         parts = [vars(self)[name][rows] for name in ("mean", "lower", "upper")]
         frame = type(self)(self.x[rows] if x is None else x, *parts)
         vars(frame)["_infinity"] = self._infinity
@@ -86,14 +103,18 @@ class PosteriorFrame(_WithMedian, dict[str, Array]):
 
 @dataclass(frozen=True, repr=False)
 class Estimate(_WithMedian):
-    """A quantity's posterior, each part in the quantity's own shape.
+    """The posterior of a number or an array, as `posterior_functional` gives it.
 
     Attributes
     ----------
     mean : float or ndarray
-        Reading it warns if a few extreme draws decide it.
-    median, lower, upper : float or ndarray
+        The posterior mean. Reading it warns if a few extreme draws decide it.
+    median : float or ndarray
+        The posterior median, which is the safer one to report.
+    lower, upper : float or ndarray
+        The limits of the credible interval of each entry.
     draws : ndarray, shape (draws, ...)
+        The value in each draw.
     """
 
     mean: Numbers

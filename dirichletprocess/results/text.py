@@ -15,19 +15,35 @@ _MOST_ROWS, _MOST_CLUSTERS = 40, 10
 
 
 class Text(str):
-    """A string that shows itself without quotes, as the last line of a notebook cell should."""
+    """A summary. It is a string, which shows without quotes, and as tables in a notebook."""
 
     def __repr__(self) -> str:
         return str(self)
 
 
 class ResultTable(dict[str, Array]):
-    """Columns by name, each of shape `(rows,)`. It prints as a table; pandas and polars take it."""
+    """A table of results: a dict of columns by name, each an array of shape `(rows,)`.
+
+    It prints as a table, and shows as one in a notebook. `pandas.DataFrame(table)` and
+    `polars.DataFrame(table)` convert it.
+    """
 
     def __repr__(self) -> str:
         return "\n".join(self.lines(indent=""))
 
     def lines(self, indent: str = "  ") -> list[str]:
+        """Lay out the whole table as text, however long it is.
+
+        Parameters
+        ----------
+        indent : str
+            What to put in front of each line.
+
+        Returns
+        -------
+        list of str
+            The line of column names, and then a line for each row.
+        """
         columns, digits = [], _digits_by_row([v for v in self.values() if v.dtype.kind == "f"])
         for name, values in self.items():
             floats = values.dtype.kind == "f"

@@ -16,6 +16,7 @@ from mixing_distributions.common.reading import read_table
 from mixing_distributions.common.table import Data
 
 from ..partitions.concentration import GammaPrior
+from .docstrings import described
 
 Kernel: TypeAlias = md.MixingDistribution
 Priors: TypeAlias = Mapping[str, Any] | None
@@ -31,49 +32,130 @@ def numbers(name: str, values: ArrayLike, count: int) -> list[Any]:
 
 
 def GaussianMixtureCreate(priorParameters: ArrayLike = (0, 1, 1, 1)) -> Kernel:
-    """(mu0, kappa0, a0, b0)."""
+    """Make a Gaussian kernel with a fixed prior, whose default suits standardised data.
+
+    Parameters
+    ----------
+    priorParameters : (mu0, kappa0, a0, b0)
+        A cluster's variance is InvGamma(a0, b0), and its mean is Normal(mu0, variance / kappa0).
+
+    Returns
+    -------
+    Gaussian
+        The kernel.
+    """
     return md.Gaussian(*numbers("The Gaussian's priors", priorParameters, 4))
 
 
 def GaussianFixedVarianceMixtureCreate(
     priorParameters: ArrayLike = (0, 1), sigma: float | None = None
 ) -> Kernel:
-    """The prior's mean and deviation; `sigma` is a standard deviation too, and is needed."""
+    """Make a Gaussian kernel whose clusters all have the same known variance.
+
+    Parameters
+    ----------
+    priorParameters : (mean, standard deviation)
+        The Gaussian prior of a cluster's mean.
+    sigma : float
+        The standard deviation within every cluster. It must be given.
+
+    Returns
+    -------
+    GaussianKnownVariance
+        The kernel.
+    """
     mean, deviation = numbers("The Gaussian's priors", priorParameters, 2)
     variance = arguments.positive("sigma", arguments.default(sigma, "None")) ** 2
     return md.GaussianKnownVariance(variance, mean, deviation**2)
 
 
 def ExponentialMixtureCreate(priorParameters: ArrayLike = (0.01, 0.01)) -> Kernel:
-    """(a0, b0)."""
+    """Make an exponential kernel with a fixed prior.
+
+    Parameters
+    ----------
+    priorParameters : (shape, rate)
+        The Gamma prior of a cluster's rate.
+
+    Returns
+    -------
+    Exponential
+        The kernel.
+    """
     return md.Exponential(*numbers("The exponential's priors", priorParameters, 2))
 
 
+@described
 def BetaMixtureCreate(
     priorParameters: ArrayLike = (2, 8),
     mhStepSize: object = None,
     maxT: float = 1,
     hyperPriorParameters: ArrayLike = (1, 0.125),
 ) -> Kernel:
-    """(a0, b0), and `hyperPriorParameters` is `b0_prior`."""
+    """Make a Beta kernel.
+
+    Parameters
+    ----------
+    priorParameters : (a0, b0)
+        The inverse gamma prior of a cluster's precision.
+    mhStepSize : optional
+        It is accepted for the sake of R scripts, and has no effect.
+    %(maxT)s
+    %(beta_hyperprior)s
+
+    Returns
+    -------
+    Beta
+        The kernel.
+    """
     a0, b0 = numbers("The Beta's priors", priorParameters, 2)
     shape, rate = numbers("hyperPriorParameters", hyperPriorParameters, 2)
     return md.Beta(maxT, a0, b0, (shape, rate))
 
 
+@described
 def BetaMixture2Create(
     priorParameters: ArrayLike = 2, mhStepSize: object = None, maxT: float = 1
 ) -> Kernel:
-    """The `tail` of `md.BoundedBeta`."""
+    """Make a Beta kernel whose density is finite at both ends.
+
+    Parameters
+    ----------
+    priorParameters : float
+        The index of the Pareto prior of a cluster's precision, which `md.BoundedBeta` calls `tail`.
+    mhStepSize : optional
+        It is accepted for the sake of R scripts, and has no effect.
+    %(maxT)s
+
+    Returns
+    -------
+    BoundedBeta
+        The kernel.
+    """
     return md.BoundedBeta(maxT, *numbers("The Beta's prior", priorParameters, 1))
 
 
+@described
 def WeibullMixtureCreate(
     priorParameters: ArrayLike,
     mhStepSize: object = None,
     hyperPriorParameters: ArrayLike = (6, 2, 1, 0.5),
 ) -> Kernel:
-    """(phi, a0, b0), and `hyperPriorParameters` is `phi_prior`, `b0_prior`."""
+    """Make a Weibull kernel, with survival function exp(-y^shape / b).
+
+    Parameters
+    ----------
+    priorParameters : (phi, a0, b0)
+        A cluster's shape is Uniform(0, phi), and its b is InvGamma(a0, b0).
+    mhStepSize : optional
+        It is accepted for the sake of R scripts, and has no effect.
+    %(weibull_hyperprior)s
+
+    Returns
+    -------
+    Weibull
+        The kernel.
+    """
     return _weibull(md.Weibull, priorParameters, hyperPriorParameters)
 
 
@@ -84,7 +166,20 @@ def _weibull(cls: type[md.Weibull], priors: ArrayLike, hyperpriors: ArrayLike) -
 
 
 def MvnormalCreate(priorParameters: Priors = None) -> Kernel:
-    """A dict of `mu0`, `kappa0`, `nu` and `Lambda`: by default 0, d, d and I, with d = 2."""
+    """Make a conjugate multivariate Gaussian kernel with a fixed prior.
+
+    Parameters
+    ----------
+    priorParameters : dict, optional
+        A cluster's covariance is InvWishart(nu, Lambda), and its mean is Normal(mu0, covariance /
+        kappa0). By default `mu0` is 0, `kappa0` and `nu` are d, and `Lambda` is the identity. The
+        number of columns d is read from `mu0` and `Lambda`, and is otherwise 2.
+
+    Returns
+    -------
+    MultivariateGaussian
+        The kernel.
+    """
     given = dict(priorParameters or {})
     d = max(np.size(given.get("mu0", 0)), len(np.atleast_1d(given.get("Lambda", 1))), 1)
     d = d if d > 1 or "nu" in given else 2
@@ -93,13 +188,27 @@ def MvnormalCreate(priorParameters: Priors = None) -> Kernel:
 
 
 def Mvnormal2Create(priorParameters: Priors = None) -> Kernel:
-    """A dict of `mu0`, `sigma0`, `nu0` and `phi0`: by default 0, I, d and I."""
+    """Make a multivariate Gaussian kernel whose mean and covariance have independent priors.
+
+    Parameters
+    ----------
+    priorParameters : dict, optional
+        A cluster's mean is Normal(mu0, sigma0), and its covariance is InvWishart(nu0, phi0). By
+        default `mu0` is 0, `nu0` is the number of columns, and `sigma0` and `phi0` are the
+        identity.
+
+    Returns
+    -------
+    SemiConjugateMultivariateGaussian
+        The kernel.
+    """
     g: Any = {"mu0": 0, "sigma0": 1, "nu0": None, "phi0": 1} | dict(priorParameters or {})
     return md.SemiConjugateMultivariateGaussian(
         np.squeeze(g["mu0"]), g["sigma0"], g["nu0"], g["phi0"]
     )
 
 
+@described
 def HierarchicalBetaCreate(
     n: int,
     priorParameters: ArrayLike,
@@ -110,7 +219,24 @@ def HierarchicalBetaCreate(
     mhStepSize: object = None,
     num_sticks: object = None,
 ) -> list[Kernel]:
-    """`n` times the one kernel that the groups share. The concentrations belong to the model."""
+    """Make the Beta kernel that the groups of a hierarchical model share.
+
+    Parameters
+    ----------
+    n : int
+        The number of groups.
+    priorParameters : (a0, b0)
+        The inverse gamma prior of a cluster's precision.
+    %(beta_hyperprior)s
+    %(maxT)s
+    alphaPrior, gammaPrior, mhStepSize, num_sticks : optional
+        They have no effect. Here the concentrations are arguments of the model.
+
+    Returns
+    -------
+    list of Beta
+        The same kernel, `n` times.
+    """
     return [BetaMixtureCreate(priorParameters, None, maxT, hyperPriorParameters)] * whole("n", n)
 
 
@@ -121,7 +247,24 @@ def HierarchicalMvnormal2Create(
     gammaPrior: object = None,
     num_sticks: object = None,
 ) -> list[Kernel]:
-    """As `HierarchicalBetaCreate`."""
+    """Make the multivariate Gaussian kernel that the groups of a hierarchical model share.
+
+    Parameters
+    ----------
+    n : int
+        The number of groups.
+    priorParameters : dict
+        A cluster's mean is Normal(mu0, sigma0), and its covariance is InvWishart(nu0, phi0). By
+        default `mu0` is 0, `nu0` is the number of columns, and `sigma0` and `phi0` are the
+        identity.
+    alphaPrior, gammaPrior, num_sticks : optional
+        They have no effect. Here the concentrations are arguments of the model.
+
+    Returns
+    -------
+    list of SemiConjugateMultivariateGaussian
+        The same kernel, `n` times.
+    """
     return [Mvnormal2Create(priorParameters)] * whole("n", n)
 
 
@@ -148,10 +291,29 @@ def MixingDistribution(
     mhStepSize: object = None,
     hyperPriorParameters: Any = None,
 ) -> Kernel:
-    """The kernel of this name: one of R's, or any subclass of `md.MixingDistribution`.
+    """Make a kernel from its name.
 
-    Its constructor gets the `priorParameters`. One that takes no arguments finds them, `mhStepSize`
-    and `hyperPriorParameters` as attributes of those names.
+    Parameters
+    ----------
+    distribution : str
+        One of R's names, such as "normal" or "beta", or the name of any subclass of
+        `md.MixingDistribution`.
+    priorParameters : array or dict
+        The arguments of the kernel's constructor. If that takes none, the kernel gets these as an
+        attribute of this name.
+    conjugate : {"conjugate", "nonconjugate"}
+        With "conjugate", a kernel that lacks `posterior_draw` or `log_predictive` is refused.
+    mhStepSize : optional
+        It becomes an attribute of a kernel whose constructor takes no arguments, and otherwise has
+        no effect.
+    hyperPriorParameters : array, optional
+        The hyperpriors of a Beta or Weibull kernel. A kernel whose constructor takes no arguments
+        gets them as an attribute of this name.
+
+    Returns
+    -------
+    mixing_distributions.MixingDistribution
+        The kernel.
     """
     if conjugate not in ("conjugate", "nonconjugate"):
         raise ValueError(f"conjugate must be 'conjugate' or 'nonconjugate', not {conjugate!r}.")
@@ -191,46 +353,144 @@ def _rows(mdObj: Kernel, x: Data) -> tuple[Kernel, Array]:
     return kernel, kernel.encode(read_table(values[None] if lone else values, "x"))
 
 
+@described
 def Likelihood(mdObj: Kernel, x: Data, theta: Theta) -> Array:
-    """Of `n` rows under `K` clusters: `(n,)` if K is 1, `(K,)` if n is 1, and else `(n, K)`."""
+    """The density of each observation under each cluster.
+
+    Parameters
+    ----------
+    %(mdObj)s
+    %(x)s
+    %(theta)s
+
+    Returns
+    -------
+    ndarray
+        Its shape is `(n,)` for one cluster, `(K,)` for one observation, and otherwise `(n, K)`.
+    """
     kernel, rows = _rows(mdObj, x)
     each = {name: np.atleast_1d(value).astype(float) for name, value in theta.items()}
     return np.atleast_1d(np.exp(kernel.log_likelihood_table(rows, each)).T.squeeze())
 
 
+@described
 def PriorDraw(mdObj: Kernel, n: int = 1, *, rng: Seed = None) -> Theta:
-    """`prior_draw`."""
+    """Draw cluster parameters from the base measure, by the kernel's `prior_draw`.
+
+    Parameters
+    ----------
+    %(mdObj)s
+    n : int
+        The number of draws.
+    %(rng)s
+
+    Returns
+    -------
+    dict of ndarray, each of shape (n, ...)
+        The draws of each parameter, by name.
+    """
     return as_theta(mdObj.prior_draw(whole("n", n), np.random.default_rng(rng)))
 
 
+@described
 def PosteriorDraw(mdObj: Kernel, x: Data, n: int = 1, *, rng: Seed = None) -> Theta:
-    """`posterior_draw`."""
+    """Draw one cluster's parameters from their posterior, by the kernel's `posterior_draw`.
+
+    Parameters
+    ----------
+    %(mdObj)s
+    x : array of shape (m,) or (m, d)
+        The observations of the cluster.
+    n : int
+        The number of draws.
+    %(rng)s
+
+    Returns
+    -------
+    dict of ndarray, each of shape (n, ...)
+        The draws of each parameter, by name.
+    """
     kernel, rows = _rows(mdObj, x)
     return as_theta(kernel.posterior_draw(rows, whole("n", n), np.random.default_rng(rng)))
 
 
+@described
 def Predictive(mdObj: Kernel, x: Data) -> Array:
-    """`predictive`, of each row."""
+    """The prior predictive density of a conjugate kernel.
+
+    Parameters
+    ----------
+    %(mdObj)s
+    %(x)s
+
+    Returns
+    -------
+    ndarray, shape (n,)
+        The density of each row, were it alone in a new cluster.
+    """
     kernel, rows = _rows(mdObj, x)
     return np.exp(kernel.log_predictive(rows))
 
 
+@described
 def PriorDensity(mdObj: Kernel, theta: Theta) -> Array:
-    """`prior_density`, of each cluster."""
+    """The density of the base measure.
+
+    Parameters
+    ----------
+    %(mdObj)s
+    %(theta)s
+
+    Returns
+    -------
+    ndarray, shape (K,)
+        The density at each cluster's parameters.
+    """
     return np.exp(mdObj.log_prior_density({name: np.atleast_1d(v) for name, v in theta.items()}))
 
 
+@described
 def PriorParametersUpdate(
     mdObj: Kernel, clusterParameters: Theta, n: int = 1, *, rng: Seed = None
 ) -> Kernel:
-    """A copy of the kernel after `prior_parameters_update`."""
+    """Resample the hyperparameters of the base measure, by the kernel's `prior_parameters_update`.
+
+    Parameters
+    ----------
+    %(mdObj)s
+    clusterParameters : dict of arrays, each of shape (K, ...)
+        The parameters of the clusters, by name.
+    n : optional
+        It is accepted for the sake of R scripts, and has no effect.
+    %(rng)s
+
+    Returns
+    -------
+    mixing_distributions.MixingDistribution
+        A copy of the kernel, with the new hyperparameters.
+    """
     kernel = mdObj.copy()
     kernel.prior_parameters_update(as_theta(clusterParameters), np.random.default_rng(rng))
     return kernel
 
 
+@described
 def PosteriorParameters(mdObj: Kernel, x: Data) -> Any:
-    """For the three conjugate Gaussians, in the form in which their constructors take priors."""
+    """The hyperparameters of one cluster's posterior, for the three conjugate Gaussian kernels.
+
+    Parameters
+    ----------
+    %(mdObj)s
+    x : array of shape (n,) or (n, d)
+        The observations of the cluster.
+
+    Returns
+    -------
+    ndarray or dict
+        For `md.Gaussian` it is the updated (mu0, kappa0, a0, b0), and for a known variance it is
+        the mean and the standard deviation. For `md.MultivariateGaussian` it is a dict of `mu_n`,
+        `t_n`, `kappa_n` and `nu_n`.
+    """
     kernel, rows = _rows(mdObj, x)
     n, mean, gaps = len(rows), rows.mean(axis=0), rows - rows.mean(axis=0)
     if isinstance(kernel, md.GaussianKnownVariance) and kernel.is_conjugate and rows.ndim == 1:

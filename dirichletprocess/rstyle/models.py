@@ -18,8 +18,10 @@ from ..models.hierarchical import HierarchicalDirichletProcess
 from ..models.single import DirichletProcess
 from ..partitions.concentration import GammaPrior
 from . import kernels
+from .docstrings import described
 
 
+@described
 def DirichletProcessCreate(
     x: Data,
     mdObject: KernelLike,
@@ -28,10 +30,27 @@ def DirichletProcessCreate(
     *,
     rng: Seed = None,
 ) -> DirichletProcess:
-    """A model of `x`, `(n,)` or `(n, d)`, with any kernel."""
+    """Make a Dirichlet process mixture with any kernel.
+
+    Parameters
+    ----------
+    %(x)s
+    mdObject : mixing_distributions.MixingDistribution or str
+        The kernel, or its name.
+    alphaPriorParameters : (shape, rate)
+        The Gamma prior of the concentration.
+    mhDraws : optional
+        It is accepted for the sake of R scripts, and has no effect.
+    %(rng)s
+
+    Returns
+    -------
+    %(returns_process)s
+    """
     return DirichletProcess(x, mdObject, alpha=_gamma(alphaPriorParameters), rng=rng)
 
 
+@described
 def DirichletProcessGaussian(
     y: Data,
     g0Priors: ArrayLike = (0, 1, 1, 1),
@@ -39,10 +58,32 @@ def DirichletProcessGaussian(
     *,
     rng: Seed = None,
 ) -> DirichletProcess:
-    """`g0Priors` is (mu0, kappa0, a0, b0). The defaults suit standardised data."""
+    """Make a mixture of Gaussians in one dimension. The default priors suit standardised data.
+
+    Parameters
+    ----------
+    %(y)s
+    g0Priors : (mu0, kappa0, a0, b0)
+        A cluster's variance is InvGamma(a0, b0), and its mean is Normal(mu0, variance / kappa0).
+    %(alphaPriors)s
+    %(rng)s
+
+    Returns
+    -------
+    %(returns_process)s
+
+    Examples
+    --------
+    >>> from dirichletprocess.rstyle import Burn, DirichletProcessGaussian, Fit
+    >>> model = DirichletProcessGaussian([-1.3, -1.1, -0.9, 0.8, 1.0, 1.2], rng=1)
+    >>> fitted = Burn(Fit(model, 100), 10)
+    >>> len(model.chain), len(fitted.chain)
+    (0, 90)
+    """
     return DirichletProcessCreate(y, kernels.GaussianMixtureCreate(g0Priors), alphaPriors, rng=rng)
 
 
+@described
 def DirichletProcessGaussianFixedVariance(
     y: Data,
     sigma: float,
@@ -51,11 +92,27 @@ def DirichletProcessGaussianFixedVariance(
     *,
     rng: Seed = None,
 ) -> DirichletProcess:
-    """`sigma` is a standard deviation, and `g0Priors` is the prior's mean and deviation."""
+    """Make a mixture of Gaussians that all have the same known variance.
+
+    Parameters
+    ----------
+    %(y)s
+    sigma : float
+        The standard deviation within every cluster.
+    g0Priors : (mean, standard deviation)
+        The Gaussian prior of a cluster's mean.
+    %(alphaPriors)s
+    %(rng)s
+
+    Returns
+    -------
+    %(returns_process)s
+    """
     kernel = kernels.GaussianFixedVarianceMixtureCreate(g0Priors, sigma)
     return DirichletProcessCreate(y, kernel, alphaPriors, rng=rng)
 
 
+@described
 def DirichletProcessExponential(
     y: Data,
     g0Priors: ArrayLike = (0.01, 0.01),
@@ -63,12 +120,26 @@ def DirichletProcessExponential(
     *,
     rng: Seed = None,
 ) -> DirichletProcess:
-    """`g0Priors` is (a0, b0)."""
+    """Make a mixture of exponential distributions.
+
+    Parameters
+    ----------
+    %(y)s
+    g0Priors : (shape, rate)
+        The Gamma prior of a cluster's rate.
+    %(alphaPriors)s
+    %(rng)s
+
+    Returns
+    -------
+    %(returns_process)s
+    """
     return DirichletProcessCreate(
         y, kernels.ExponentialMixtureCreate(g0Priors), alphaPriors, rng=rng
     )
 
 
+@described
 def DirichletProcessBeta(
     y: Data,
     maxY: float,
@@ -81,11 +152,29 @@ def DirichletProcessBeta(
     *,
     rng: Seed = None,
 ) -> DirichletProcess:
-    """`g0Priors` is (a0, b0), and `hyperPriorParameters` is `b0_prior`."""
+    """Make a mixture of Beta distributions.
+
+    Parameters
+    ----------
+    %(y)s
+    %(maxY)s
+    g0Priors : (a0, b0)
+        The inverse gamma prior of a cluster's precision.
+    %(alphaPrior)s
+    %(beta_hyperprior)s
+    mhStep, verbose, mhDraws : optional
+        They are accepted for the sake of R scripts, and have no effect.
+    %(rng)s
+
+    Returns
+    -------
+    %(returns_process)s
+    """
     kernel = kernels.BetaMixtureCreate(g0Priors, None, maxY, hyperPriorParameters)
     return DirichletProcessCreate(y, kernel, alphaPrior, rng=rng)
 
 
+@described
 def DirichletProcessBeta2(
     y: Data,
     maxY: float,
@@ -97,12 +186,29 @@ def DirichletProcessBeta2(
     *,
     rng: Seed = None,
 ) -> DirichletProcess:
-    """`g0Priors` is the `tail` of `md.BoundedBeta`."""
+    """Make a mixture of Beta distributions whose densities are finite at both ends.
+
+    Parameters
+    ----------
+    %(y)s
+    %(maxY)s
+    g0Priors : float
+        The index of the Pareto prior of a cluster's precision, which `md.BoundedBeta` calls `tail`.
+    %(alphaPrior)s
+    mhStep, verbose, mhDraws : optional
+        They are accepted for the sake of R scripts, and have no effect.
+    %(rng)s
+
+    Returns
+    -------
+    %(returns_process)s
+    """
     return DirichletProcessCreate(
         y, kernels.BetaMixture2Create(g0Priors, None, maxY), alphaPrior, rng=rng
     )
 
 
+@described
 def DirichletProcessWeibull(
     y: Data,
     g0Priors: ArrayLike,
@@ -114,11 +220,28 @@ def DirichletProcessWeibull(
     *,
     rng: Seed = None,
 ) -> DirichletProcess:
-    """`g0Priors` is (phi, a0, b0), and `hyperPriorParameters` is `phi_prior`, `b0_prior`."""
+    """Make a mixture of Weibull distributions, each with survival function exp(-y^shape / b).
+
+    Parameters
+    ----------
+    %(y)s
+    g0Priors : (phi, a0, b0)
+        A cluster's shape is Uniform(0, phi), and its b is InvGamma(a0, b0).
+    %(alphaPriors)s
+    %(weibull_hyperprior)s
+    mhStepSize, verbose, mhDraws : optional
+        They are accepted for the sake of R scripts, and have no effect.
+    %(rng)s
+
+    Returns
+    -------
+    %(returns_process)s
+    """
     kernel = kernels.WeibullMixtureCreate(g0Priors, None, hyperPriorParameters)
     return DirichletProcessCreate(y, kernel, alphaPriors, rng=rng)
 
 
+@described
 def DirichletProcessMvnormal(
     y: Data,
     g0Priors: dict[str, Any] | None = None,
@@ -127,7 +250,22 @@ def DirichletProcessMvnormal(
     *,
     rng: Seed = None,
 ) -> DirichletProcess:
-    """`g0Priors` is a dict of `mu0`, `kappa0`, `nu` and `Lambda`: by default 0, d, d and I."""
+    """Make a mixture of multivariate Gaussians with a conjugate prior.
+
+    Parameters
+    ----------
+    %(rows)s
+    g0Priors : dict, optional
+        A cluster's covariance is InvWishart(nu, Lambda), and its mean is Normal(mu0, covariance /
+        kappa0). By default `mu0` is 0, `kappa0` and `nu` are d, and `Lambda` is the identity.
+    %(alphaPriors)s
+    %(numInitialClusters)s
+    %(rng)s
+
+    Returns
+    -------
+    %(returns_process)s
+    """
     d = len(read_table(y).columns)
     kernel = kernels.MvnormalCreate({"kappa0": d, "nu": d} | (g0Priors or {}))
     return DirichletProcess(
@@ -135,6 +273,7 @@ def DirichletProcessMvnormal(
     )
 
 
+@described
 def DirichletProcessMvnormal2(
     y: Data,
     g0Priors: dict[str, Any] | None = None,
@@ -142,10 +281,26 @@ def DirichletProcessMvnormal2(
     *,
     rng: Seed = None,
 ) -> DirichletProcess:
-    """`g0Priors` is a dict of `mu0`, `sigma0`, `nu0` and `phi0`: by default 0, I, d and I."""
+    """Make a mixture of multivariate Gaussians whose means and covariances have separate priors.
+
+    Parameters
+    ----------
+    %(rows)s
+    g0Priors : dict, optional
+        A cluster's mean is Normal(mu0, sigma0), and its covariance is InvWishart(nu0, phi0). By
+        default `mu0` is 0, `nu0` is the number of columns, and `sigma0` and `phi0` are the
+        identity.
+    %(alphaPriors)s
+    %(rng)s
+
+    Returns
+    -------
+    %(returns_process)s
+    """
     return DirichletProcessCreate(y, kernels.Mvnormal2Create(g0Priors), alphaPriors, rng=rng)
 
 
+@described
 def DirichletProcessHierarchicalBeta(
     dataList: Groups,
     maxY: float,
@@ -159,13 +314,33 @@ def DirichletProcessHierarchicalBeta(
     *,
     rng: Seed = None,
 ) -> HierarchicalDirichletProcess:
-    """A list of groups, with the priors of `DirichletProcessBeta`."""
+    """Make a hierarchical mixture of Beta distributions, in which groups share their clusters.
+
+    Parameters
+    ----------
+    %(dataList)s
+    %(maxY)s
+    priorParameters : (a0, b0)
+        The inverse gamma prior of a cluster's precision.
+    %(beta_hyperprior)s
+    %(gammaPriors)s
+    %(alphaPriors)s
+    mhStepSize, numSticks, mhDraws : optional
+        They are accepted for the sake of R scripts, and have no effect.
+    %(rng)s
+
+    Returns
+    -------
+    HierarchicalDirichletProcess
+        A model that is ready for `Fit`.
+    """
     kernel = kernels.BetaMixtureCreate(priorParameters, None, maxY, hyperPriorParameters)
     return HierarchicalDirichletProcess(
         dataList, kernel, alpha=_gamma(alphaPriors), gamma=_gamma(gammaPriors), rng=rng
     )
 
 
+@described
 def DirichletProcessHierarchicalMvnormal2(
     dataList: Groups,
     g0Priors: dict[str, Any] | None = None,
@@ -177,7 +352,27 @@ def DirichletProcessHierarchicalMvnormal2(
     *,
     rng: Seed = None,
 ) -> HierarchicalDirichletProcess:
-    """A list of groups, with the priors of `DirichletProcessMvnormal2`."""
+    """Make a hierarchical mixture of multivariate Gaussians, in which groups share their clusters.
+
+    Parameters
+    ----------
+    %(dataList)s
+    g0Priors : dict, optional
+        A cluster's mean is Normal(mu0, sigma0), and its covariance is InvWishart(nu0, phi0). By
+        default `mu0` is 0, `nu0` is the number of columns, and `sigma0` and `phi0` are the
+        identity.
+    %(gammaPriors)s
+    %(alphaPriors)s
+    %(numInitialClusters)s
+    numSticks, mhDraws : optional
+        They are accepted for the sake of R scripts, and have no effect.
+    %(rng)s
+
+    Returns
+    -------
+    HierarchicalDirichletProcess
+        A model that is ready for `Fit`.
+    """
     return HierarchicalDirichletProcess(
         dataList,
         kernels.Mvnormal2Create(g0Priors),
@@ -188,10 +383,28 @@ def DirichletProcessHierarchicalMvnormal2(
     )
 
 
+@described
 def DirichletHMMCreate(
     x: Data, mdobj: KernelLike, alpha: float, beta: float, *, rng: Seed = None
 ) -> ChangePoints:
-    """`dp.ChangePoints`. `alpha` and `beta` are where they start, and both are Gamma(1, 1)."""
+    """Make a change-point model. As in R, a state that has been left never comes back.
+
+    Parameters
+    ----------
+    x : array of shape (n,) or (n, d)
+        The observations, in order of time.
+    mdobj : mixing_distributions.MixingDistribution or str
+        The kernel, or its name.
+    alpha, beta : float
+        The starting values of the weights of going on and of ending a segment. Each is then learned
+        under a Gamma(1, 1) prior.
+    %(rng)s
+
+    Returns
+    -------
+    ChangePoints
+        A model that is ready for `Fit`.
+    """
     model = ChangePoints(x, mdobj, rng=rng)
     model.alpha, model.beta = alpha, beta
     return model

@@ -10,6 +10,7 @@ from mixing_distributions.common.arrays import Array
 
 from ..models.model import Model
 from ..models.results import inference_of
+from .docstrings import described
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,21 +26,58 @@ def _trace(dpobj: Model, name: str, ax: Axes | None) -> Axes:
     return ax
 
 
+@described
 def AlphaTraceplot(dpobj: Model, gg: object = None, *, ax: Axes | None = None) -> Axes:
-    """The concentration along the chain."""
+    """Plot the concentration along the chain.
+
+    Parameters
+    ----------
+    %(dpobj)s
+    %(gg)s
+    %(ax)s
+
+    Returns
+    -------
+    %(returns_ax)s
+    """
     return _trace(dpobj, "alpha", ax)
 
 
+@described
 def ClusterTraceplot(dpobj: Model, gg: object = None, *, ax: Axes | None = None) -> Axes:
-    """The number of clusters along the chain."""
+    """Plot the number of clusters along the chain.
+
+    Parameters
+    ----------
+    %(dpobj)s
+    %(gg)s
+    %(ax)s
+
+    Returns
+    -------
+    %(returns_ax)s
+    """
     return _trace(dpobj, "n_clusters", ax)
 
 
+@described
 def LikelihoodTraceplot(dpobj: Model, gg: object = None, *, ax: Axes | None = None) -> Axes:
-    """`chain.log_likelihood`."""
+    """Plot the log likelihood, `chain.log_likelihood`, along the chain.
+
+    Parameters
+    ----------
+    %(dpobj)s
+    %(gg)s
+    %(ax)s
+
+    Returns
+    -------
+    %(returns_ax)s
+    """
     return _trace(dpobj, "log_likelihood", ax)
 
 
+@described
 def AlphaPriorPosteriorPlot(
     dpobj: Model,
     prior_color: str = "#2c7fb8",
@@ -48,14 +86,39 @@ def AlphaPriorPosteriorPlot(
     *,
     ax: Axes | None = None,
 ) -> Axes:
-    """`plot_alpha`."""
+    """Plot the posterior of the concentration against its prior, as `plot_alpha` does.
+
+    Parameters
+    ----------
+    %(dpobj)s
+    prior_color, post_color : str
+        The colours of the prior and of the posterior.
+    %(gg)s
+    %(ax)s
+
+    Returns
+    -------
+    %(returns_ax)s
+    """
     from ..plotting import chains
 
     return chains.plot_alpha(inference_of(dpobj), ax, prior_color, post_color)
 
 
+@described
 def DiagnosticPlots(dpobj: Model, gg: object = None) -> Array:
-    """The four plots above, in an array of axes."""
+    """Draw the three trace plots and `AlphaPriorPosteriorPlot` in one figure.
+
+    Parameters
+    ----------
+    %(dpobj)s
+    %(gg)s
+
+    Returns
+    -------
+    ndarray of matplotlib.axes.Axes, shape (4,)
+        The axes of the panels.
+    """
     from ..plotting import canvas
 
     axes = canvas.several(None, 4, 2, (4.4, 3.0))
@@ -66,6 +129,7 @@ def DiagnosticPlots(dpobj: Model, gg: object = None) -> Array:
     return axes
 
 
+@described
 def plot_dirichletprocess_univariate(
     x: Model,
     likelihood: object = None,
@@ -78,7 +142,23 @@ def plot_dirichletprocess_univariate(
     quant_pts: object = None,
     xlim: tuple[float, float] | None = None,
 ) -> Any:
-    """`plot`, at the level `1 - ci_size`."""
+    """Plot the data and the fitted density with its credible band, as the model's `plot` does.
+
+    Parameters
+    ----------
+    x : model
+        The fitted model.
+    likelihood, single, data_fill, data_method, data_bw, xgrid_pts, quant_pts : optional
+        They are accepted for the sake of R scripts, and have no effect.
+    ci_size : float
+        The probability outside the credible band.
+    xlim : (low, high), optional
+        The limits of the horizontal axis.
+
+    Returns
+    -------
+    %(returns_ax)s
+    """
     drawn = x.plot(level=1 - ci_size)
     for ax in np.ravel(drawn) if xlim is not None else ():
         ax.set_xlim(xlim)
@@ -86,5 +166,16 @@ def plot_dirichletprocess_univariate(
 
 
 def plot_dirichletprocess_multivariate(x: Model) -> Any:
-    """`plot`."""
+    """Plot the data, coloured by cluster, as the model's `plot` does.
+
+    Parameters
+    ----------
+    x : model
+        The fitted model.
+
+    Returns
+    -------
+    matplotlib.axes.Axes or an array of them
+        The axes that were drawn on.
+    """
     return x.plot()

@@ -17,6 +17,7 @@ from ..models.results import Results, inference_of
 from ..moves.gibbs import seat_newcomers
 from ..partitions.base import ExchangeablePrior
 from ..results import densities, mixtures
+from .docstrings import described
 from .kernels import whole
 
 
@@ -36,8 +37,22 @@ class Predicted(np.ndarray):
     numLabels: int
 
 
+@described
 def ClusterLabelPredict(dpobj: Any, newData: Data) -> Array:
-    """`cluster_label_predict`: the labels, which have R's four fields as attributes."""
+    """Draw a cluster for each new point given the current state, as `cluster_label_predict` does.
+
+    Parameters
+    ----------
+    %(dpobj)s
+    newData : array of shape (m,) or (m, d)
+        The new points.
+
+    Returns
+    -------
+    ndarray of int, shape (m,)
+        The labels. For a model of one sample, the array also has the fields of R's list as
+        attributes: `componentIndexes`, `clusterParameters`, `pointsPerCluster` and `numLabels`.
+    """
     inference = inference_of(dpobj)
     if not isinstance(inference.state.prior, ExchangeablePrior):
         return dpobj.cluster_label_predict(newData)
@@ -50,23 +65,81 @@ def ClusterLabelPredict(dpobj: Any, newData: Data) -> Array:
     return labels
 
 
+@described
 def PosteriorClusters(dpobj: Results, ind: int | None = None) -> Clusters:
-    """`posterior_clusters`: `weights` and `params`."""
+    """Draw the mixing measure from its posterior, as `posterior_clusters` does.
+
+    Parameters
+    ----------
+    %(dpobj)s
+    %(ind)s
+
+    Returns
+    -------
+    weights : ndarray, shape (M,)
+        The weight of each of the M atoms. The pair is a named tuple.
+    params : dict of ndarray, each of shape (M, ...)
+        The parameters of each atom.
+    """
     return Clusters(*dpobj.posterior_clusters(ind))
 
 
+@described
 def PriorClusters(dpobj: Results) -> Clusters:
-    """`prior_clusters`: `weights` and `params`."""
+    """Draw the mixing measure from its prior, as `prior_clusters` does.
+
+    Parameters
+    ----------
+    %(dpobj)s
+
+    Returns
+    -------
+    weights : ndarray, shape (M,)
+        The weight of each of the M atoms. The pair is a named tuple.
+    params : dict of ndarray, each of shape (M, ...)
+        The parameters of each atom.
+    """
     return Clusters(*dpobj.prior_clusters())
 
 
+@described
 def PosteriorFunction(dpobj: Results, ind: int | None = None) -> Any:
-    """`posterior_function`."""
+    """Draw a density from the posterior, as `posterior_function` does.
+
+    Parameters
+    ----------
+    %(dpobj)s
+    %(ind)s
+
+    Returns
+    -------
+    callable
+        It takes m points, and returns the density at each, with shape `(m,)`.
+    """
     return dpobj.posterior_function(ind)
 
 
+@described
 def PosteriorFrame(dpobj: Results, xgrid: Data, ndraws: object = None, ci_size: float = 0.1) -> Any:
-    """`posterior_frame`, at the level `1 - ci_size`. With no chain, it is of the current state."""
+    """The posterior mean density with a credible band, as `posterior_frame` gives it.
+
+    It uses the whole chain, or the current state if the model has no draws.
+
+    Parameters
+    ----------
+    %(dpobj)s
+    xgrid : array of shape (m,) or (m, d)
+        The points at which to evaluate the density.
+    ndraws : optional
+        It is accepted for the sake of R scripts, and has no effect.
+    ci_size : float
+        The probability outside the credible band.
+
+    Returns
+    -------
+    dirichletprocess.results.estimates.PosteriorFrame
+        It has `x`, and the density's `mean`, `median`, `lower` and `upper`, each of shape `(m,)`.
+    """
     inference = inference_of(dpobj)
     if inference.draws:
         return dpobj.posterior_frame(xgrid, 1 - ci_size)
@@ -75,8 +148,20 @@ def PosteriorFrame(dpobj: Results, xgrid: Data, ndraws: object = None, ci_size: 
     )
 
 
+@described
 def LikelihoodFunction(dpobj: Results, ind: int | None = None) -> Callable[[Data], Array]:
-    """The mixture of the clusters that hold points, by their shares: now, or in draw `ind`."""
+    """The mixture of the clusters that hold points, each weighted by its share of the points.
+
+    Parameters
+    ----------
+    %(dpobj)s
+    %(ind)s
+
+    Returns
+    -------
+    callable
+        It takes m points, and returns the density at each, with shape `(m,)`.
+    """
     inference = inference_of(dpobj)
     draw = inference.current() if ind is None else inference.recorded()[ind]
     return densities.density_function(
@@ -84,8 +169,19 @@ def LikelihoodFunction(dpobj: Results, ind: int | None = None) -> Callable[[Data
     )
 
 
+@described
 def LikelihoodDP(dpobj: Results) -> Array:
-    """`LikelihoodFunction` at each observation, shape `(n,)`."""
+    """The density of each observation under `LikelihoodFunction`, in the current state.
+
+    Parameters
+    ----------
+    %(dpobj)s
+
+    Returns
+    -------
+    ndarray, shape (n,)
+        The densities.
+    """
     inference = inference_of(dpobj)
     state = inference.current()
     mixture = mixtures.Mixture(state.kernel, state.counts / len(inference.x), state.theta)
@@ -93,15 +189,47 @@ def LikelihoodDP(dpobj: Results) -> Array:
 
 
 def piDirichlet(betas: ArrayLike) -> Array:
-    """The weights that these shares of what is left break from a stick."""
+    """Turn the fractions of a stick-breaking process into weights.
+
+    Parameters
+    ----------
+    betas : array of shape (N,)
+        The fraction of the remaining stick that each break takes, between 0 and 1.
+
+    Returns
+    -------
+    ndarray, shape (N,)
+        The length of each piece.
+
+    Examples
+    --------
+    >>> import dirichletprocess as dp
+    >>> print(dp.rstyle.piDirichlet([0.5, 0.5, 0.5]))
+    [0.5   0.25  0.125]
+    """
     shares = np.ravel(betas).astype(float)
     if not ((shares >= 0) & (shares <= 1)).all():
         raise ValueError(f"betas must lie between 0 and 1, not {betas!r:.60}.")
     return shares * np.append(1.0, np.cumprod(1 - shares))[:-1]
 
 
+@described
 def StickBreaking(alpha: float, N: int, *, rng: Seed = None) -> Array:
-    """The first `N` weights of a Dirichlet process."""
+    """Draw the first weights of a Dirichlet process by stick-breaking.
+
+    Parameters
+    ----------
+    alpha : float
+        The concentration.
+    N : int
+        The number of weights.
+    %(rng)s
+
+    Returns
+    -------
+    ndarray, shape (N,)
+        The weights. What they lack of 1 belongs to the later sticks.
+    """
     require_memory(32.0 * whole("N", N), f"{N:,} sticks", "Break fewer.")
     return piDirichlet(
         np.random.default_rng(rng).beta(1, arguments.positive("alpha", alpha), int(N))

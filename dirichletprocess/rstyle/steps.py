@@ -13,6 +13,7 @@ from ..models.model import M, restarted
 from ..models.results import inference_of
 from ..moves.collapsed import CollapsedGibbs
 from ..moves.gibbs import Gibbs
+from .docstrings import described
 from .kernels import whole
 
 
@@ -27,6 +28,7 @@ def _fork(model: M) -> M:
     return new
 
 
+@described
 def Initialise(
     dpObj: M,
     inference: object = None,
@@ -34,7 +36,22 @@ def Initialise(
     verbose: object = None,
     numInitialClusters: int | None = None,
 ) -> M:
-    """A model is ready when made, so this only applies `m` and `numInitialClusters`."""
+    """Change how a model starts. A model is ready when it is made, so this call is optional.
+
+    Parameters
+    ----------
+    %(dpObj)s
+    inference, verbose : optional
+        They are accepted for the sake of R scripts, and have no effect.
+    m : int, optional
+        The number of auxiliary clusters in Neal's Algorithm 8, for the move `Gibbs`.
+    numInitialClusters : int, optional
+        Start afresh from this number of clusters, with no draws.
+
+    Returns
+    -------
+    %(returns_copy)s
+    """
     new = _fork(dpObj)
     if numInitialClusters is not None:
         start = (
@@ -52,6 +69,7 @@ def Initialise(
     return new
 
 
+@described
 def Fit(
     dpObj: M,
     its: int,
@@ -60,43 +78,139 @@ def Fit(
     *,
     append: bool = True,
 ) -> M:
-    """`fit`, which warms up first if the model has never run. R's way is `append=False`."""
+    """Run the sampler, as `fit` does. A model that has never run is warmed up first.
+
+    Parameters
+    ----------
+    %(dpObj)s
+    its : int
+        The number of draws to record.
+    updatePrior : bool
+        Whether to resample the hyperparameters of the base measure too.
+    progressBar : bool, optional
+        Whether to show a progress bar. By default one appears for long work.
+    append : bool
+        Whether to keep the draws that the model already has. R discards them, as False does.
+
+    Returns
+    -------
+    model
+        A copy of the model, with the new draws.
+    """
     new = _fork(dpObj)
     if not append:
         new.burn(len(new.chain))
     return new.fit(whole("its", its), update_prior=updatePrior, progress=progressBar)
 
 
+@described
 def ClusterComponentUpdate(dpObj: M) -> M:
-    """`cluster_component_update`."""
+    """Resample the cluster of each point, as `cluster_component_update` does.
+
+    Parameters
+    ----------
+    %(dpObj)s
+
+    Returns
+    -------
+    %(returns_copy)s
+    """
     return _fork(dpObj).cluster_component_update()
 
 
+@described
 def ClusterParameterUpdate(dpObj: M) -> M:
-    """`cluster_parameter_update`."""
+    """Resample the parameters of each cluster, as `cluster_parameter_update` does.
+
+    Parameters
+    ----------
+    %(dpObj)s
+
+    Returns
+    -------
+    %(returns_copy)s
+    """
     return _fork(dpObj).cluster_parameter_update()
 
 
+@described
 def UpdateAlpha(dpobj: M) -> M:
-    """`update_alpha`."""
+    """Resample the concentration, as `update_alpha` does.
+
+    Parameters
+    ----------
+    %(dpobj)s
+
+    Returns
+    -------
+    %(returns_copy)s
+    """
     return _fork(dpobj).update_alpha()
 
 
+@described
 def ChangeObservations(dpobj: Any, newData: Data) -> Any:
-    """`change_observations`."""
+    """Replace the data and assign them to clusters, as `change_observations` does.
+
+    Parameters
+    ----------
+    %(dpobj)s
+    newData : array of shape (m,) or (m, d)
+        The new observations. A hierarchical model takes a list with those of each group.
+
+    Returns
+    -------
+    %(returns_copy)s
+    """
     return _fork(dpobj).change_observations(newData)
 
 
+@described
 def Burn(dpobj: M, niter: int) -> M:
-    """`burn`."""
+    """Drop draws from the start of the chain, as `burn` does.
+
+    Parameters
+    ----------
+    %(dpobj)s
+    niter : int
+        The number of draws to drop.
+
+    Returns
+    -------
+    %(returns_copy)s
+    """
     return _fork(dpobj).burn(whole("niter", niter))
 
 
+@described
 def UpdateAlphaBeta(dp: ChangePoints) -> ChangePoints:
-    """`update_alpha` of a change-point model, which resamples both."""
+    """Resample the `alpha` and `beta` of a change-point model, as its `update_alpha` does.
+
+    Parameters
+    ----------
+    dp : ChangePoints
+        The model, which is not changed.
+
+    Returns
+    -------
+    %(returns_copy)s
+    """
     return UpdateAlpha(dp)
 
 
+@described
 def GlobalParameterUpdate(dpobjlist: M) -> M:
-    """`cluster_parameter_update`, since all groups share their clusters."""
+    """Resample the parameters of the clusters that all groups share.
+
+    Here the groups have no other clusters, so this is the same as `ClusterParameterUpdate`.
+
+    Parameters
+    ----------
+    dpobjlist : HierarchicalDirichletProcess
+        The model, which is not changed.
+
+    Returns
+    -------
+    %(returns_copy)s
+    """
     return ClusterParameterUpdate(dpobjlist)

@@ -19,16 +19,25 @@ VERSION = 2
 
 
 def load(path: PathLike) -> Any:
-    """Open a file written by `save`, or by `fit(checkpoint=...)`. No code in the file is run.
+    """Open a file that was written by `save`, or by `fit(checkpoint=...)`.
+
+    No code in the file is run. So any kernel, move or prior of your own must be defined first.
+
+    Parameters
+    ----------
+    path : str or path
+        The file.
 
     Returns
     -------
-    A model, or the result of `fit_chains`. A model goes on with the draws that it would have made.
+    model or Chains
+        What was saved. A model goes on with the very draws that it would have made.
 
     Raises
     ------
     ValueError
-        If the file is damaged, foreign or too new, or needs a class that is not defined yet.
+        If the file is damaged, is not one of this library's, is from a later version, or needs a
+        class that is not defined yet.
     """
     if os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path)):
         raise archive.SpecialFileError(f"Cannot load {path}: it is not a regular file.")

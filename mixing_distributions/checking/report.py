@@ -25,15 +25,16 @@ from .verdicts import Inconclusive, affordable
 
 @dataclass(frozen=True)
 class KernelReport:
-    """What `check_kernel` found. Print it.
+    """What `check_kernel` found. Print it, or show it in a notebook.
 
     Attributes
     ----------
     kernel : str
-    passed : dict
-        For each check, what it confirmed.
-    skipped : dict
-        For each check that gave no verdict, the reason.
+        The name of the kernel's class.
+    passed : dict of str
+        For each check that passed, what it confirmed.
+    skipped : dict of str
+        For each check that could give no verdict, the reason.
     """
 
     kernel: str
@@ -50,26 +51,37 @@ class KernelReport:
 
 
 def check_kernel(kernel: KernelLike, data: Data | None = None, rng: Seed = None) -> KernelReport:
-    """Check that a kernel's methods have the right shapes and describe one model.
+    """Check that a kernel's methods have the right shapes, and all describe the same model.
 
-    The likelihood and the prior draw are taken as the truth, and all else is held to them.
+    The likelihood and the prior draw are taken as the truth, and every other method is compared
+    with them, mostly by simulation. This finds mistakes such as a missing constant, or a rate used
+    as a scale. A discrepancy must exceed six standard errors to count.
 
     Parameters
     ----------
     kernel : MixingDistribution, or a kernel's class or name
-        It is not changed.
-    data : array of shape (n,) or (n, d), optional
+        The kernel to check, which is not changed.
+    data : array or table of shape (n,) or (n, d), optional
         A few typical rows. Without them, the kernel needs a `sample` method.
-    rng : seed or numpy.random.Generator, optional
+    rng : int or numpy.random.Generator, optional
+        A seed for the simulations.
 
     Returns
     -------
     KernelReport
+        The checks that passed, and any that could give no verdict.
 
     Raises
     ------
     KernelError
-        A `ValueError` that names the method at fault and the discrepancy.
+        If a check fails. The message names the method at fault and the discrepancy.
+
+    Examples
+    --------
+    >>> import mixing_distributions as md
+    >>> report = md.check_kernel(md.Poisson(a0=2, b0=1), [0, 3, 1, 2], rng=1)
+    >>> "posterior_draw" in report.passed
+    True
     """
     tested = as_kernel(kernel)
     stream = np.random.default_rng(rng)

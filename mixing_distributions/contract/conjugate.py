@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..common.arrays import Array, Rng, Theta, as_theta
+from ..common.docstrings import described
 from ..common.registry import is_built_in
 from . import tracing
 from .inheritance import takes
@@ -31,14 +32,38 @@ def _from(formula: str) -> Callable[[F], F]:
     return mark
 
 
+@described
 class Conjugate(MixingDistribution):
-    """A kernel whose posterior depends on a cluster's rows only through some sums.
+    """The base class of kernels whose posterior depends on the data only through some sums.
 
     Write `log_likelihood`, `statistics`, `log_evidence` and `draw`. The prior and posterior draws,
-    the predictive, the marginal likelihood and the collapsed moves all follow.
+    the predictive density, the marginal likelihood and the collapsed moves all follow from them.
 
-    `s` is a dict of the statistics summed over each cluster's rows, with the count `s["n"]`. Its
-    arrays have leading axes that count clusters. Where all are zero, they stand for the prior.
+    The last two take `s`, a dict of the statistics summed over each cluster's rows, with the number
+    of rows as `s["n"]`. Where all are zero the cluster is empty, and the formulas must give the
+    prior.
+
+    Examples
+    --------
+    Here the data are 0 or 1, and each cluster's probability has a uniform prior.
+
+    >>> import numpy as np
+    >>> import mixing_distributions as md
+    >>> from scipy.special import betaln
+    >>> class Coin(md.Conjugate):
+    ...     def log_likelihood(self, x, theta):
+    ...         return np.log(np.where(x == 1, theta["p"], 1 - theta["p"]))
+    ...
+    ...     def statistics(self, x):
+    ...         return {"heads": x}
+    ...
+    ...     def log_evidence(self, s):
+    ...         return betaln(1 + s["heads"], 1 + s["n"] - s["heads"])
+    ...
+    ...     def draw(self, s, rng):
+    ...         return {"p": rng.beta(1 + s["heads"], 1 + s["n"] - s["heads"])}
+    >>> print(np.exp(Coin().log_marginal_likelihood(np.array([1, 1, 1]))).round(2))
+    0.25
     """
 
     _formulas: Any  # the class whose statistics, evidence and draw are in force
@@ -65,15 +90,49 @@ class Conjugate(MixingDistribution):
             cls._in_doubt |= {"tally"}  # type: ignore[attr-defined]
 
     def statistics(self, x: Array) -> Statistics:
-        """What each row adds to the sums: arrays of shape `(n, ...)`."""
+        """The sufficient statistics of each observation, which the library sums over clusters.
+
+        If a factor of the marginal likelihood depends on the data alone, make its logarithm one
+        more statistic.
+
+        Parameters
+        ----------
+        %(x)s
+
+        Returns
+        -------
+        dict of ndarray, each of shape (n, ...)
+            Each statistic by name. The count "n" is added for you.
+        """
         raise lacks(self, "statistics")
 
     def log_evidence(self, s: Statistics) -> Array:
-        """The log density of each cluster's rows together, with theta integrated out."""
+        """The log marginal likelihood of each cluster, from its summed statistics.
+
+        Parameters
+        ----------
+        %(s)s
+
+        Returns
+        -------
+        ndarray, in the shape of `s["n"]`
+            The log density of each cluster's rows together, with the parameters integrated out.
+        """
         raise lacks(self, "log_evidence")
 
     def draw(self, s: Statistics, rng: Rng) -> Theta:
-        """One draw from each cluster's posterior."""
+        """Draw each cluster's parameters from their posterior, given its summed statistics.
+
+        Parameters
+        ----------
+        %(s)s
+        %(rng)s
+
+        Returns
+        -------
+        dict of ndarray, each of shape (K, ...)
+            One draw for each cluster.
+        """
         raise lacks(self, "draw")
 
     @_from("statistics")

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common.arrays import Array, Rng, Theta, as_theta, blocks, by_cluster, join, size, take
+from ..common.docstrings import described
 from ..common.printing import brief
 from ..common.registry import Registry, is_built_in
 from ..common.table import Data, Table
@@ -28,51 +29,73 @@ _defaults: dict[str, Callable[..., Theta]] = {}
 
 
 class KernelError(ValueError):
-    """A kernel breaks its contract. The message names the kernel and the method."""
+    """A kernel lacks a method, or one of its methods is wrong. The message names both."""
 
 
+@described
 class MixingDistribution:
-    """What one cluster looks like: a likelihood, and a base measure on its parameters.
+    """The base class of kernels: the distribution of one cluster, and a prior on its parameters.
 
-    Write `log_likelihood`, and give `base_measure`. In its place you may write `prior_draw`, with
-    `log_prior_density` or, for a conjugate kernel, `posterior_draw` and `log_predictive`. Each
-    density may be given in either scale. All else is optional. Defining a subclass registers it,
-    and a subclass that changes the likelihood or the prior loses each inherited method that assumed
-    the old one.
+    That prior is called the base measure. To make a kernel, subclass this, write `log_likelihood`,
+    and give `base_measure`. In place of `base_measure` you may write `prior_draw`, together with
+    `log_prior_density` or, for a conjugate kernel, with `posterior_draw` and `log_predictive`. Each
+    density may be written with or without its logarithm. All other methods are optional, and
+    `check_kernel` tests those that you write.
 
-    Throughout, `x` has shape `(n,)` or `(n, d)`, `labels` has shape `(n,)` and runs from 0 to
-    K - 1, and `theta` is a dict of arrays whose leading axes count clusters. Hyperparameters are
-    plain attributes.
+    A subclass can be asked for by name as soon as it is defined. If it changes its parent's
+    likelihood or prior, it loses each inherited method that assumed the old one.
+
+    Throughout, `theta` is a dict of the clusters' parameters, whose arrays have leading axes that
+    count clusters. Hyperparameters are plain attributes.
 
     Attributes
     ----------
     base_measure : dict, optional
-        A SciPy distribution for each parameter. They are independent.
+        A SciPy distribution for each parameter, by name. The parameters are independent.
     hyperpriors : dict, optional
-        A SciPy distribution for each attribute that is to be learned. The base measure may read
-        them, as a property, and so may the likelihood. Giving one a value fixes it.
+        A SciPy distribution for each attribute that is to be learned, by name. The likelihood may
+        read those attributes, and so may `base_measure` if it is a property. Giving one of them a
+        value fixes it.
     vectorized : bool
-        Set it to False in the class body, and each density takes one row and one cluster.
+        Set it to False in the class body, and each density is called with one row and one cluster
+        at a time. That is easier to write, and far slower.
     supports : dict
-        For each parameter: "real" (the default), "positive", "integer", "circular",
+        The range of each parameter: "real" (the default), "positive", "integer", "circular",
         "positive_definite", "simplex" or `(low, high)`. A bound may be a function of the parameters
-        listed before it. `base_measure` supplies these, and whole-number draws count as integers.
+        listed before it. `base_measure` supplies these, and a parameter whose draws are whole
+        numbers counts as an integer.
     mh_step_size : float or None
-        The Metropolis step for a cluster of one point. None tunes it during warm-up.
+        The size of a Metropolis step for a cluster of one point. With None it is tuned during the
+        warm-up.
     mh_steps : int
-        Metropolis steps in each update of the parameters.
+        The number of Metropolis steps in each update of the parameters.
     shared_parameters : tuple of str
         The attributes that `shared_parameters_update` resamples.
     n_columns : int or None
         The number of columns that the likelihood reads, if that is fixed.
     data_kind : str or None
-        What `plot` draws: "continuous", "counts", "trials", "censored" or "mixed".
+        The kind of data, which tells `plot` what to draw: "continuous", "counts", "trials",
+        "censored" or "mixed".
     covariates : tuple of int or str
         The columns that the likelihood conditions on, and does not model.
     integrates_missing : bool
-        Whether the methods take NaN, as a value that was not observed.
+        Whether the methods accept NaN, as a value that was not observed.
     takes_infinity : bool
-        Whether they take infinite values.
+        Whether the methods accept infinite values.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> import dirichletprocess as dp
+    >>> import mixing_distributions as md
+    >>> class Counts(md.MixingDistribution):
+    ...     base_measure = {"rate": stats.expon(scale=5)}
+    ...
+    ...     def log_likelihood(self, x, theta):
+    ...         return stats.poisson.logpmf(x, theta["rate"])
+    >>> model = dp.DirichletProcess([0, 1, 0, 2, 1, 7, 9, 6, 8], Counts(), rng=1).fit(100)
+    >>> list(model.cluster_parameters)
+    ['rate']
     """
 
     base_measure: Mapping[str, Distribution] | None = None
@@ -108,77 +131,256 @@ class MixingDistribution:
     # The model
 
     def log_likelihood(self, x: Array, theta: Theta) -> Array:
-        """log f(x | theta), broadcast over the leading axes of both. Columns are `x[..., j]`."""
+        """The log density of observations, given the parameters of their clusters.
+
+        It must broadcast as a NumPy function does, because it is called both for each point under
+        its own cluster and for every point under every cluster.
+
+        Parameters
+        ----------
+        %(broadcast_x)s
+        %(broadcast_theta)s
+
+        Returns
+        -------
+        ndarray
+            The log densities, in the broadcast shape of the leading axes. Where the density is
+            zero, return `-inf` and never NaN.
+        """
         raise lacks(self, "log_likelihood")
 
     def likelihood(self, x: Array, theta: Theta) -> Array:
-        """The exponential of `log_likelihood`."""
+        """The exponential of `log_likelihood`. Write either, and the other is supplied.
+
+        Parameters
+        ----------
+        %(broadcast_x)s
+        %(broadcast_theta)s
+
+        Returns
+        -------
+        ndarray
+            The densities, in the broadcast shape of the leading axes.
+        """
         raise lacks(self, "log_likelihood")
 
     def prior_draw(self, n: int, rng: Rng) -> Theta:
-        """`n` draws from the base measure: arrays of shape `(n, ...)`."""
+        """Draw the parameters of new clusters from the base measure.
+
+        Parameters
+        ----------
+        n : int
+            The number of independent draws.
+        %(rng)s
+
+        Returns
+        -------
+        dict of ndarray, each of shape (n, ...)
+            The draws of each parameter, by name.
+        """
         return {name: laws.draw(law, n, rng) for name, law in _laws(self, "prior_draw").items()}
 
     def log_prior_density(self, theta: Theta) -> Array:
-        """The log density of the base measure at each cluster, shape `(K,)`."""
+        """The log density of the base measure.
+
+        Include its normalising constant. Without that the model still fits, but it cannot split and
+        merge clusters.
+
+        Parameters
+        ----------
+        %(theta)s
+
+        Returns
+        -------
+        ndarray, shape (K,)
+            The log density at each cluster's parameters.
+        """
         each = _laws(self, "log_prior_density").items()
         return np.sum(
             [laws.log_density(law, np.asarray(theta[name])) for name, law in each], axis=0
         )
 
     def prior_density(self, theta: Theta) -> Array:
-        """The exponential of `log_prior_density`."""
+        """The exponential of `log_prior_density`. Write either, and the other is supplied.
+
+        Parameters
+        ----------
+        %(theta)s
+
+        Returns
+        -------
+        ndarray, shape (K,)
+            The density at each cluster's parameters.
+        """
         return np.exp(MixingDistribution.log_prior_density(self, theta))
 
     def posterior_draw(self, x: Array, n: int, rng: Rng) -> Theta:
-        """`n` draws given one cluster's rows: arrays of shape `(n, ...)`.
+        """Draw the parameters of one cluster from their posterior, given its observations.
 
-        This default runs a Markov chain, so its draws are dependent.
+        A conjugate kernel does this exactly. The default runs a Markov chain, so its draws are
+        dependent.
+
+        Parameters
+        ----------
+        %(cluster_x)s
+        n : int
+            The number of draws.
+        %(rng)s
+
+        Returns
+        -------
+        dict of ndarray, each of shape (n, ...)
+            The draws of each parameter, by name.
         """
         return _defaults["posterior_draw"](self, np.asarray(x, dtype=float), n, rng)
 
     def log_predictive(self, x: Array) -> Array:
-        """The log density of each row alone, with theta integrated out, shape `(n,)`."""
+        """The log prior predictive density: that of a point which is alone in a new cluster.
+
+        Parameters
+        ----------
+        %(x)s
+
+        Returns
+        -------
+        ndarray, shape (n,)
+            The log density of each row, with the parameters integrated over the base measure.
+        """
         raise lacks(self, "log_predictive")
 
     def predictive(self, x: Array) -> Array:
-        """The exponential of `log_predictive`."""
+        """The exponential of `log_predictive`. Write either, and the other is supplied.
+
+        Parameters
+        ----------
+        %(x)s
+
+        Returns
+        -------
+        ndarray, shape (n,)
+            The prior predictive density of each row.
+        """
         raise lacks(self, "log_predictive")
 
     def log_marginal_likelihood(self, x: Array) -> float:
-        """The log density of one cluster's rows together, with theta integrated out."""
+        """The log marginal likelihood of one cluster, which the collapsed moves need.
+
+        Parameters
+        ----------
+        %(cluster_x)s
+
+        Returns
+        -------
+        float
+            The log density of all the rows together, with their common parameters integrated over
+            the base measure.
+        """
         raise lacks(self, "log_marginal_likelihood")
 
     def sample(self, theta: Theta, rng: Rng) -> Array:
-        """One observation from each cluster, shape `(K,)` or `(K, d)`."""
+        """Simulate one observation from each cluster.
+
+        Parameters
+        ----------
+        %(theta)s
+        %(rng)s
+
+        Returns
+        -------
+        ndarray, shape (K,) or (K, d)
+            The observations.
+        """
         raise lacks(self, "sample")
 
     def sample_given(self, x: Array, theta: Theta, rng: Rng) -> Array:
-        """The rows `x`, `(n, d)`, with their outcomes drawn afresh and their covariates kept.
+        """Simulate outcomes at given covariates. A kernel with `covariates` has it for `sample`.
 
-        `theta` has one cluster for each row. The outcomes in `x` may be NaN. It is a copy, which
-        the method may write to and return.
+        Parameters
+        ----------
+        x : ndarray, shape (n, d)
+            Rows whose covariates are to be kept. Their outcomes may be NaN. The array is a copy,
+            which the method may write to and return.
+        theta : dict of ndarray, each of shape (n, ...)
+            The parameters of each row's own cluster.
+        %(rng)s
+
+        Returns
+        -------
+        ndarray, shape (n, d)
+            The rows, with their outcomes drawn afresh.
         """
         raise lacks(self, "sample_given")
 
     def cdf(self, x: Array, theta: Theta) -> Array:
-        """P(X <= x | theta), broadcast as `log_likelihood` is."""
+        """The distribution function, which survival curves, quantiles and censoring use.
+
+        Parameters
+        ----------
+        %(broadcast_x)s
+        %(broadcast_theta)s
+
+        Returns
+        -------
+        ndarray
+            P(X <= x) under each cluster, broadcast as in `log_likelihood`.
+        """
         raise lacks(self, "cdf")
 
     def log_cdf(self, x: Array, theta: Theta) -> Array:
-        """The log of `cdf`. Write it to keep the digits of a far tail; it then supplies `cdf`."""
+        """The logarithm of `cdf`.
+
+        Write it to stay accurate far in the lower tail, where `cdf` rounds to 0. It then supplies
+        `cdf` too.
+
+        Parameters
+        ----------
+        %(broadcast_x)s
+        %(broadcast_theta)s
+
+        Returns
+        -------
+        ndarray
+            The log of P(X <= x) under each cluster, broadcast as in `log_likelihood`.
+        """
         with np.errstate(divide="ignore"):
             return np.log(self.cdf(x, theta))
 
     def log_sf(self, x: Array, theta: Theta) -> Array:
-        """log P(X > x | theta), in all columns at once. For one column, it too supplies `cdf`."""
+        """The logarithm of the survival function.
+
+        Write it to stay accurate far in the upper tail, where `cdf` rounds to 1. For one column, it
+        then supplies `cdf` too.
+
+        Parameters
+        ----------
+        %(broadcast_x)s
+        %(broadcast_theta)s
+
+        Returns
+        -------
+        ndarray
+            The log of P(X > x) under each cluster, broadcast as in `log_likelihood`. With several
+            columns, the inequality holds in all of them at once.
+        """
         with np.errstate(divide="ignore"):
             return np.log1p(-self.cdf(x, theta))
 
     def log_margin(self, x: Array, theta: Theta, columns: list[int]) -> Array:
-        """The log density of these columns of `x` alone, broadcast as `log_likelihood` is.
+        """The log marginal density of some of the columns.
 
-        This default multiplies the `conditional` of each, given those before it.
+        The default multiplies the `conditional` density of each column, given those before it.
+
+        Parameters
+        ----------
+        %(broadcast_x)s
+        %(broadcast_theta)s
+        columns : list of int
+            The positions of the columns to keep. The others are integrated out.
+
+        Returns
+        -------
+        ndarray
+            The log densities, broadcast as in `log_likelihood`.
         """
         given, total = given_columns(self, x.shape[-1]), np.zeros(())
         for j in [j for j in columns if j not in given]:
@@ -187,20 +389,44 @@ class MixingDistribution:
         return total
 
     def conditional(self, x: Array, theta: Theta, column: int, given: list[int]) -> Distribution:
-        """The distribution of one column, given the values that `x` has in some others.
+        """The distribution of one column given some others, for regression and missing values.
 
-        Return a frozen SciPy distribution, whose parameters broadcast as `log_likelihood` does.
+        Parameters
+        ----------
+        %(broadcast_x)s
+        %(broadcast_theta)s
+        column : int
+            The position of the column whose distribution is wanted.
+        given : list of int
+            The positions of the columns whose values in `x` are conditioned on. It may be empty.
+
+        Returns
+        -------
+        frozen SciPy distribution
+            Its parameters broadcast as the result of `log_likelihood` does.
         """
         raise lacks(self, "conditional")
 
     # Updates
 
     def mh_proposal(self, theta: Theta, step: Array, rng: Rng) -> Theta | tuple[Theta, Array]:
-        """Propose new parameters, with one step size for each cluster, shape `(K,)`.
+        """Propose new parameters for a Metropolis-Hastings step.
 
-        Return `theta` if the proposal is symmetric, and otherwise `(theta, log_hastings_ratio)`,
-        the ratio being q(old | new) / q(new | old). This default walks on the unconstrained scale
-        of `supports`.
+        The default is a random walk, on a scale on which the `supports` are unconstrained.
+
+        Parameters
+        ----------
+        %(theta)s
+        step : ndarray, shape (K,)
+            The size of the step for each cluster.
+        %(rng)s
+
+        Returns
+        -------
+        dict, or a pair of dict and ndarray
+            The proposed `theta` if the proposal is symmetric, and otherwise
+            `(theta, log_hastings_ratio)`. The ratio is the density of proposing the old from the
+            new, divided by that of the new from the old, and has shape `(K,)`.
         """
         coordinates = coordinates_of(self, theta)
         z = coordinates.flatten(theta)
@@ -211,60 +437,180 @@ class MixingDistribution:
         return proposal, log_jacobian - coordinates.unflatten(z)[1]
 
     def gibbs_update(self, x: Array, labels: Array, theta: Theta, rng: Rng) -> Theta:
-        """A step for all clusters that keeps their posterior, in place of Metropolis-Hastings."""
+        """Update all clusters' parameters by a step of your own, in place of Metropolis-Hastings.
+
+        The step must leave their posterior invariant.
+
+        Parameters
+        ----------
+        %(x)s
+        %(labels)s
+        %(theta)s
+        %(rng)s
+
+        Returns
+        -------
+        dict of ndarray, each of shape (K, ...)
+            The new parameters.
+        """
         raise lacks(self, "gibbs_update")
 
     def log_gibbs_density(self, x: Array, labels: Array, start: Theta, end: Theta) -> Array:
-        """The log density with which `gibbs_update` takes `start` to `end`, shape `(K,)`."""
+        """The log transition density of `gibbs_update`, with which `SplitMerge` can use that step.
+
+        Parameters
+        ----------
+        %(x)s
+        %(labels)s
+        start, end : dict of ndarray, each of shape (K, ...)
+            The clusters' parameters before and after the step.
+
+        Returns
+        -------
+        ndarray, shape (K,)
+            For each cluster, the log density of moving from `start` to `end`.
+        """
         raise lacks(self, "log_gibbs_density")
 
     def prior_parameters_update(self, theta: Theta, rng: Rng) -> None:
-        """Resample the hyperparameters of the base measure, in place, given the clusters."""
+        """Resample the attributes that are hyperparameters of the base measure, in place.
+
+        It runs only under `fit(update_prior=True)`. Naming an attribute in `hyperpriors` is the
+        simpler way to learn it.
+
+        Parameters
+        ----------
+        %(theta)s
+        %(rng)s
+        """
         raise lacks(self, "prior_parameters_update")
 
     def shared_parameters_update(
         self, x: Array, labels: Array, theta: Theta, rng: Rng
     ) -> Theta | None:
-        """Resample, in place, the attributes that all clusters share.
+        """Resample the attributes named in `shared_parameters`, in place.
 
-        It runs in every update of the cluster parameters. Return a new `theta` if the step moves
-        that too.
+        These are parameters of the likelihood that all clusters share, such as a common variance.
+        It runs in every update of the cluster parameters.
+
+        Parameters
+        ----------
+        %(x)s
+        %(labels)s
+        %(theta)s
+        %(rng)s
+
+        Returns
+        -------
+        dict of ndarray, or None
+            A new `theta`, if the step moves that too.
         """
         raise lacks(self, "shared_parameters_update")
 
     # Data
 
     def set_defaults(self, x: Array) -> None:
-        """Take unset hyperparameters from the data. Runs once, on the model's own copy."""
+        """Set hyperparameters from the data, such as the scale of a prior.
+
+        It runs once, on the model's own copy of the kernel, when the model is made.
+
+        Parameters
+        ----------
+        %(x)s
+        """
 
     def in_support(self, x: Array) -> Array:
-        """Which rows the kernel can have produced, shape `(n,)`."""
+        """Tell which observations are possible under the kernel. By default all are.
+
+        Parameters
+        ----------
+        %(x)s
+
+        Returns
+        -------
+        ndarray of bool, shape (n,)
+            True for each row that the kernel can have produced.
+        """
         return np.ones(len(x), dtype=bool)
 
     def support_hint(self) -> str:
-        """What to tell a user whose rows are not `in_support`."""
+        """Advice for a user whose data are not all `in_support`.
+
+        Returns
+        -------
+        str
+            A sentence to add to the error message.
+        """
         return "Remove those rows, or choose another kernel."
 
     def encode(self, table: Table) -> Array:
-        """Turn a user's columns into the float array `x` that the other methods take."""
+        """Turn the user's columns into the array of floats that the other methods take.
+
+        Override it to accept text or categories.
+
+        Parameters
+        ----------
+        table : Table
+            The data as they were read. Each of `table.columns` has a `name` and `values`, and
+            `table.numbers()` converts them all to floats.
+
+        Returns
+        -------
+        ndarray, shape (n,) or (n, d)
+            The encoded observations.
+        """
         missing = self.integrates_missing and not is_built_in(type(self))
         return table.numbers(missing, self.takes_infinity)
 
     def decode(self, x: Array) -> Array:
-        """Undo `encode`."""
+        """Undo `encode`, for results that are in the form of data.
+
+        Parameters
+        ----------
+        x : ndarray, shape (n,) or (n, d)
+            Encoded observations.
+
+        Returns
+        -------
+        ndarray
+            The observations as the user knows them.
+        """
         return x
 
     # Speed-ups: each default is correct, and an override only has to agree with it
 
     def log_likelihood_table(self, x: Array, theta: Theta) -> Array:
-        """Every row under every cluster, shape `(K, n)`."""
+        """The log likelihood of every row under every cluster. Override it only for speed.
+
+        Parameters
+        ----------
+        %(x)s
+        %(theta)s
+
+        Returns
+        -------
+        ndarray, shape (K, n)
+            Entry (k, i) is the log density of row i under cluster k.
+        """
         spread = {name: value[:, None] for name, value in theta.items()}
         with np.errstate(over="ignore"):  # a far-out prior draw then just has no density
             logs = self.log_likelihood(x[None], spread)
         return shaped(self, "log_likelihood", logs, (size(theta), len(x)))
 
     def log_likelihood_totals(self, x: Array, labels: Array, theta: Theta) -> Array:
-        """The log likelihood of each cluster's own rows, shape `(K,)`."""
+        """The log likelihood of each cluster's own rows. Override it only for speed.
+
+        Parameters
+        ----------
+        %(x)s
+        %(labels)s
+        %(theta)s
+
+        Returns
+        -------
+        ndarray, shape (K,)
+            The sum of `log_likelihood` over the rows of each cluster.
+        """
         k = size(theta)
         totals = np.zeros(k)
         for rows in blocks(len(x), sum([value.size for value in theta.values()]) // k):
@@ -274,7 +620,20 @@ class MixingDistribution:
         return totals
 
     def posterior_draw_all(self, x: Array, labels: Array, k: int, rng: Rng) -> Theta:
-        """One `posterior_draw` for each of `k` clusters: arrays of shape `(k, ...)`."""
+        """Make one `posterior_draw` for every cluster. Override it only for speed.
+
+        Parameters
+        ----------
+        %(x)s
+        %(labels)s
+        %(k)s
+        %(rng)s
+
+        Returns
+        -------
+        dict of ndarray, each of shape (K, ...)
+            The draws. That of a cluster with no rows is from the base measure.
+        """
         clusters = by_cluster(x, labels, k)
         return join(
             [
@@ -284,23 +643,55 @@ class MixingDistribution:
         )
 
     def log_marginal_likelihood_all(self, x: Array, labels: Array, k: int) -> Array:
-        """`log_marginal_likelihood` of each of `k` clusters, shape `(k,)`."""
+        """The `log_marginal_likelihood` of every cluster. Override it only for speed.
+
+        Parameters
+        ----------
+        %(x)s
+        %(labels)s
+        %(k)s
+
+        Returns
+        -------
+        ndarray, shape (K,)
+            The log marginal likelihoods. That of a cluster with no rows is 0.
+        """
         clusters = by_cluster(x, labels, k)
         return np.array(
             [np.squeeze(self.log_marginal_likelihood(y)) if len(y) else 0.0 for y in clusters]
         )
 
     def tally(self, x: Array) -> list[Tally]:
-        """Running sufficient statistics, with which the collapsed moves are compiled.
+        """Describe the kernel by running statistics, so that the collapsed moves can be compiled.
 
-        Return one `Tally` for each independent group of columns.
+        A subclass of `Conjugate` usually gets this without writing it.
+
+        Parameters
+        ----------
+        %(x)s
+
+        Returns
+        -------
+        list of Tally
+            One for each independent group of columns.
         """
         raise lacks(self, "tally")
 
     # What follows from the methods present
 
     def provides(self, name: str) -> bool:
-        """Whether the kernel has its own version of a method of the contract."""
+        """Tell whether the kernel has a usable version of an optional method.
+
+        Parameters
+        ----------
+        name : str
+            The name of a method of this class, such as "cdf".
+
+        Returns
+        -------
+        bool
+            True if the kernel defines the method, or defines something that supplies it.
+        """
         cls: Any = type(self)
         if name in getattr(cls, "_in_doubt", ()) and name not in self._bookkeeping.verified:
             return False
@@ -314,16 +705,35 @@ class MixingDistribution:
 
     @property
     def is_conjugate(self) -> bool:
-        """Whether the kernel has both a posterior draw and a predictive."""
+        """Whether the kernel provides both `posterior_draw` and `log_predictive`."""
         return self.provides("posterior_draw") and self.provides("log_predictive")
 
     def require(self, name: str, purpose: str) -> None:
-        """Raise a `KernelError` that names `purpose`, unless the kernel `provides` the method."""
+        """Raise an error unless the kernel `provides` a method.
+
+        Parameters
+        ----------
+        name : str
+            The name of the method.
+        purpose : str
+            What needs the method, for the message.
+
+        Raises
+        ------
+        KernelError
+            If the kernel lacks the method.
+        """
         if not self.provides(name):
             raise lacks(self, name, f", which {purpose} needs")
 
     def copy(self) -> Self:
-        """An independent copy."""
+        """Copy the kernel, with its hyperparameters.
+
+        Returns
+        -------
+        MixingDistribution
+            An independent copy.
+        """
         return copy.deepcopy(self)
 
     def __repr__(self) -> str:
@@ -509,12 +919,35 @@ def has_covariates(kernel: MixingDistribution) -> bool:
 
 
 def available() -> list[str]:
-    """The names of all kernels defined so far, the user's included."""
+    """List the kernels that can be asked for by name.
+
+    Returns
+    -------
+    list of str
+        The sorted names of all kernels defined so far, including your own.
+    """
     return sorted(KERNELS.public())
 
 
 def get(name: str) -> type[MixingDistribution]:
-    """The kernel class with this name. Case and underscores do not matter."""
+    """Find a kernel by its name.
+
+    Parameters
+    ----------
+    name : str
+        One of `available()`. Case and underscores do not matter.
+
+    Returns
+    -------
+    type
+        The kernel's class.
+
+    Examples
+    --------
+    >>> import mixing_distributions as md
+    >>> md.get("negative_binomial") is md.NegativeBinomial
+    True
+    """
     kernels = KERNELS.public()
     loose = {key.lower().replace("_", ""): cls for key, cls in kernels.items()}
     loose |= {key.lower(): cls for key, cls in KERNELS.built_in.items() if key in kernels}

@@ -11,22 +11,26 @@ from ..common.compiled import inlined
 
 
 class Tally(NamedTuple):
-    """A conjugate kernel as four functions of `row`, the floats that summarise one cluster.
+    """A conjugate kernel in the form that the compiled collapsed moves use.
 
-    The functions are compiled, so they may only index `row` and `x`, loop, and use `math`.
+    Each cluster is summarised by `row`, an array of w floats that is updated as points join and
+    leave. The four functions are compiled, so they may only index `row` and `x`, loop, and use
+    `math`.
 
-    Attributes
+    Parameters
     ----------
     empty : ndarray, shape (w,)
         The row of a cluster with no points.
     data : ndarray, shape (n,) or (n, d)
         The observations, in whatever form the functions want them as `x`.
     absorb : callable
-        `absorb(row, x, sign)` adds (`sign` 1) or removes (`sign` -1) an observation.
+        `absorb(row, x, sign)` adds an observation to the row if `sign` is 1, and removes it if
+        `sign` is -1.
     refresh : callable
-        `refresh(row)` stores in the row what the predictive needs, after `absorb`.
+        `refresh(row)` is called after `absorb`, and stores in the row whatever the predictive
+        density needs.
     log_predictive : callable
-        `log_predictive(row, x)` is the log density of one more observation.
+        `log_predictive(row, x)` is the log density of one more observation in the cluster.
     log_evidence : callable
         `log_evidence(row)` is the log marginal likelihood, up to a constant. This and the
         predictive may both leave out terms that depend on a single observation alone.

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import betainc, gammaln
 
 from ..common.arrays import Array, Numbers, Rng, Theta, size
+from ..common.docstrings import described
 from ..contract.coordinates import Support
 from ..contract.hyperparameters import Clusters, Hyperparameter, Hyperprior, put
 from ..contract.kernel import MixingDistribution
@@ -75,21 +76,37 @@ class _BetaLikelihood(MixingDistribution):
         return self.upper * rng.beta(2.0, 2.0, 20)
 
 
+@described
 class Beta(_BetaLikelihood):
-    """Data on (0, upper). `theta` holds `mean` and `precision`, each `(K,)`.
+    """Beta clusters, for data between 0 and an upper limit.
 
-    mean ~ U(0, upper), and precision ~ InvGamma(a0, b0).
+    A cluster's parameters are `mean` and `precision`, each of shape `(K,)`. Their prior is::
+
+        mean      ~ Uniform(0, upper)
+        precision ~ InvGamma(a0, b0)
 
     Parameters
     ----------
     upper : float
-    a0 : float, default: learned if `b0` is and has no `b0_prior`, and otherwise 2
-    b0 : float, default: learned
+        The upper end of the interval that holds the data.
+    a0 : float, optional
+        The shape of the precision's prior. By default it is learned if `b0` is learned and has no
+        `b0_prior`, and is otherwise 2.
+    b0 : float, optional
+        The scale of the precision's prior. By default it is learned.
     b0_prior : (shape, rate), optional
-        A Gamma prior for `b0`, in place of the usual hyperprior. If `b0` is given, `update_prior`
-        resamples it under this, by default (1, 0.125).
-    mh_step_size, mh_steps : optional
-        See `MixingDistribution`.
+        A Gamma prior for `b0`, in place of the usual hyperprior. If `b0` is given,
+        `fit(update_prior=True)` resamples it under this prior, by default (1, 0.125).
+    %(metropolis)s
+
+    Examples
+    --------
+    >>> import dirichletprocess as dp
+    >>> import mixing_distributions as md
+    >>> shares = [0.05, 0.11, 0.13, 0.24, 0.71, 0.83, 0.86, 0.92]
+    >>> model = dp.DirichletProcess(shares, md.Beta(), rng=1).fit(100)
+    >>> print(model.density([0.1, 1.5]) > 0)
+    [ True False]
     """
 
     _declarations = {
@@ -137,18 +154,33 @@ def _learn_tail(kernel: Any, clusters: Clusters, rng: Rng) -> None:
     put(kernel, tail=rng.standard_gamma(4 + len(excess)) / (4 + float(excess.sum())))
 
 
+@described
 class BoundedBeta(_BetaLikelihood):
-    """A Beta kernel whose density is finite at both ends. `theta` is as for `Beta`.
+    """Beta clusters whose density is finite at both ends of the interval.
 
-    mean ~ U(0, upper), and precision ~ Pareto(max(1/m, 1/(1 - m)), tail) with m = mean / upper.
+    A cluster's parameters are `mean` and `precision`, each of shape `(K,)`. With m = mean / upper,
+    their prior is::
+
+        mean      ~ Uniform(0, upper)
+        precision ~ Pareto(minimum max(1 / m, 1 / (1 - m)), index tail)
 
     Parameters
     ----------
     upper : float
-    tail : float, default: learned
-        The Pareto index. A smaller one allows narrower clusters.
-    mh_step_size, mh_steps : optional
-        See `MixingDistribution`.
+        The upper end of the interval that holds the data. The lower end is 0.
+    tail : float, optional
+        The index of the Pareto prior. A smaller one allows narrower clusters. By default it is
+        learned.
+    %(metropolis)s
+
+    Examples
+    --------
+    >>> import dirichletprocess as dp
+    >>> import mixing_distributions as md
+    >>> marks = [12.5, 31.0, 35.2, 38.9, 71.4, 83.0, 86.7, 92.1]
+    >>> model = dp.DirichletProcess(marks, md.BoundedBeta(upper=100), rng=1).fit(100)
+    >>> sorted(model.cluster_parameters)
+    ['mean', 'precision']
     """
 
     _declarations = {

@@ -19,13 +19,23 @@ from .densities import TINY, is_count, log_of, next_count
 
 
 class Binomial(Conjugate):
-    """Rows of (successes, trials). `theta` holds `p`, shape `(K,)`, and p ~ Beta(a0, b0).
+    """Binomial clusters, for rows of (successes, trials). It is conjugate.
 
-    `sample` takes its numbers of trials from the data that the model was made with.
+    A cluster's parameter is the probability of success `p`, of shape `(K,)`. The trials are taken
+    as given, and `sample` takes them from the data that the model was made with.
 
     Parameters
     ----------
     a0, b0 : float
+        The prior of `p` is Beta(a0, b0).
+
+    Examples
+    --------
+    >>> import dirichletprocess as dp
+    >>> import mixing_distributions as md
+    >>> model = dp.DirichletProcess(dp.datasets.rats(), md.Binomial(), rng=1).fit(100)
+    >>> model.chain.point_parameters["p"].shape  # for each draw and experiment
+    (100, 71)
     """
 
     supports = {"p": (0.0, 1.0)}

@@ -29,18 +29,30 @@ _MOST_LEVELS = 10_000  # every cluster draws a probability for each, in every it
 
 
 class Categorical(Conjugate):
-    """Independent categorical columns of text, integers or pandas categories.
+    """Clusters of independent categorical columns. It is conjugate.
 
-    `theta` holds `probabilities`, of shape `(K, L)` for one column and `(K, d, L)` for several,
-    where L is the largest number of levels and unused entries are zero. The kernel's own methods
-    take positions in `levels`. A missing value is integrated out.
+    The columns may hold text, integers or pandas categories, and a missing value is integrated out.
+    The kernel's own methods take each value as its position in `levels`.
+
+    A cluster's parameter is `probabilities`, of shape `(K, L)` for one column and `(K, d, L)` for
+    several. L is the largest number of levels, and the unused entries are zero.
 
     Parameters
     ----------
     concentration : float
         Each column's probabilities are Dirichlet(concentration, ..., concentration).
     levels : list of lists, optional
-        The levels of each column. By default, the declared categories or the sorted values seen.
+        The levels of each column. By default they are the declared categories, or else the sorted
+        values of the data.
+
+    Examples
+    --------
+    >>> import dirichletprocess as dp
+    >>> import mixing_distributions as md
+    >>> answers = {"smokes": ["yes", "no", "no", "yes"], "town": ["A", "B", "C", "A"]}
+    >>> model = dp.DirichletProcess(answers, md.Categorical(), rng=1).fit(100)
+    >>> model.cluster_parameters["probabilities"].shape[1:]
+    (2, 3)
     """
 
     data_kind = "mixed"

@@ -29,16 +29,29 @@ _EXACT = -np.inf  # the upper end of an exact value, so that a rounded one can m
 
 
 class Censored(Wrapper):
-    """Rows of (lower, upper), for lower < value <= upper. An open end is infinite.
+    """Any kernel of one outcome, for values that are known only to lie in an interval.
 
-    Equal ends are an exact value. `theta` is that of the kernel, and results take plain values.
-    If the kernel has `covariates`, rows are (lower, upper, covariates), and results take the
-    covariates as `at`.
+    Each row is (lower, upper), and means lower < value <= upper. An open end is infinite, and equal
+    ends are an exact value. `from_events` makes such rows from times and event flags.
+
+    The clusters' parameters are those of the kernel, and results take plain values. If the kernel
+    has `covariates`, the rows are (lower, upper, covariates), and results take the covariates as
+    `at`.
 
     Parameters
     ----------
     kernel : MixingDistribution
-        With a `cdf`. Its rows are one value, or one value and then its covariates.
+        The distribution of the uncensored values, which needs a `cdf`. Its rows are one value, or
+        one value and then its covariates.
+
+    Examples
+    --------
+    >>> import dirichletprocess as dp
+    >>> import mixing_distributions as md
+    >>> rows = md.Censored.from_events([2.1, 3.4, 5.0, 8.2, 9.5, 12.0], [1, 1, 0, 1, 1, 0])
+    >>> model = dp.DirichletProcess(rows, md.Censored(md.LogNormal()), rng=1).fit(100)
+    >>> model.survival([5, 10]).shape
+    (2,)
     """
 
     data_kind = "intervals"
@@ -54,7 +67,7 @@ class Censored(Wrapper):
 
     @staticmethod
     def from_events(time: ArrayLike, event: ArrayLike) -> Array:
-        """Rows of (lower, upper), from times and flags as lifelines and R's survival take them.
+        """Make rows of (lower, upper) from times and flags in the form of R's survival package.
 
         Parameters
         ----------
@@ -66,10 +79,12 @@ class Censored(Wrapper):
         Returns
         -------
         ndarray, shape (n, 2)
+            The rows. The upper end of a censored time is infinite.
 
         Examples
         --------
-        >>> Censored.from_events([5, 8], [1, 0]).tolist()
+        >>> import mixing_distributions as md
+        >>> md.Censored.from_events([5, 8], [1, 0]).tolist()
         [[5.0, 5.0], [8.0, inf]]
         """
         time, event = np.asarray(time), np.asarray(event)

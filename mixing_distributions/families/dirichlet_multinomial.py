@@ -24,17 +24,31 @@ _MULTINOMIAL = 1e10  # a precision beyond which the formula would lose its digit
 
 
 class DirichletMultinomial(MixingDistribution):
-    """Each row has shares of its own, which are Dirichlet(precision p) around its cluster's.
+    """Clusters of rows of counts that vary more than a multinomial allows.
 
-    `theta` holds `p`, shape `(K, d)`, and `precision`, `(K,)`. p ~ Dirichlet(concentration), and
-    the log precision is normal around the log of `precision0`, with a deviation of 3. Each row's
-    total is taken as given.
+    Each row is multinomial with probabilities of its own, which are Dirichlet(precision * p) around
+    its cluster's `p`. The row's total is taken as given. A cluster's parameters are `p`, of shape
+    `(K, d)`, and `precision`, of shape `(K,)`. Their prior is::
+
+        p              ~ Dirichlet(concentration)
+        log(precision) ~ Normal(log(precision0), standard deviation 3)
 
     Parameters
     ----------
     concentration : float or array of shape (d,)
+        The parameter of the prior of `p`, for all categories or for each.
     precision0 : float, optional
-        By default the geometric mean of the number of categories and of a typical row's total.
+        The prior median of the precision. By default it is the geometric mean of the number of
+        categories and of a typical row's total.
+
+    Examples
+    --------
+    >>> import dirichletprocess as dp
+    >>> import mixing_distributions as md
+    >>> counts = [[30, 2, 1], [18, 9, 0], [25, 1, 6], [1, 4, 22], [0, 12, 31], [3, 1, 40]]
+    >>> model = dp.DirichletProcess(counts, md.DirichletMultinomial(), rng=1).fit(100)
+    >>> model.point_parameters["p"].shape
+    (6, 3)
     """
 
     supports = {"p": "simplex", "precision": "positive"}

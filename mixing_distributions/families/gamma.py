@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from ..common.arrays import Array, Rng, Theta
+from ..common.docstrings import described
 from ..contract.hyperparameters import Clusters, Hyperparameter, Hyperprior, put
 from ..contract.kernel import MixingDistribution
 from . import hyperparameters as hyper
@@ -36,16 +37,29 @@ def _rate_of(parameter: str, name: str, hyperprior: Hyperprior | None = None) ->
     return Hyperparameter(POSITIVE, hyperprior and hyperprior.spread, step, tail=tail)
 
 
+@described
 class Gamma(MixingDistribution):
-    """Positive data. `theta` holds `shape` and `rate`, each `(K,)`.
+    """Gamma clusters, for positive data.
 
-    They are independent exponentials, with rates a0 and b0.
+    A cluster's parameters are `shape` and `rate`, each of shape `(K,)`. Their prior is::
+
+        shape ~ Exponential(rate a0)
+        rate  ~ Exponential(rate b0)
 
     Parameters
     ----------
-    a0, b0 : float, default: learned
-    mh_step_size, mh_steps : optional
-        See `MixingDistribution`.
+    a0, b0 : float, optional
+        The rates of those two priors. By default they are learned.
+    %(metropolis)s
+
+    Examples
+    --------
+    >>> import dirichletprocess as dp
+    >>> import mixing_distributions as md
+    >>> amounts = [0.8, 1.9, 2.3, 3.1, 17.4, 19.6, 21.2, 25.5]
+    >>> model = dp.DirichletProcess(amounts, md.Gamma(), rng=1).fit(100)
+    >>> sorted(model.cluster_parameters)
+    ['rate', 'shape']
     """
 
     supports = {"shape": "positive", "rate": "positive"}

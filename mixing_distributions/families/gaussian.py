@@ -12,6 +12,7 @@ from scipy.special import ndtr, stdtr
 from ..common import arguments
 from ..common.arrays import Array, Rng, Theta, size
 from ..common.compiled import stream
+from ..common.docstrings import described
 from ..contract.conjugate import Conjugate, Statistics
 from ..contract.hyperparameters import Clusters, Hyperparameter, put
 from ..contract.tally import Tally
@@ -216,15 +217,34 @@ def _declared(real: Any, positive: Any) -> dict[str, Hyperparameter]:
     }
 
 
+@described
 class Gaussian(_IndependentGaussians):
-    """A Gaussian in one dimension. `theta` holds `mean` and `variance`, each `(K,)`.
+    """Gaussian clusters in one dimension, the default for one column. It is conjugate.
 
-    variance ~ InvGamma(a0, b0), and mean ~ N(mu0, variance / kappa0).
+    A cluster's parameters are `mean` and `variance`, each of shape `(K,)`. Their prior is::
+
+        variance ~ InvGamma(a0, b0)
+        mean     ~ Normal(mu0, variance / kappa0)
+
+    A hyperparameter that you set stays fixed, and one that you leave unset is learned, under a
+    hyperprior that is scaled to the data.
 
     Parameters
     ----------
-    mu0, kappa0, b0 : float, default: learned
-    a0 : float, default: learned if `b0` is, and otherwise 2
+    mu0 : float, optional
+        The prior mean of a cluster's mean. By default it is learned.
+    %(kappa0)s
+    %(variance_a0)s
+    %(variance_b0)s
+
+    Examples
+    --------
+    >>> import dirichletprocess as dp
+    >>> import mixing_distributions as md
+    >>> kernel = md.Gaussian(kappa0=0.01)
+    >>> model = dp.DirichletProcess(dp.datasets.galaxies(), kernel, rng=1).fit(100)
+    >>> model.kernel.kappa0, model.chain.b0.shape  # the first is fixed, and the second learned
+    (0.01, (100,))
     """
 
     n_columns = 1
@@ -240,12 +260,27 @@ class Gaussian(_IndependentGaussians):
 
 
 class DiagonalGaussian(_IndependentGaussians):
-    """Independent Gaussians, one for each column. `mean` and `variance` are `(K, d)`.
+    """Gaussian clusters whose columns are independent. It is conjugate.
+
+    It is the default for more than 50 columns. A cluster's parameters are `mean` and `variance`,
+    each of shape `(K, d)`. In each column their prior is::
+
+        variance ~ InvGamma(a0, b0)
+        mean     ~ Normal(mu0, variance / kappa0)
 
     Parameters
     ----------
-    mu0, kappa0, a0, b0 : float or array of shape (d,)
-        As for `Gaussian`, column by column. The columns share a learned `kappa0` or `a0`.
+    mu0, kappa0, a0, b0 : float or array of shape (d,), optional
+        The hyperparameters, for all columns or for each. Those left unset are learned as in
+        `Gaussian`. The columns share a learned `kappa0` or `a0`.
+
+    Examples
+    --------
+    >>> import dirichletprocess as dp
+    >>> import mixing_distributions as md
+    >>> model = dp.DirichletProcess(dp.datasets.faithful(), md.DiagonalGaussian(), rng=1).fit(100)
+    >>> model.point_parameters["variance"].shape
+    (272, 2)
     """
 
     _declarations = _declared(REALS, POSITIVES)

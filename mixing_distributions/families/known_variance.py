@@ -69,14 +69,29 @@ def _tail_of_means(kernel: Any, theta: Theta, sizes: Array) -> Array:
 
 
 class GaussianKnownVariance(Conjugate):
-    """A Gaussian of known variance. `mean` is `(K,)` or `(K, d)`, and mean ~ N(mu0, variance0).
+    """Gaussian clusters that all have the same variance or covariance. It is conjugate.
+
+    A cluster's parameter is `mean`, of shape `(K,)` or `(K, d)`, whose prior is Normal(mu0,
+    variance0).
 
     Parameters
     ----------
-    variance : float, or array of shape (d,) or (d, d), default: learned
-    mu0 : float or array of shape (d,), default: the mean of the data
-    variance0 : float, or array of shape (d,) or (d, d), default: a learned multiple of
-        the variance of the data
+    variance : float, or array of shape (d,) or (d, d), optional
+        The variance within every cluster. By default it is learned.
+    mu0 : float or array of shape (d,), optional
+        The prior mean of a cluster's mean. By default it is the mean of the data.
+    variance0 : float, or array of shape (d,) or (d, d), optional
+        The prior variance of a cluster's mean. By default it is a learned multiple of the variance
+        of the data.
+
+    Examples
+    --------
+    >>> import dirichletprocess as dp
+    >>> import mixing_distributions as md
+    >>> kernel = md.GaussianKnownVariance(variance=1, mu0=0, variance0=100)
+    >>> model = dp.DirichletProcess([-9.2, -8.7, -9.5, 6.1, 5.8], kernel, rng=1).fit(100)
+    >>> print(model.partition())
+    [0 0 0 1 1]
     """
 
     supports = {"mean": "real"}

@@ -5,19 +5,39 @@ from __future__ import annotations
 import numpy as np
 
 from ..common.arrays import Array, Rng, Theta
+from ..common.docstrings import described
 from ..contract.conjugate import Statistics
 from ..contract.tally import Tally
 from .densities import log_normal, log_of
 from .gaussian import Gaussian
 
 
+@described
 class LogNormal(Gaussian):
-    """Positive data. `theta` holds the `mean` and `variance` of their log, each `(K,)`.
+    """Log-normal clusters, for positive data. It is conjugate.
+
+    A cluster's parameters are the `mean` and `variance` of the logarithm of its data, each of shape
+    `(K,)`. Results such as `density` are on the data's own scale. The prior is::
+
+        variance ~ InvGamma(a0, b0)
+        mean     ~ Normal(mu0, variance / kappa0)
 
     Parameters
     ----------
-    mu0, kappa0, a0, b0 : float, default: learned
-        As for `Gaussian`, on the log scale.
+    mu0 : float, optional
+        The prior mean of a cluster's mean, on the log scale. By default it is learned.
+    %(kappa0)s
+    %(variance_a0)s
+    %(variance_b0)s
+
+    Examples
+    --------
+    >>> import dirichletprocess as dp
+    >>> import mixing_distributions as md
+    >>> costs = [12.5, 18.1, 23.0, 31.7, 240.2, 310.9, 1250.4]
+    >>> model = dp.DirichletProcess(costs, md.LogNormal(), rng=1).fit(100)
+    >>> print(model.density([-1, 20]) > 0)
+    [False  True]
     """
 
     n_columns, data_kind = 1, "continuous"

@@ -5,23 +5,38 @@ from __future__ import annotations
 import numpy as np
 
 from ..common.arrays import Array, Rng, Theta
+from ..common.docstrings import described
 from ..contract.conjugate import Statistics
 from ..contract.tally import Tally
 from .densities import log_of
 from .regression import LinearRegression
 
 
+@described
 class LogNormalRegression(LinearRegression):
-    """Rows are a positive response, such as a time, and then its covariates.
+    """Clusters that are each a linear regression for the logarithm of a positive response.
 
-    `theta` holds the `coefficients` and `variance` of a `LinearRegression` of the response's log.
-    Data and results are on the response's own scale. Within `Censored`, a mixture of these is the
-    linear dependent Dirichlet process for survival times.
+    Each row is a response, such as a time, followed by its p covariates. A cluster's parameters are
+    the `coefficients` and `variance` of a `LinearRegression` of the response's logarithm, with the
+    same conjugate prior. Data and results are on the response's own scale. Within `Censored`, a
+    mixture of these is the linear dependent Dirichlet process for survival times.
 
     Parameters
     ----------
-    mu0, kappa0, a0, b0, covariance0 : optional
-        As for `LinearRegression`, on the log scale.
+    %(regression_mu0)s
+    %(regression_kappa0)s
+    %(variance_a0)s
+    %(variance_b0)s
+    %(regression_covariance0)s
+
+    Examples
+    --------
+    >>> import dirichletprocess as dp
+    >>> import mixing_distributions as md
+    >>> rows = dp.datasets.faithful()[["waiting", "eruptions"]]
+    >>> model = dp.DirichletProcess(rows, md.LogNormalRegression(), rng=1).fit(100)
+    >>> print(model.survival([70], at={"eruptions": 4.5}) > 0.5)
+    [ True]
     """
 
     data_kind = "continuous"

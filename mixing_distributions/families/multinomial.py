@@ -20,13 +20,24 @@ from .densities import TINY, dirichlet, is_count
 
 
 class Multinomial(Conjugate):
-    """`theta` holds `p`, shape `(K, d)`, and p ~ Dirichlet(concentration).
+    """Multinomial clusters, for rows of counts in d categories. It is conjugate.
 
-    Each row's total is taken as given. `sample` takes totals from the first data.
+    A cluster's parameter is `p`, the probabilities of the categories, of shape `(K, d)`. Each row's
+    total is taken as given, and `sample` takes totals from the data that the model was made with.
 
     Parameters
     ----------
     concentration : float or array of shape (d,)
+        The prior of `p` is Dirichlet(concentration).
+
+    Examples
+    --------
+    >>> import dirichletprocess as dp
+    >>> import mixing_distributions as md
+    >>> counts = [[30, 2, 1], [28, 3, 0], [25, 1, 2], [1, 4, 22], [0, 5, 31]]
+    >>> model = dp.DirichletProcess(counts, md.Multinomial(), rng=1).fit(100)
+    >>> print(model.partition())
+    [0 0 0 1 1]
     """
 
     supports = {"p": "simplex"}

@@ -11,6 +11,7 @@ from scipy.special import gammaincc, gammaln
 
 from ..common import arguments
 from ..common.arrays import Array, Rng, Theta
+from ..common.docstrings import described
 from ..contract.conjugate import Conjugate, Statistics
 from ..contract.hyperparameters import Clusters, Hyperparameter, put
 from ..contract.kernel import MixingDistribution
@@ -145,17 +146,34 @@ def _tail_of_means(kernel: Any, theta: Theta, sizes: Array) -> Array:
     return gammaincc(theta["mean"].shape[1] / 2, kernel.kappa0 * _distances(kernel, theta) / 2)
 
 
+@described
 class MultivariateGaussian(FullCovariance, Conjugate):
-    """A Gaussian with full covariance. `mean` is `(K, d)` and `covariance` is `(K, d, d)`.
+    """Gaussian clusters with a full covariance, the default for 2 to 50 columns. It is conjugate.
 
-    covariance ~ InvWishart(nu0, scale0), and mean ~ N(mu0, covariance / kappa0).
+    A cluster's parameters are `mean`, of shape `(K, d)`, and `covariance`, of shape `(K, d, d)`.
+    Their prior is::
+
+        covariance ~ InvWishart(nu0, scale0)
+        mean       ~ Normal(mu0, covariance / kappa0)
 
     Parameters
     ----------
-    mu0 : float or array of shape (d,), default: learned
-    kappa0 : float, default: learned
-    nu0 : float above d - 1, default: learned if `scale0` is, and otherwise d + 3
-    scale0 : float, or array of shape (d,) or (d, d), default: learned
+    mu0 : float or array of shape (d,), optional
+        The prior mean of a cluster's mean. By default it is learned.
+    %(kappa0)s
+    nu0 : float, optional
+        The degrees of freedom of the covariance's prior, which must exceed d - 1. By default it is
+        learned if `scale0` is, and is otherwise d + 3.
+    %(scale0)s
+
+    Examples
+    --------
+    >>> import dirichletprocess as dp
+    >>> import mixing_distributions as md
+    >>> kernel = md.MultivariateGaussian()
+    >>> model = dp.DirichletProcess(dp.datasets.faithful(), kernel, rng=1).fit(100)
+    >>> model.point_parameters["covariance"].shape
+    (272, 2, 2)
     """
 
     _declarations = {

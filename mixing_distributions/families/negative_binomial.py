@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import betainc, gammaln
 
 from ..common.arrays import Array, Rng, Theta
+from ..common.docstrings import described
 from ..contract.hyperparameters import Hyperparameter, Hyperprior
 from ..contract.kernel import MixingDistribution
 from . import hyperparameters as hyper
@@ -15,17 +16,32 @@ from .densities import gamma_draw, is_count, log_gamma, log_of, next_count
 _POISSON = 1e8  # a larger size changes the likelihood less than rounding does
 
 
+@described
 class NegativeBinomial(MixingDistribution):
-    """`theta` holds `mean` and `size`, each `(K,)`. The variance is mean + mean^2 / size.
+    """Negative binomial clusters, for counts that vary more than a Poisson allows.
 
-    mean ~ Gamma(a0, rate b0), and 1 / sqrt(size), which is 0 for a Poisson, is exponential.
+    A cluster's parameters are `mean` and `size`, each of shape `(K,)`, and its variance is mean +
+    mean^2 / size. Their prior is::
+
+        mean           ~ Gamma(shape a0, rate b0)
+        1 / sqrt(size) ~ Exponential(mean excess)
 
     Parameters
     ----------
-    a0 : float, default: learned if `b0` is, and otherwise 1
-    b0 : float, default: learned
+    %(rate_a0)s
+    %(rate_b0)s
     excess : float
-        The prior mean of 1 / sqrt(size): the deviation beyond a Poisson's, as a share of the mean.
+        The prior mean of 1 / sqrt(size). That is the standard deviation beyond a Poisson's, as a
+        share of the mean, so it is 0 for a Poisson.
+
+    Examples
+    --------
+    >>> import dirichletprocess as dp
+    >>> import mixing_distributions as md
+    >>> counts = [0, 3, 1, 8, 2, 0, 41, 95, 60]
+    >>> model = dp.DirichletProcess(counts, md.NegativeBinomial(), rng=1).fit(100)
+    >>> sorted(model.cluster_parameters)
+    ['mean', 'size']
     """
 
     supports = {"mean": "positive", "size": "positive"}

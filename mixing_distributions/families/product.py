@@ -34,18 +34,31 @@ _NEED_ANY = {"prior_parameters_update", "shared_parameters_update"}
 
 
 class Product(MixingDistribution):
-    """Independent kernels on different columns.
+    """Independent kernels on different columns, for a table of mixed types.
 
-    The product is conjugate when all its parts are; otherwise each part keeps its own best update.
-    `theta` holds the parts' parameters. Where several parts use one name, part j's gets `_j` added.
-    Missing values are integrated out of categorical and per-column Gaussian parts.
+    The product is conjugate if all its parts are. Otherwise each part keeps its own best update.
+    Missing values are integrated out of the parts that are categorical, or Gaussian with
+    independent columns.
+
+    A cluster has the parameters of all the parts. Where several parts use one name, that of part j
+    gets `_j` added.
 
     Parameters
     ----------
     parts : dict or list
-        `{columns: kernel}`, or a list of `(kernel, columns)` pairs, where `columns` is a name, an
-        index, or a tuple of them. A plain list of kernels takes the columns in order. Every column
-        must belong to exactly one part.
+        A dict `{columns: kernel}`, or a list of `(kernel, columns)` pairs, where `columns` is a
+        name, a position, or a tuple of them. A plain list of kernels takes the columns in order.
+        Every column must belong to exactly one part.
+
+    Examples
+    --------
+    >>> import dirichletprocess as dp
+    >>> import mixing_distributions as md
+    >>> kernel = md.Product({"petal_length": md.Gaussian(), "species": md.Categorical()})
+    >>> flowers = dp.datasets.iris()[["petal_length", "species"]]
+    >>> model = dp.DirichletProcess(flowers, kernel, rng=1).fit(100)
+    >>> sorted(model.cluster_parameters)
+    ['mean', 'probabilities', 'variance']
     """
 
     def __init__(self, parts: Any) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import betainc, gammaln
 
 from ..common.arrays import Array, Rng, Theta
+from ..common.docstrings import described
 from ..contract.conjugate import Conjugate, Statistics
 from ..contract.hyperparameters import Hyperprior
 from ..contract.tally import Tally
@@ -65,13 +66,24 @@ class _Rate(Conjugate):
         return [Tally(empty, data, _absorb, _refresh, _log_predictive, _log_evidence)]
 
 
+@described
 class Poisson(_Rate):
-    """Counts. `theta` holds `rate`, shape `(K,)`, and rate ~ Gamma(shape a0, rate b0).
+    """Poisson clusters, for counts. It is conjugate.
+
+    A cluster's parameter is `rate`, of shape `(K,)`, whose prior is Gamma(shape a0, rate b0).
 
     Parameters
     ----------
-    a0 : float, default: learned if `b0` is, and otherwise 1
-    b0 : float, default: learned
+    %(rate_a0)s
+    %(rate_b0)s
+
+    Examples
+    --------
+    >>> import dirichletprocess as dp
+    >>> import mixing_distributions as md
+    >>> model = dp.DirichletProcess([0, 1, 0, 2, 1, 47, 52, 44], md.Poisson(), rng=1).fit(100)
+    >>> print(model.partition(n_groups=2))
+    [0 0 0 0 0 1 1 1]
     """
 
     data_kind = "counts"
@@ -110,13 +122,26 @@ class Poisson(_Rate):
         return rng.poisson(4.0, 20)
 
 
+@described
 class Exponential(_Rate):
-    """Waiting times. `theta` holds `rate`, shape `(K,)`, and rate ~ Gamma(shape a0, rate b0).
+    """Exponential clusters, for waiting times. It is conjugate.
+
+    A cluster's parameter is `rate`, of shape `(K,)`, whose prior is Gamma(shape a0, rate b0). A
+    mixture of exponentials always has a falling density and hazard.
 
     Parameters
     ----------
-    a0 : float, default: learned if `b0` is, and otherwise 1
-    b0 : float, default: learned
+    %(rate_a0)s
+    %(rate_b0)s
+
+    Examples
+    --------
+    >>> import dirichletprocess as dp
+    >>> import mixing_distributions as md
+    >>> waits = [0.2, 0.5, 0.9, 1.4, 3.1, 7.7, 25.3]
+    >>> model = dp.DirichletProcess(waits, md.Exponential(), rng=1).fit(100)
+    >>> print(model.density([1]) > model.density([10]))
+    [ True]
     """
 
     data_kind = "continuous"

@@ -13,6 +13,7 @@ from scipy.special import gammaincc, stdtr
 
 from ..common import arguments
 from ..common.arrays import Array, Rng, Theta
+from ..common.docstrings import described
 from ..contract.conjugate import Conjugate, Statistics
 from ..contract.hyperparameters import Clusters, Hyperparameter, put
 from ..contract.tally import Tally
@@ -51,19 +52,33 @@ def _tail_of_lines(kernel: Any, theta: Theta, sizes: Array) -> Array:
     return gammaincc(len(kernel.mu0) / 2, kernel.kappa0 * _distances(kernel, theta) / 2)
 
 
+@described
 class LinearRegression(Conjugate):
-    """Rows are a response and then its covariates, which are taken as given.
+    """Clusters that are each a linear regression with Gaussian errors. It is conjugate.
 
-    `theta` holds `coefficients`, `(K, p + 1)` with the intercept first, and `variance`, `(K,)`.
-    variance ~ InvGamma(a0, b0), and coefficients ~ N(mu0, variance covariance0 / kappa0).
+    Each row is a response followed by its p covariates, which are taken as given. A cluster's
+    parameters are `coefficients`, of shape `(K, p + 1)` with the intercept first, and `variance`,
+    of shape `(K,)`. Their prior is::
+
+        variance     ~ InvGamma(a0, b0)
+        coefficients ~ Normal(mu0, variance * covariance0 / kappa0)
 
     Parameters
     ----------
-    mu0 : float or array of shape (p + 1,), default: learned
-    kappa0, b0 : float, default: learned
-    a0 : float, default: learned if `b0` is, and otherwise 2
-    covariance0 : float, or array of shape (p + 1,) or (p + 1, p + 1), optional
-        By default Zellner's: the inverse of the mean of x x', where x begins with a 1.
+    %(regression_mu0)s
+    %(regression_kappa0)s
+    %(variance_a0)s
+    %(variance_b0)s
+    %(regression_covariance0)s
+
+    Examples
+    --------
+    >>> import dirichletprocess as dp
+    >>> import mixing_distributions as md
+    >>> rows = dp.datasets.faithful()[["waiting", "eruptions"]]
+    >>> model = dp.DirichletProcess(rows, md.LinearRegression(), rng=1).fit(100)
+    >>> print(model.regress({"eruptions": [1.5, 4.3]}).median.round(-1))
+    [50. 80.]
     """
 
     supports = {"coefficients": "real", "variance": "positive"}

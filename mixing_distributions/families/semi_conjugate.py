@@ -10,6 +10,7 @@ from scipy.special import gammaincc
 
 from ..common import arguments
 from ..common.arrays import Array, Rng, Theta, size
+from ..common.docstrings import described
 from ..contract.hyperparameters import Clusters, Hyperparameter, Hyperprior, put
 from ..contract.kernel import MixingDistribution
 from ..updates.learning import by_gibbs
@@ -40,20 +41,38 @@ def _tail_of_b0(kernel: Any, theta: Theta, sizes: Array) -> Array:
     return np.array([gammaincc(shape, rate * kernel.b0) if by_gibbs(kernel) else 1.0])
 
 
+@described
 class SemiConjugateGaussian(MixingDistribution):
-    """A Gaussian with mean ~ N(mu0, variance0) and, independently, variance ~ InvGamma(a0, b0).
+    """Gaussian clusters in one dimension, whose mean and variance are independent a priori.
 
-    `theta` holds `mean` and `variance`, each `(K,)`. The defaults are those of Richardson and Green
-    (1997), in terms of the range R of the data.
+    A cluster's parameters are `mean` and `variance`, each of shape `(K,)`. Their prior is::
+
+        mean     ~ Normal(mu0, variance0)
+        variance ~ InvGamma(a0, b0)
+
+    The defaults are those of Richardson and Green (1997), in terms of the range R of the data.
 
     Parameters
     ----------
-    mu0 : float, default: the middle of the range
-    variance0 : float, default: R^2
+    mu0 : float, optional
+        The prior mean of a cluster's mean. By default it is the middle of the range.
+    variance0 : float, optional
+        The prior variance of a cluster's mean. By default it is R^2.
     a0 : float
-    b0 : float, default: learned
-    b0_prior : (shape, rate), default: (0.2, 10 / R^2)
-        The Gamma prior of `b0`, if that is learned or `update_prior` resamples it.
+        The shape of the variance's prior.
+    %(variance_b0)s
+    b0_prior : (shape, rate), optional
+        The Gamma prior of `b0`, used if that is learned or `fit(update_prior=True)` resamples it.
+        By default it is (0.2, 10 / R^2).
+
+    Examples
+    --------
+    >>> import dirichletprocess as dp
+    >>> import mixing_distributions as md
+    >>> kernel = md.SemiConjugateGaussian(mu0=20, variance0=100)
+    >>> model = dp.DirichletProcess(dp.datasets.galaxies(), kernel, rng=1).fit(100)
+    >>> sorted(model.cluster_parameters)
+    ['mean', 'variance']
     """
 
     supports = {"mean": "real", "variance": "positive"}
@@ -167,19 +186,39 @@ def _tail_of_means(kernel: Any, theta: Theta, sizes: Array) -> Array:
     return gammaincc(len(mu0) / 2, (z**2).sum(axis=1) / 2)
 
 
+@described
 class SemiConjugateMultivariateGaussian(FullCovariance):
-    """mean ~ N(mu0, covariance0) and, independently, covariance ~ InvWishart(nu0, scale0).
+    """Gaussian clusters whose mean and full covariance are independent a priori.
 
-    `mean` is `(K, d)` and `covariance` is `(K, d, d)`. Miller and Harrison (2018) take nu0 = d,
-    the data's covariance as `covariance0`, and d times that as `scale0`.
+    A cluster's parameters are `mean`, of shape `(K, d)`, and `covariance`, of shape `(K, d, d)`.
+    Their prior is::
+
+        mean       ~ Normal(mu0, covariance0)
+        covariance ~ InvWishart(nu0, scale0)
+
+    Miller and Harrison (2018) take nu0 = d, the covariance of the data as `covariance0`, and d
+    times that as `scale0`.
 
     Parameters
     ----------
-    mu0 : float or array of shape (d,), default: the mean of the data
-    covariance0 : float, or array of shape (d,) or (d, d), default: a learned multiple
-        of the covariance of the data
-    nu0 : float above d - 1, default: learned if `scale0` is, and otherwise d
-    scale0 : float, or array of shape (d,) or (d, d), default: learned
+    mu0 : float or array of shape (d,), optional
+        The prior mean of a cluster's mean. By default it is the mean of the data.
+    covariance0 : float, or array of shape (d,) or (d, d), optional
+        The prior covariance of a cluster's mean. By default it is a learned multiple of the
+        covariance of the data.
+    nu0 : float, optional
+        The degrees of freedom of the covariance's prior, which must exceed d - 1. By default it is
+        learned if `scale0` is, and is otherwise d.
+    %(scale0)s
+
+    Examples
+    --------
+    >>> import dirichletprocess as dp
+    >>> import mixing_distributions as md
+    >>> kernel = md.SemiConjugateMultivariateGaussian()
+    >>> model = dp.DirichletProcess(dp.datasets.faithful()[:40], kernel, rng=1).fit(100)
+    >>> model.point_parameters["covariance"].shape
+    (40, 2, 2)
     """
 
     _declarations = INVERSE_WISHART | {

@@ -17,18 +17,33 @@ from .densities import gamma_draw, log_inverse_gamma, log_normal, log_of
 
 
 class StudentT(MixingDistribution):
-    """`theta` holds `location` and `scale`, each `(K,)`.
+    """Student t clusters in one dimension, whose heavy tails can hold outliers.
 
-    location ~ N(mu0, variance0) and, independently, scale^2 ~ InvGamma(a0, b0).
+    A cluster's parameters are `location` and `scale`, each of shape `(K,)`. Their prior is::
+
+        location ~ Normal(mu0, variance0)
+        scale^2  ~ InvGamma(a0, b0)
 
     Parameters
     ----------
     df : float
         The degrees of freedom of every cluster.
-    mu0 : float, default: the middle of the range
-    variance0 : float, default: the square of the range
-    a0 : float, default: learned if `b0` is, and otherwise 2
-    b0 : float, default: learned
+    mu0 : float, optional
+        The prior mean of a location. By default it is the middle of the range of the data.
+    variance0 : float, optional
+        The prior variance of a location. By default it is the square of that range.
+    a0 : float, optional
+        The shape of the prior of scale^2. By default it is learned if `b0` is, and is otherwise 2.
+    b0 : float, optional
+        The scale of that prior. By default it is learned.
+
+    Examples
+    --------
+    >>> import dirichletprocess as dp
+    >>> import mixing_distributions as md
+    >>> model = dp.DirichletProcess(dp.datasets.galaxies(), md.StudentT(df=3), rng=1).fit(100)
+    >>> sorted(model.cluster_parameters)
+    ['location', 'scale']
     """
 
     supports = {"location": "real", "scale": "positive"}

@@ -14,14 +14,30 @@ from .densities import LOG_2PI, gamma_draw, log_gamma
 
 
 class VonMises(MixingDistribution):
-    """Angles in radians. `theta` holds `mean` and `concentration`, each `(K,)`.
+    """Von Mises clusters, for angles in radians.
 
-    mean is uniform on the circle, and concentration ~ Gamma(a0, rate b0).
+    A cluster's parameters are `mean` and `concentration`, each of shape `(K,)`. Their prior is::
+
+        mean          ~ Uniform on the circle
+        concentration ~ Gamma(shape a0, rate b0)
 
     Parameters
     ----------
-    a0 : float, default: learned if `b0` is, and otherwise 2
-    b0 : float, default: learned
+    a0 : float, optional
+        The shape of the concentration's prior. By default it is learned if `b0` is, and is
+        otherwise 2.
+    b0 : float, optional
+        The rate of that prior. By default it is learned.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import dirichletprocess as dp
+    >>> import mixing_distributions as md
+    >>> angles = np.radians([351, 356, 2, 7, 13, 172, 185, 191])
+    >>> model = dp.DirichletProcess(angles, md.VonMises(), rng=1).fit(100)
+    >>> print(model.density([0]) > model.density([np.pi / 2]))
+    [ True]
     """
 
     supports = {"mean": "circular", "concentration": "positive"}

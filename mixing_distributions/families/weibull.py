@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common.arrays import Array, Rng, Theta
+from ..common.docstrings import described
 from ..contract.coordinates import Support
 from ..contract.hyperparameters import Clusters, Hyperparameter, Hyperprior, put
 from ..contract.kernel import MixingDistribution
@@ -30,24 +31,34 @@ def _has_room(kernel: Any, theta: Theta, sizes: Array) -> Array:
     return 1.0 * (1 - theta["shape"] / kernel.phi >= 0.25 / np.sqrt(sizes))
 
 
+@described
 class Weibull(MixingDistribution):
-    """Times with survival exp(-(y / unit)^shape / b). `shape` and `b` are `(K,)`.
+    """Weibull clusters, for positive times.
 
-    shape ~ U(0, phi), and b ~ InvGamma(a0, b0).
+    A cluster's survival function is exp(-(y / unit)^shape / b). Its parameters are `shape` and `b`,
+    each of shape `(K,)`. Their prior is::
+
+        shape ~ Uniform(0, phi)
+        b     ~ InvGamma(a0, b0)
 
     Parameters
     ----------
-    phi, b0 : float, default: learned
-    a0 : float, default: learned if `b0` is and has no `b0_prior`, and otherwise 0.5
-    phi_prior : (minimum, index)
-        The Pareto prior of `phi`, if that is learned or `update_prior` resamples it.
-    b0_prior : (shape, rate), optional
-        A Gamma prior for `b0`, in place of the usual hyperprior. If `b0` is given, `update_prior`
-        resamples it under this, by default (1, 0.5).
-    unit : float, default: the median time
-        With 1, the kernel is as Ross and Markwick write it, and depends on the unit of time.
-    mh_step_size, mh_steps : optional
-        See `MixingDistribution`.
+    %(weibull_phi)s
+    %(weibull_a0)s
+    %(weibull_b0)s
+    %(weibull_phi_prior)s
+    %(weibull_b0_prior)s
+    %(weibull_unit)s
+    %(metropolis)s
+
+    Examples
+    --------
+    >>> import dirichletprocess as dp
+    >>> import mixing_distributions as md
+    >>> times = [0.8, 1.9, 2.3, 3.1, 7.4, 9.6, 11.2, 15.5]
+    >>> model = dp.DirichletProcess(times, md.Weibull(), rng=1).fit(100)
+    >>> model.posterior_frame([2, 10], kind="hazard").median.shape
+    (2,)
     """
 
     n_columns = 1
@@ -146,10 +157,31 @@ class Weibull(MixingDistribution):
         return rng.weibull(1.5, 20)
 
 
+@described
 class CensoredWeibull(Weibull):
-    """`Weibull` for rows of (time, 1 if right-censored and else 0).
+    """`Weibull` clusters for right-censored times, in rows of (time, censored).
 
-    `cdf` takes plain times, and `sample` gives uncensored rows.
+    The flag is 1 for a censored time and 0 for an event, which is the opposite of the flag of
+    `Censored.from_events`. `cdf` takes plain times, and `sample` gives uncensored rows.
+
+    Parameters
+    ----------
+    %(weibull_phi)s
+    %(weibull_a0)s
+    %(weibull_b0)s
+    %(weibull_phi_prior)s
+    %(weibull_b0_prior)s
+    %(weibull_unit)s
+    %(metropolis)s
+
+    Examples
+    --------
+    >>> import dirichletprocess as dp
+    >>> import mixing_distributions as md
+    >>> patients = dp.datasets.remission()[["weeks", "censored"]]
+    >>> model = dp.DirichletProcess(patients, md.CensoredWeibull(), rng=1).fit(100)
+    >>> model.survival([10, 20]).shape
+    (2,)
     """
 
     n_columns = 2

@@ -24,18 +24,29 @@ from .wrapper import Wrapper
 
 
 class ZeroInflated(Wrapper):
-    """In each cluster, a value is zero with probability `zero`, and else comes from the kernel.
+    """Any kernel of one column, with an extra probability of an exact zero in each cluster.
 
-    The "density" at zero is a probability. Counts are zero more often still, since their kernel
-    gives zeros too. It is conjugate if its kernel is conjugate and continuous.
+    A value is zero with probability `zero`, and otherwise comes from the kernel. A cluster has that
+    parameter, of shape `(K,)`, beside those of the kernel. The "density" at zero is a probability.
+    Counts are zero more often than `zero` says, since their kernel gives zeros too. It is conjugate
+    if its kernel is conjugate and continuous.
 
     Parameters
     ----------
     kernel : MixingDistribution
-        Of one column. Set its `data_kind` to "counts" or "continuous" if whole numbers could be
-        either, and it has no `sample` or `cdf` to tell by.
+        The distribution of the other values. If it is your own and has neither `sample` nor `cdf`,
+        set its `data_kind` to "counts" or "continuous" to say what whole numbers are.
     zero_prior : (a, b)
         The Beta prior of `zero`.
+
+    Examples
+    --------
+    >>> import dirichletprocess as dp
+    >>> import mixing_distributions as md
+    >>> costs = [0, 0, 0, 0, 120.5, 88.1, 301.2]
+    >>> model = dp.DirichletProcess(costs, md.ZeroInflated(md.LogNormal()), rng=1).fit(100)
+    >>> sorted(model.cluster_parameters)
+    ['mean', 'variance', 'zero']
     """
 
     n_columns = 1

@@ -1,6 +1,7 @@
 """The public names and signatures, and the shape of the source."""
 
 import ast
+import dataclasses
 import graphlib
 import inspect
 import pydoc
@@ -14,6 +15,7 @@ import pytest
 import dirichletprocess as dp
 import mixing_distributions as md
 from dirichletprocess import sklearn
+from dirichletprocess.models.model import Model
 from dirichletprocess.moves.state import State
 from dirichletprocess.results.balls import CredibleBall
 from dirichletprocess.results.chain import Chain
@@ -103,6 +105,49 @@ def test_every_public_function_and_class_has_a_docstring():
         name
         for name, value in public().items()
         if any(f(value) for f in documented) and not inspect.getdoc(value)
+    ]
+
+
+def entries(value, *sections):
+    """The first line of each entry that has a description, in these sections of a docstring."""
+    parts = re.split(r"^(\w[\w ]*)\n-{3,}\n", inspect.getdoc(value) or "", flags=re.M)
+    text = "\n".join(body for title, body in zip(parts[1::2], parts[2::2]) if title in sections)
+    return re.findall(r"^(\S.*)\n    \S", text, re.M)
+
+
+def test_every_argument_is_described_and_no_other():
+    faults = {}
+    for name, value in callables().items():
+        arguments = set(signature(value).parameters) - {"self"}
+        is_record = dataclasses.is_dataclass(value) and not entries(value, "Parameters")
+        heads = entries(value, "Attributes" if is_record else "Parameters")
+        described = {key for head in heads for key in re.findall(r"\w+", head.split(" : ")[0])}
+        if wrong := arguments - described if is_record else arguments ^ described:
+            faults[name] = wrong
+    assert not faults
+
+
+def test_every_function_says_what_it_returns():
+    assert not [
+        name
+        for name, value in callables().items()
+        if inspect.isroutine(value)
+        and signature(value).return_annotation not in (None, "None")
+        and not entries(value, "Returns")
+    ]
+
+
+def test_shared_descriptions_are_filled_in():
+    assert not [name for name, value in callables().items() if "%(" in inspect.getdoc(value)]
+
+
+def test_every_model_and_kernel_has_an_example():
+    assert not [
+        name
+        for name, value in callables().items()
+        if inspect.isclass(value)
+        and issubclass(value, Model | md.MixingDistribution)
+        and ">>> " not in value.__doc__
     ]
 
 
