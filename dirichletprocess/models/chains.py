@@ -150,11 +150,8 @@ class Chains(PooledResults):
         table = text.table(["quantity", "R-hat", "effective size"], rows)
         lines = [*summaries.heading(inference), *summaries.posterior_lines(inference), ""]
         starts = f", from {', '.join(map(str, self.starts))} clusters" if self.starts else ""
-        lines += [f"{len(self.models)} chains{starts}"]
-        lines += table.lines()
-        return text.Text(
-            "\n".join(map(text.one_line, [*lines, self._disagreement() or _verdict(sizes)]))
-        )
+        lines += [text.Title(f"{len(self.models)} chains{starts}"), table]
+        return text.summary([*lines, self._disagreement() or _verdict(sizes)])
 
     def plot_trace(self, ax: Panels = None, *, names: Sequence[str] | None = None) -> Array:
         """Plot quantities along each chain, to show whether the chains mix and agree.

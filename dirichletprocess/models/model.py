@@ -33,12 +33,12 @@ from ..moves.pooled import reseat_incomplete
 from ..moves.start import Start, first_count, first_state, initialise_hyperparameters
 from ..moves.state import Configuration, State
 from ..partitions.base import PartitionPrior, Seating
-from ..results import advice, summaries
+from ..results import advice, summaries, text
 from ..results.chain import Draw, spread_out
 from ..results.diagnostics import poor_mixing, with_values
 from ..results.export import to_arviz
 from ..results.inference import Inference
-from ..results.text import Text, counted, one_line
+from ..results.text import Text, counted
 from ..results.values import NO_VALUES, Values, as_values
 from . import own_sampler, rivals, saving, submodels
 from .latent_start import follow_values
@@ -765,7 +765,7 @@ class Model(Results):
         """
         inference = self._inference
         lines = [*summaries.heading(inference), *summaries.posterior_lines(inference), ""]
-        return Text("\n".join(map(one_line, lines + summaries.state_lines(inference))))
+        return text.summary(lines + summaries.state_lines(inference))
 
     def to_arviz(self) -> Any:
         """Export the quantities that do not depend on how the clusters are numbered to ArviZ.

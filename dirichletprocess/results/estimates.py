@@ -7,12 +7,17 @@ from typing import Any, Self
 
 import numpy as np
 
+from mixing_distributions.common import notebook
 from mixing_distributions.common.arrays import Array, Numbers
 from mixing_distributions.common.warning import ConvergenceWarning, warn
 
+from . import digits
+
+_MOST_HTML_ROWS = 20
+
 
 class _WithMedian:
-    """The median is no field, so that a result unpacks into as many parts as it always has."""
+    """The median is kept out of the dataclass's fields, so that programs can unpack those."""
 
     median: Any = None
     _mean_is_unstable = False
@@ -36,11 +41,35 @@ class _WithMedian:
                 ConvergenceWarning,
             )
 
-    def __repr__(self) -> str:
+    def _shown(self) -> dict[str, Any]:
+        """The parts to show. They are read from `vars`, so that showing a mean does not warn."""
         centre = "median" if self._shows_median or self._mean_is_unstable else "mean"
-        names = [name for name in ("x", centre, "lower", "upper") if name in vars(self)]
+        return {k: vars(self)[k] for k in ("x", centre, "lower", "upper") if k in vars(self)}
+
+    def __repr__(self) -> str:
         with np.printoptions(infstr=self._infinity):
-            return f"{type(self).__name__}({', '.join(f'{k}={vars(self)[k]!r}' for k in names)})"
+            parts = ", ".join(f"{name}={value!r}" for name, value in self._shown().items())
+        return f"{type(self).__name__}({parts})"
+
+    def _repr_html_(self) -> str:
+        """A table with a column for each part. Of a long one, evenly spaced rows are shown."""
+        columns = {}
+        for name, value in self._shown().items():
+            values = np.atleast_1d(value)
+            for index in np.ndindex(values.shape[1:]):
+                columns[f"{name}{list(index) if index else ''}"] = values[(slice(None), *index)]
+        length = min(map(len, columns.values()), default=0)
+        rows = np.linspace(0, length - 1, min(length, _MOST_HTML_ROWS)).round().astype(int)
+        needed = digits.needed_by_row([v[rows] for v in columns.values() if v.dtype.kind == "f"])
+        cells = {} if "x" in vars(self) or length == 1 else {"entry": list(map(str, rows))}
+        for name, values in columns.items():
+            is_float = values.dtype.kind == "f"
+            texts = map(digits.number, values[rows], needed) if is_float else map(str, values[rows])
+            cells[name] = [self._infinity if text == "inf" else text for text in texts]
+        parts = [notebook.table(zip(*cells.values()), list(cells), [True] * len(cells))]
+        if len(rows) < length:
+            parts.append(notebook.paragraph(f"These are {len(rows)} of the {length:,} rows."))
+        return notebook.output(*parts)
 
 
 @dataclass(frozen=True, repr=False)

@@ -14,6 +14,7 @@ from . import advice, clusters, diagnostics, profiles, related, text
 from .chain import Draw
 from .export import stacked_traces
 from .inference import Inference
+from .text import Entry, Part, Title
 
 
 def extent(inference: Inference) -> str:
@@ -21,7 +22,7 @@ def extent(inference: Inference) -> str:
     return f"{len(groups.names)} groups, {points}" if groups else points
 
 
-def heading(inference: Inference) -> list[str]:
+def heading(inference: Inference) -> list[Part]:
     prior, learned = inference.state.prior, inference.state.prior.hyperpriors()
     settings = [
         f"{name} ~ {learned[name]}" if name in learned else f"{name} = {np.round(value, 4)}"
@@ -31,13 +32,13 @@ def heading(inference: Inference) -> list[str]:
     return [
         *(_regression_lines(inference) if inference.layout.covariates else _data_lines(inference)),
         *_learned_lines(inference),
-        f"  prior   {', '.join(settings)}",
-        f"  moves   {', '.join(moves)}",
+        Entry("prior", ", ".join(settings)),
+        Entry("moves", ", ".join(moves)),
         "",
     ]
 
 
-def posterior_lines(inference: Inference) -> list[str]:
+def posterior_lines(inference: Inference) -> list[Part]:
     chain = inference.chain
     if not len(chain):
         return ["Posterior: no draws yet. Call fit()."]
@@ -72,27 +73,27 @@ def posterior_lines(inference: Inference) -> list[str]:
     if rates := inference.state.tuning.rates():
         rows["acceptance rate"] = ", ".join(f"{name} {rate:.0%}" for name, rate in rates.items())
     width = max(map(len, rows))
-    lines = [f"Posterior, over {len(chain):,} draws"]
-    lines += [f"  {name:{width}}  {value}" for name, value in rows.items()]
+    lines: list[Part] = [Title(f"Posterior, over {len(chain):,} draws")]
+    lines += [Entry(name, value, width) for name, value in rows.items()]
     if isinstance(inference.state.prior, PsiPrior):
         lines += [f"  agreement, E[rho (1 - phi)]: {related.agreement(inference):.3f}"]
     lines += _partition_lines(inference) if any(map(inference.has_labels, draws)) else []
     return lines + (_regression_tables(inference) if regression else [])
 
 
-def _partition_lines(inference: Inference) -> list[str]:
+def _partition_lines(inference: Inference) -> list[Part]:
     sizes = np.bincount(clusters.partition(inference))
     notes = (
         []
         if inference.state.prior.is_ordered
         else advice.of_small_clusters(sizes, inference.kernel)
     )
-    return ["", "Estimated partition", _sizes_line(sizes), *notes]
+    return ["", Title("Estimated partition"), _sizes_line(sizes), *notes]
 
 
-def state_lines(inference: Inference) -> list[str]:
+def state_lines(inference: Inference) -> list[Part]:
     return [
-        "Current state (one draw, not an estimate)",
+        Title("Current state (one draw, not an estimate)"),
         _sizes_line(np.sort(inference.state.counts)[::-1]),
     ]
 
@@ -119,7 +120,7 @@ def idle_update(inference: Inference) -> str:
     return ""
 
 
-def _learned_lines(inference: Inference) -> list[str]:
+def _learned_lines(inference: Inference) -> list[Part]:
     state, notes = inference.state, [idle_update(inference).strip()]
     if (names := dict.fromkeys(learned(state.kernel))) and not inference.layout.covariates:
         notes.insert(0, f"which learns {', '.join(names)}")
@@ -136,50 +137,51 @@ def _learned_lines(inference: Inference) -> list[str]:
             notes.append(
                 f"The collapsed moves are not compiled for {type(kernel).__name__}'s formulas."
             )
-    lines = [f"          {note}" for note in notes if note]
+    lines: list[Part] = [Entry("", note) for note in notes if note]
     if state.rounding is not None:
         pairs = zip(inference.layout.column_names(), state.rounding.widths)
         steps = ", ".join(f"{name} to {width:.4g}" for name, width in pairs if width)
-        lines.append(f"  resolution  {steps:.200}")
+        lines.append(Entry("resolution", steps[:200]))
     if state.missing_mask is not None:
-        lines.append(f"  missing  {state.missing_mask.sum():,} values, which are integrated out")
+        lines.append(
+            Entry("missing", f"{state.missing_mask.sum():,} values, which are integrated out")
+        )
     return lines
 
 
-def _data_lines(inference: Inference) -> list[str]:
+def _data_lines(inference: Inference) -> list[Part]:
     layout, names = inference.layout, inference.layout.column_names()
     columns = ", ".join(names[:8]) + (f", ... ({len(names)} columns)" if len(names) > 8 else "")
-    lines = [
-        f"{inference.title} on {extent(inference)}"
-        + (f" of {columns}" if layout.columns.names else "")
-    ]
+    of_columns = f" of {columns}" if layout.columns.names else ""
+    lines: list[Part] = [Title(f"{inference.title} on {extent(inference)}{of_columns}")]
     if layout.groups:
-        lines += [f"  groups  {', '.join(map(str, layout.groups.names)):.200}"]
-    return [*lines, f"  kernel  {inference.kernel!r}"]
+        lines += [Entry("groups", ", ".join(map(str, layout.groups.names))[:200])]
+    return [*lines, Entry("kernel", repr(inference.kernel))]
 
 
-def _regression_lines(inference: Inference) -> list[str]:
+def _regression_lines(inference: Inference) -> list[Part]:
     design = inference.layout.design
     names = inference.layout.column_names()[: profiles.covariates(inference).width]
     response = f", {design.name} as {design.model}" if design else ""
     return [
-        f"ProfileRegression on {extent(inference)}{response}",
-        f"  on      {', '.join(names):.200}",
+        Title(f"ProfileRegression on {extent(inference)}{response}"),
+        Entry("on", ", ".join(names)[:200]),
     ]
 
 
-def _regression_tables(inference: Inference) -> list[str]:
-    fixed, lines = profiles.fixed_columns(inference), []
+def _regression_tables(inference: Inference) -> list[Part]:
+    fixed = profiles.fixed_columns(inference)
+    lines: list[Part] = []
     if fixed.size:
-        lines += ["", "Fixed effects within a cluster, with 90% intervals"]
-        lines += profiles.fixed_effects(inference, 0.9).lines()
+        lines += ["", Title("Fixed effects within a cluster, with 90% intervals")]
+        lines += [profiles.fixed_effects(inference, 0.9)]
         if profiles.design_of(inference).model in profiles.LOGISTIC:
-            lines += ["", "The same, averaged over clusters, as plain logistic regression has them"]
-            lines += profiles.fixed_effects(inference, 0.9, marginal=True).lines()
+            title = Title("The same, averaged over clusters, as plain logistic regression has them")
+            lines += ["", title, profiles.fixed_effects(inference, 0.9, marginal=True)]
         if (np.abs(fixed.mean(axis=0)) > 2 * fixed.std(axis=0)).any():
             lines += ["  Some are far from centred, so the prior on cluster effects shrinks them."]
     if profiles.selects_variables(inference):
-        lines += ["", "Relevance of each covariate", *profiles.relevance(inference, 0.9).lines()]
+        lines += ["", Title("Relevance of each covariate"), profiles.relevance(inference, 0.9)]
     return lines
 
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..common import notebook
 from ..common.arrays import Array, Rng, Seed
 from ..common.reading import read_table
 from ..common.table import Data
@@ -42,12 +43,21 @@ class KernelReport:
     skipped: dict[str, str]
 
     def __repr__(self) -> str:
-        lines = [f"  ok       {name}: {text}" for name, text in self.passed.items()]
-        lines += [f"  skipped  {name}: {text}" for name, text in self.skipped.items()]
-        first = f"{self.kernel} passed {len(self.passed)} checks."
+        lines = [f"  {result:7}  {name}: {text}" for result, name, text in self._rows()]
+        return "\n".join([self._verdict(), *lines])
+
+    def _repr_html_(self) -> str:
+        checks = notebook.table(self._rows(), ["result", "check", "finding"])
+        return notebook.output(notebook.title(self._verdict()), checks)
+
+    def _verdict(self) -> str:
         if self.skipped:
-            first = f"{self.kernel} is NOT fully checked: skipped {', '.join(self.skipped)}."
-        return "\n".join([first, *lines])
+            return f"{self.kernel} is NOT fully checked: skipped {', '.join(self.skipped)}."
+        return f"{self.kernel} passed {len(self.passed)} checks."
+
+    def _rows(self) -> list[tuple[str, str, str]]:
+        results = {"ok": self.passed, "skipped": self.skipped}
+        return [(result, *check) for result, checks in results.items() for check in checks.items()]
 
 
 def check_kernel(kernel: KernelLike, data: Data | None = None, rng: Seed = None) -> KernelReport:
