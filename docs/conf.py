@@ -17,7 +17,7 @@ smartquotes = False
 
 # In a docstring, a name between backticks links to whatever has that name.
 default_role = "py:obj"
-add_function_parentheses = add_module_names = False
+add_function_parentheses = False
 autodoc_typehints = "none"  # the docstrings give the types and shapes in words
 autosummary_generate = False
 numpydoc_show_class_members = False

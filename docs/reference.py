@@ -81,9 +81,8 @@ def with_overview(name, shown):
     return [overview(f"{name}.{member}" for member in shown), entry("class", name, shown)]
 
 
-def family(title, introduction, classes, shown, footer):
+def family(folder, title, introduction, classes, shown, footer):
     """A page that lists some classes, and a page for each of them."""
-    folder = title.lower()
     names = [f"   {folder}/{cls.__name__}" for cls in classes.values()]
     tree = "\n".join([".. toctree::", "   :hidden:", "", *names, ""])
     found = {folder: [heading(title), introduction + "\n", overview(classes), tree]}
@@ -115,7 +114,8 @@ def pages():
     bases = ["mixing_distributions.MixingDistribution", "mixing_distributions.Conjugate"]
     shared = ", ".join(f":py:obj:`~{MODEL}.{name}`" for name in members(Model))
     found = family(
-        "Models",
+        "models",
+        "The models",
         "Make a model from your data, call `fit`, and then ask it for results. The methods that "
         "all models share are under :doc:`model`.",
         exported(dp, Model),
@@ -123,7 +123,8 @@ def pages():
         f".. rubric:: Shared with every model\n\n{shared}\n",
     )
     found |= family(
-        "Kernels",
+        "kernels",
+        "The kernels",
         "A kernel is the distribution of one cluster, with a prior on its parameters. "
         ":doc:`The guide </docs/kernels>` helps to choose one.",
         {name: cls for name, cls in kernels.items() if name not in bases},

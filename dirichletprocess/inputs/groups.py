@@ -119,7 +119,10 @@ class GroupNames:
     by: str | tuple[str, ...] | None = None
 
     def position(self, group: GroupName) -> int | None:
-        """Of a group given by name or number. None stays None, and "new" is `NEW_GROUP`."""
+        """The position of a group given by name or number.
+
+        None stays None, and "new" becomes `NEW_GROUP`.
+        """
         names = self.names
         if group is None or group in names:
             return None if group is None else names.index(group)
@@ -158,7 +161,7 @@ class GroupNames:
 
 
 def _spelled(name: GroupName) -> str:
-    """So that a day is found whether it is given as a date, a timestamp or text."""
+    """A name as text, so that a day matches whether it is a date, a timestamp or text."""
     if isinstance(name, np.datetime64):
         name = name.astype("M8[us]").item()
     return str(name).removesuffix(" 00:00:00")

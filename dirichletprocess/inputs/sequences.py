@@ -25,7 +25,7 @@ class Series(NamedTuple):
 
 
 def read_sequences(data: Any, by: By, time: Any, kernel: MixingDistribution) -> Series:
-    """From one table, one table and the label of each row's sequence, or a list of tables."""
+    """Read one table, or one table with the sequence of each row, or a list of tables."""
     if by is not None:
         names, table, groups = read_groups(data, by)
         if isinstance(time, int | np.integer):  # a position among all columns, with the labels

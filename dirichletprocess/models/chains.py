@@ -249,7 +249,7 @@ class Chains(PooledResults):
             return getattr(self._pooled_model(), name)  # a property, or a user's addition
 
     def _pooled_model(self) -> Model:
-        """It shares its state with the first chain, so it must not be run."""
+        """A model with every chain's draws. Never run it: it shares the first chain's state."""
         _, warm_up, attributes = take_apart(self.models[0])
         return put_together(type(self.models[0]), self._inference, warm_up, attributes)
 

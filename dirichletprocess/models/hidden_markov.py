@@ -180,7 +180,7 @@ class HiddenMarkovModel(Model, StateResults):
         return self
 
     def _positions(self, names: list | None, is_listed: bool) -> Array:
-        """Of the sequences of new data, among the model's own."""
+        """The position of each sequence of some new data among the model's own sequences."""
         ours = self._inference.layout.groups
         if ours is None and names is None:
             return np.zeros(0, np.int64)
@@ -201,7 +201,7 @@ class HiddenMarkovModel(Model, StateResults):
     def _first_state(
         self, kernel: MixingDistribution, x: Array, prior: PartitionPrior, start: Start, rng: Rng
     ) -> State:
-        """By default too many states, since the warm-up merges more easily than it splits."""
+        """By default, start with too many states: the warm-up merges better than it splits."""
         assert isinstance(prior, MarkovPrior)
         start = first_count(len(x), prior) if start is None else start
         seats = DirichletPrior(1.0).replace(most_clusters=prior.truncation)
@@ -213,7 +213,10 @@ class HiddenMarkovModel(Model, StateResults):
         return state
 
     def _reseat_incomplete(self) -> None:
-        """Given the values drawn for a long gap, its states could hardly move."""
+        """Resample the states with the missing values integrated out.
+
+        Given the values that were drawn for a long gap, the gap's states could hardly move.
+        """
         state = self._state
         x = np.where(cast(Array, state.missing_mask).reshape(state.data.shape), np.nan, state.data)
         redraw_states(state, Observed(state.kernel, x[0].size), x, state.rng)

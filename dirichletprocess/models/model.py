@@ -485,7 +485,8 @@ class Model(Results):
             ]
             kept = (x == old.recorded) & (widths[0] == widths[1])
             new.data = np.where(kept, old.data, augmentation.first_values(new.kernel, new.rng))
-            for _ in range(0 if (kept | (new.data == x)).all() else 10):  # which forgets that start
+            # Ten updates let the new true values forget their first guesses.
+            for _ in range(0 if (kept | (new.data == x)).all() else 10):
                 new.data = augmentation.redrawn(
                     new.kernel, new.data, *self._assignments(new), new.rng
                 )

@@ -99,7 +99,10 @@ def _undoing(inference: Inference) -> Callable[[], None]:
 
 
 def log_likelihood(state: State, x: Array, positions: Array, theta: Theta) -> Array:
-    """Of each row under the parameters at its position. The kernel sees no impossible row."""
+    """The log density of each row under the parameters at its position.
+
+    A row outside the support gets -inf, and the kernel is never shown it.
+    """
     kernel = state.kernel
     inside = margins.in_support(kernel, x) if kernel.provides("in_support") else None
     if inside is not None:

@@ -240,7 +240,7 @@ class RelatedMixtures(GroupedModel, RelatedResults):
         return moved.current
 
     def _reseat_incomplete(self) -> None:
-        """Its prior has no seating weights, so labels move given the drawn values alone."""
+        """This prior has no seating weights, so labels move only given the imputed values."""
 
     def _iterate(self, update_prior: bool) -> None:
         super()._iterate(True)

@@ -36,7 +36,7 @@ def held_back(origin: str | None = None) -> Iterator[list[Raised]]:
 
 @contextlib.contextmanager
 def gathered() -> Iterator[list[Raised]]:
-    """At the block's end, give each of its warnings once, and any that were added to the list."""
+    """Hold back a block's warnings, and at its end give each once, with any added to the list."""
     with held_back() as raised:
         yield raised
     for message, category in dict.fromkeys(raised):

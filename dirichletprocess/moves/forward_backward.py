@@ -60,7 +60,7 @@ def all_states(kernel: MixingDistribution, theta: Theta, truncation: int, rng: R
 def configuration(
     labels: Array, theta: Theta, prior: MarkovPrior, weights: Array, rng: Rng
 ) -> Configuration:
-    """From labels among all L states, which are renumbered so that the occupied ones come first."""
+    """Make a configuration from labels among all L states, numbering the occupied ones first."""
     counts = np.bincount(labels, minlength=prior.truncation)
     kept, empty = np.flatnonzero(counts), np.flatnonzero(counts == 0)
     labels = (np.cumsum(counts > 0) - 1)[labels]

@@ -56,14 +56,17 @@ def without_cluster(state: State, dropped: int) -> tuple[Array | None, float]:
 
 
 def log_weights(state: State, rows: Array | slice) -> Array:
-    """Of each cluster for these points, `(K, m)`."""
+    """The log of each cluster's size times its likelihood, for these points, `(K, m)`."""
     # On small data the moves need no table, and this is not worth compiling one for.
     table = MixingDistribution.log_likelihood_table if state.data.size < 2000 else log_table
     return table(state.kernel, state.data[rows], state.theta) + np.log(state.counts)[:, None]
 
 
 def log_posterior(state: State, given: State) -> float:
-    """Of a state's partition, up to a constant, at the hyperparameters and values of `given`."""
+    """The log posterior of a state's partition, up to a constant.
+
+    It is taken at the hyperparameters and the data of the state `given`.
+    """
     evidence = log_evidence(given.kernel, given.data, state.labels, state.theta, tolerance=0.3)
     return log_prior(state, given) + evidence
 

@@ -86,7 +86,10 @@ class _Regions:
 
 
 def _with_parameters(state: State, logs: Array, rng: Rng) -> None:
-    """For any kernel. A region of one segment borrows a prior draw for its left or right part."""
+    """The step for any kernel, which keeps the segments' parameters.
+
+    A region that is one segment borrows a prior draw as the parameters of its left or right part.
+    """
     kernel, x, theta, k = state.kernel, state.data, state.theta, len(state.counts)
     regions = _Regions(np.append(0, state.counts.cumsum()), rng)
     count, lone = len(regions.firsts), regions.segments == 1

@@ -93,7 +93,10 @@ def initialise_hyperparameters(state: State) -> None:
 
 
 def start_again(state: State) -> None:
-    """For latent values that have left their start far behind. Only a warm-up may do this."""
+    """Restart the parameters, once latent values have moved far from where they began.
+
+    This is no valid Markov chain step, so only a warm-up may take it.
+    """
     guess_again(state.kernel, state.data)
     state.forget()
     given = state.kernel, state.data, state.labels, state.counts

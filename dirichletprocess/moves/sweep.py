@@ -139,7 +139,10 @@ class Sweep:
                     exponentiate(log_table(kernel, x[first:], born), top, table, m + label, first)
 
     def _choose_in_logs(self, row: int, new: Array, weights: Array) -> int:
-        """For a point whose likeliest cluster is closed to it, and all others are far behind."""
+        """Choose a point's cluster on the log scale, where its weights would underflow.
+
+        That happens if its likeliest cluster is closed to it, and all others are far less likely.
+        """
         logs = np.append(new, log_table(self.kernel, self.x[row : row + 1], self.theta))
         if not logs.max() < np.inf:
             by_predictive = self.predictive is not None and not logs[0] < np.inf

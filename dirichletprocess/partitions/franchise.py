@@ -83,7 +83,7 @@ class FranchisePrior(PartitionPrior):
         return weights[:-1] / weights.sum(), float(weights[-1] / weights.sum())
 
     def draw_weights(self, counts: Array, rng: Rng, group: int | None = None) -> tuple[Array, Tail]:
-        """With no `counts`, a draw from the prior; with no `group`, a draw of G0."""
+        """Draw a group's weights, or G0's if there is no group. Empty `counts` give the prior."""
         beta = self.beta if len(counts) else np.ones(1)
         global_tail = stick_tail(beta[-1], self.gamma, 0.0, rng)
         if group is None:

@@ -190,7 +190,7 @@ class MarkovPrior(PartitionPrior):
     # For results
 
     def next_state(self, matrix: Array, group: int | None) -> Array:
-        """Its distribution, `(L,)`. With no `group`, it is that of a sequence picked at random."""
+        """The distribution of the next state, `(L,)`, in `group` or else in a random sequence."""
         if group == NEW_GROUP:
             return self.weights
         return matrix[self.lasts].mean(axis=0) if group is None else matrix[self.lasts[group]]
@@ -200,7 +200,7 @@ class MarkovPrior(PartitionPrior):
         return weights[: len(counts)], float(weights[len(counts) :].sum())
 
     def draw_weights(self, counts: Array, rng: Rng, group: int | None = None) -> tuple[Array, Tail]:
-        """Of the next state. With no `counts`, a prior draw of beta."""
+        """Draw the probabilities of the next state. Empty `counts` give a prior draw of beta."""
         if k := len(counts):
             weights = self.next_state(self.draw_matrix(rng), group)
         else:

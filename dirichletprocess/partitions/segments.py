@@ -35,7 +35,7 @@ class SegmentPrior(PartitionPrior):
         return self.beta / (lengths - 1 + self.alpha + self.beta)
 
     def log_lengths(self, n: int) -> Array:
-        """By length, the log prior of a finished segment and of the last, `(2, n + 1)`."""
+        """The log prior of each length, for a finished segment and for the last, `(2, n + 1)`."""
         stays, logs = np.arange(n), np.full((2, n + 1), -np.inf)
         leaving = self.leaving(stays + 1)
         logs[1, 1] = 0.0
@@ -65,7 +65,7 @@ class SegmentPrior(PartitionPrior):
         return self.replace(alpha=values[0], beta=values[1])
 
     def predictive_weights(self, counts: Array, group: int | None = None) -> tuple[Array, float]:
-        """Of the next point in time."""
+        """The probabilities that the next point continues the last segment, or begins one."""
         weights, staying = np.zeros(len(counts)), counts[-1] - 1 + self.alpha
         weights[-1] = staying / (staying + self.beta)
         return weights, float(self.beta / (staying + self.beta))

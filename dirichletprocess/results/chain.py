@@ -177,7 +177,7 @@ class Chain:
 
 
 def labels_of(draw: Draw) -> Array:
-    """Of a draw that is known to have kept them."""
+    """The labels of a draw that is known to have kept them."""
     assert draw.labels is not None
     return draw.labels
 

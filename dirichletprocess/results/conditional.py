@@ -119,7 +119,10 @@ def _require_order(outcome: Outcome, purpose: str) -> None:
 
 
 def hazard(inference: Inference, x: Data, level: float, group: int | None) -> PosteriorFrame:
-    """Of a model with one outcome. The mean is the predictive hazard, with no draws of weights."""
+    """The hazard of a model with one outcome, with its band.
+
+    The frame's mean is the predictive hazard, which needs no draws of the weights.
+    """
     if not observations(inference.kernel).has_one_outcome(inference.x):
         raise ValueError(
             f"A hazard is of one outcome, and {type(inference.kernel).__name__} has not said "
@@ -186,7 +189,7 @@ def quantile(
 def _quantiles(
     outcome: Outcome, question: Question, chances: Array, level: float, group: int | None
 ) -> PosteriorFrame:
-    """One that lies beyond the last observed time of censored data is infinite."""
+    """The outcome's quantiles. If it is censored, any beyond the last observed time is inf."""
     last = outcome.observed_range[1]
 
     def value(law: Law, rows: Array) -> tuple[Array, Array]:

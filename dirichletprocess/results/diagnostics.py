@@ -41,7 +41,7 @@ def label_free(draws: Sequence[Draw]) -> dict[str, Array]:
 
 
 def with_values(draws: list[Draw]) -> list[Draw]:
-    """Without those made before the user's own sampler began to record, which was another."""
+    """Drop the draws from before the user's sampler began, which are of another posterior."""
     return [draw for draw in draws if draw.values] if draws[-1].values else draws
 
 

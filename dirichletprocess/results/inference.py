@@ -81,7 +81,10 @@ class Inference:
         return dataclasses.replace(self, draws=draws)
 
     def pooled_with(self, others: "list[Inference]") -> "Inference":
-        """With the draws of other chains, whose counts of changes are brought into line."""
+        """A copy that has the draws of other chains too.
+
+        Their counters of changes to the data are translated, so that they compare with this one's.
+        """
         draws = self.draws.copy()
         for other in others:
             same = np.array_equal(self.x, other.x, equal_nan=True)
@@ -119,7 +122,7 @@ class Inference:
         return self.layout.groups
 
     def position(self, group: GroupName) -> int | None:
-        """Of a group that the user named."""
+        """The position of a group that the user named."""
         if group is None:
             return None
         if self.layout.groups is None:

@@ -116,7 +116,7 @@ class Outcome:
         theta: dict[str, Array],
         widths: Array | None,
     ) -> Array:
-        """Of the values `y`, `(m, G)`, given the part's `rows`, under each cluster: `(K, m, G)`."""
+        """The log density of `y`, `(m, G)`, given the part's `rows`, by cluster: `(K, m, G)`."""
         flat = (-1,) if rows.shape[1] == 1 else (-1, rows.shape[1])
         points = self.kind.with_outcome(rows[:, None], self.index, y).reshape(flat)
         inside = margins.in_support(kernel, points)
@@ -260,7 +260,7 @@ class Law:
         return self._average(lambda run: run.tabulated.total)
 
     def mean(self) -> Array:
-        """Of an angle, it is the mean direction."""
+        """The mean of the outcome, or for an angle its mean direction."""
         if self.outcome.is_closed:
             return self._average(lambda run: run.law.mean())
         nodes, origin = self.outcome.grid.nodes, self.outcome.origin
@@ -278,11 +278,11 @@ class Law:
         return np.minimum(self._log_sum(self.log_shares + logs) - np.log(self._total), 0.0)
 
     def _cdf(self, y: Array) -> Array:
-        """At a value for each draw and point."""
+        """The distribution function at `y`, which has a value for each draw and point."""
         return self._average(lambda run: run.cdf(y[None, run.owners]))
 
     def quantile(self, q: float | Array) -> Array:
-        """By bisection, on a scale without bounds."""
+        """Find the quantiles by bisection, on a transformed scale that has no bounds."""
         outcome, shape = self.outcome, self.log_given.shape
         centre = float(np.median(outcome.values))
         spread = float(np.median(np.abs(outcome.values - centre)) or np.std(outcome.values)) or 1.0
@@ -316,7 +316,7 @@ def affordable_draws(
 def laws(
     outcome: Outcome, measures: Sequence[Mixture], x: Array, widths: Array | None, on_grid: bool
 ) -> Iterator[tuple[Array, Law]]:
-    """For some rows of `x` at a time, all of which lack the same columns."""
+    """Yield the outcome's distribution for blocks of rows of `x` that lack the same columns."""
     runs, rows = mixtures.atoms(measures), x.reshape(len(x), -1)
     columns = list(outcome.part.columns)
     floats = sum(len(run.weights) for run in runs) * len(columns)
@@ -348,7 +348,11 @@ def _one_from_each(
     widths: Array | None,
     rng: Rng,
 ) -> Array:
-    """By the kernel's own draws, if only its settings are given, and otherwise by inversion."""
+    """Draw one outcome from each cluster.
+
+    The kernel draws it if only settings, such as the trials, are given. Otherwise the distribution
+    function is inverted.
+    """
     part, k = outcome.part_of(kernel), size(theta)
     modelled = [j for j in part.columns if j not in outcome.variable.settings]
     has_draws = part.kernel.provides("sample_given" if outcome.variable.settings else "sample")

@@ -124,7 +124,7 @@ def _covariate_parts(draw: Draw) -> list[Factor]:
 
 
 def _stacked(pairs: list[tuple[Array, Array]]) -> tuple[Array, Array]:
-    """From (log weight, value) for each draw: weights that broadcast against the values."""
+    """Stack each draw's (log weight, value) into weights and values that broadcast together."""
     logs, values = np.array([log for log, _ in pairs]), np.array([value for _, value in pairs])
     weights = np.exp(logs - logs.max(axis=0))
     return weights.reshape(weights.shape + (1,) * (values.ndim - 2)), values
@@ -159,7 +159,7 @@ def _mixed(response: Response, logs: Array, effect: Array, block: Array) -> tupl
 def _expected(
     draw: Draw, x: Array, block: Array, widths: Array | None, rng: Rng
 ) -> tuple[Array, Array]:
-    """Given a draw: the log density of the covariates, and the mean response."""
+    """The log density of the covariates, and the mean response, under one draw."""
     response, theta = _response(draw)
     weights, new = draw.prior.predictive_weights(draw.counts)
     logs = np.log(weights)[:, None] + _log_covariates(draw, x, draw.theta, widths)

@@ -176,7 +176,7 @@ def _read_at(inference: Inference, at: Any) -> tuple[list[int], list[Column]]:
 
 
 def _marked(among: list[Variable]) -> list[Variable]:
-    """Those that the kernel treats as outcomes: the censored, or else those that have settings."""
+    """The variables that the kernel marks as outcomes: the censored, or else any with settings."""
     return [v for v in among if v.kind.is_censored] or [v for v in among if v.settings]
 
 

@@ -121,7 +121,10 @@ def _simulate(
 
 
 def _log_density(draw: Draw, group: int | None, later: Array, density: Density, rng: Rng) -> float:
-    """Of a continuation, given one draw of the matrix and of the empty states' parameters."""
+    """The log density of a continuation of the series, under one draw.
+
+    The transition matrix and the parameters of the empty states are drawn here, once.
+    """
     prior = prior_of(draw)
     theta, matrix = (
         all_states(draw.kernel, draw.theta, prior.truncation, rng),

@@ -161,7 +161,7 @@ def counted(number: int, noun: str) -> str:
 
 
 def one_line(name: str) -> str:
-    """With line breaks, tabs and the like as Python writes them, so that a row stays whole."""
+    """Escape line breaks, tabs and the like as Python does, so that a row stays on one line."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]", lambda found: repr(found[0])[1:-1], name)
 
 

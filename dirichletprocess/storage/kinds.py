@@ -175,7 +175,7 @@ def kind_of(cls: type) -> tuple[str, str | None] | None:
 
 
 def _listed_class(value: object) -> type | None:
-    """Its class, or for a user's subclass the nearest ancestor that has a kind."""
+    """The class of a value, or for a user's subclass the nearest ancestor that has a kind."""
     return next((base for base in type(value).__mro__ if base in _KINDS), None)
 
 

@@ -100,7 +100,7 @@ def _kernel(cls: type[MixingDistribution], fields: Fields) -> MixingDistribution
 
 
 def _group_name(name: object) -> object:
-    """One that a file cannot hold, such as a pandas Period, is saved and found as text."""
+    """A group's name as saved. One that a file cannot hold, such as a Period, becomes text."""
     if isinstance(name, tuple):
         return tuple(map(_group_name, name))
     return (

@@ -128,7 +128,7 @@ def _record(cls: Record, old: Any) -> object:
 
 
 def _model(old: dict[str, Any]) -> dict[str, Any]:
-    """It takes from `old` all that is the library's, which leaves what a user added."""
+    """Migrate a model. The library's fields are popped from `old`, which leaves the user's own."""
     state, chain, left = old.pop("_state"), old.pop("_chain"), old.pop("_warm_up_left")
     tuning, n = state["tuning"], len(chain["log_likelihood"])
     rounds = dict(tuning["rounds"])

@@ -85,7 +85,7 @@ class Conjugacy:
         )
 
     def _step(self, rows: tuple[int, ...]) -> Bridge | None:
-        """From the posterior without the last of these rows to that with it."""
+        """Bridge from the posterior without the last of these rows to the posterior with it."""
         ratio = functools.partial(self.log_likelihood, rows[-1:])
         if self.kernel.provides("posterior_draw"):
             return bridge(self.posterior(rows[:-1]), self.posterior(rows), ratio)
@@ -111,7 +111,7 @@ class Conjugacy:
         return found
 
     def _integral(self, rows: tuple[int, ...]) -> Bridge | None:
-        """Of likelihood times prior density, by a bridge to a Gaussian that fits half the draws."""
+        """Integrate likelihood times prior, by a bridge to a Gaussian fitted to half the draws."""
         theta, half = take(self.posterior(rows), np.arange(self.count)), self.count // 2
         coordinates = coordinates_of(self.kernel, theta)
         z = coordinates.flatten(theta)

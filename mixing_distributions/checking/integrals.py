@@ -16,7 +16,7 @@ from .verdicts import Inconclusive, Z, affordable, fail, score
 
 
 def typical_clusters(kernel: MixingDistribution, x: Array, rng: Rng) -> Theta:
-    """For some rows, parameters that suit them."""
+    """Choose prior draws under which some of the rows are likely."""
     if kernel.is_conjugate and not kernel.provides("_factors"):  # a vague prior draws none near
         near = [kernel.posterior_draw(x[[i]], 1, rng) for i in rng.integers(len(x), size=12)]
         return join(list(map(as_theta, near)))
@@ -27,7 +27,10 @@ def typical_clusters(kernel: MixingDistribution, x: Array, rng: Rng) -> Theta:
 
 
 def check_total(kernel: MixingDistribution, x: Array, rng: Rng) -> str:
-    """Of one column. Where the kernel does not say what its range is, the usual ones are tried."""
+    """Check that a likelihood of one column has the same integral whatever its parameters.
+
+    If the kernel does not say what its range is, the usual ranges are tried.
+    """
     theta, x = typical_clusters(kernel, x, rng), x[np.isfinite(x)]
     whole, found = bool((x == np.round(x)).all()), []
     lows = [low for low in (-math.inf, 0.0, -math.pi, 1.0, math.floor(x.min())) if low <= x.min()]

@@ -44,7 +44,7 @@ def as_theta(draw: Mapping[str, ArrayLike]) -> Theta:
 
 
 def copies(theta: Theta) -> Theta:
-    """For a kernel's method, which may write to what it is given."""
+    """Copy the arrays for a kernel's method, which may write to what it is given."""
     return {name: value.copy() for name, value in theta.items()}
 
 

@@ -46,7 +46,7 @@ _LOOP: dict[str, Any] = {"error_model": "numpy", "nogil": True, "no_cfunc_wrappe
 
 @functools.cache
 def _source_digest() -> str:
-    """Of all the source of both packages: a loop holds the code of helpers from other files."""
+    """A hash of both packages' source, since a compiled loop inlines helpers from other files."""
     digest, root = hashlib.sha256(str(sorted(_WITHOUT)).encode()), Path(__file__).parents[2]
     for path in sorted(path for name in PACKAGES for path in (root / name).rglob("*.py")):
         digest.update(path.read_bytes())

@@ -31,7 +31,7 @@ def grid_step(column: Array) -> float:
 
 
 def jitter_width(column: Array) -> float:
-    """For ties that show no grid: a width that keeps a cluster from shrinking onto them."""
+    """A width for tied values that show no grid, which keeps a cluster from shrinking onto them."""
     values, counts = _distinct(column)
     if counts.max() < (2 if len(column) <= 20 else 3):
         return 0.0

@@ -50,7 +50,10 @@ def require_right_separator(table: Table, what: str, is_frame: bool) -> None:
 
 
 def require_header_on_top(table: Table, what: str) -> None:
-    """Under a title, the real header is the first full row, and every column is text."""
+    """Refuse a table whose file had a title line above its header.
+
+    In such a table every column is text, and the real header is the first full row.
+    """
     columns = table.columns
     if any(column.values.dtype.kind not in "OUT" or column.categories for column in columns):
         return
@@ -71,7 +74,10 @@ def require_header_on_top(table: Table, what: str) -> None:
 
 
 def require_no_trailing_separator(table: Table) -> None:
-    """For the data with which a model is made. New points may well lack a whole column."""
+    """Refuse a table whose file had a separator at the end of each line.
+
+    This is only for the data that a model is made with, since new points may lack a whole column.
+    """
     last = table.columns[-1]
     if len(table.columns) == 1 or last.categories or not last.is_empty():
         return
@@ -156,7 +162,7 @@ def warn_of_totals(table: Table) -> None:
 
 
 def warn_of_spellings(column: Column, labels: Iterable[object], kind: str) -> None:
-    """Of distinct `labels` such as "Male", "male" and "Male ", unless they were declared."""
+    """Warn of undeclared `labels` that are nearly the same, such as "Male", "male" and "Male "."""
     if not column.categories and (alike := texts.alike(labels)):
         warn(
             f"{column.title} has the {kind} {alike}, which differ only in case, by a stray space "

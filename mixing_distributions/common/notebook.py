@@ -14,7 +14,8 @@ def table(
         for j, cell in enumerate(cells):
             tag = "th" if j < headings else "td"
             side = "right" if is_numeric and is_numeric[j] else "left"
-            parts.append(f'<{tag} style="text-align: {side}">{escape(cell)}</{tag}>')
+            style = f"text-align: {side}; white-space: pre-wrap"
+            parts.append(f'<{tag} style="{style}">{escape(cell)}</{tag}>')
         return f"<tr>{''.join(parts)}</tr>"
 
     head = f"<thead>{line(header, len(header))}</thead>" if header else ""

@@ -78,7 +78,7 @@ class Column(NamedTuple):
         return all(map(_is_missing, self.values))
 
     def misread(self) -> tuple[str, bool] | None:
-        """If this is a column of numbers held as text: a message, and whether it names a cause."""
+        """If these are numbers held as text, give a message and whether it names the cause."""
         held = [value for value in self.values if not _is_missing(value)]
         if not any(isinstance(value, str) for value in held) or not (
             found := texts.misread(map(str, held))

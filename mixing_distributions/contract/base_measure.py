@@ -136,7 +136,7 @@ def _outer(rows: Array) -> Array:
 
 
 def log_density(law: Distribution, values: Array) -> Array:
-    """Of each of `values`, `(K, ...)`."""
+    """The log density under `law` of each of `values`, which have shape `(K, ...)`."""
     family, k = _family(law), len(values)
     if family == "dirichlet":  # SciPy's refuses what rounding has put a hair off the simplex
         constant = gammaln(law.alpha.sum()) - gammaln(law.alpha).sum()

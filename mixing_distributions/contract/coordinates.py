@@ -210,7 +210,7 @@ def _to_simplex(odds: Array) -> tuple[Array, Array]:
 
 
 def _from_matrix(matrix: Array) -> Array:
-    """For the matrix U D U' with U unit lower triangular: log D, then U below its diagonal."""
+    """The coordinates of a matrix U D U', with U unit lower triangular: log D, and then U's."""
     root = np.linalg.cholesky(matrix)
     diagonal = np.diagonal(root, axis1=1, axis2=2)
     rows, columns = np.tril_indices(matrix.shape[-1], -1)

@@ -831,7 +831,7 @@ BROADCAST_HINT = (
 
 
 def member_name(kernel: MixingDistribution, method: str) -> str:
-    """For a message: the kernel, and the member that its author wrote to supply this method."""
+    """Name the kernel, and the member that its author wrote to supply this method, in a message."""
     return f"{type(kernel).__name__}.{as_spelled(type(kernel), method)}"
 
 

@@ -413,7 +413,10 @@ class _Lines(MixingDistribution):
 
 
 def _weights(y: Array, law: Student, rng: Rng) -> Array:
-    """Given these, a Student t innovation is normal (Geweke, 1993). A missing value gets 0."""
+    """Draw the weights given which a Student t innovation is normal (Geweke, 1993).
+
+    A missing value gets a weight of 0.
+    """
     squares = ((y - law.centre) / law.scale) ** 2
     weights = 2 * rng.standard_gamma((law.df + 1) / 2, y.shape) / (law.df + squares)
     return np.where(y == y, np.maximum(weights, 1e-300), 0.0)
@@ -436,7 +439,7 @@ def _with_new_df(y: Array, law: Student, rng: Rng) -> Student:
 def _log_mean_over_cells(law: Student, y: Array, halves: Array) -> Array:
     if not halves.any():
         return law.logpdf(y)
-    below = law.centre - np.abs(y - law.centre)  # the lower tail keeps its digits
+    below = law.centre - np.abs(y - law.centre)  # the lower tail does not round to 1
     masses = (law.cdf(below + halves) - law.cdf(below - halves)) / np.maximum(2 * halves, 1e-300)
     return np.where((halves > 0) & (y == y), log_of(np.nan_to_num(masses)), law.logpdf(y))
 

@@ -149,7 +149,7 @@ def _log_excess(kernel: Any, theta: Theta) -> Array:
 
 
 def _learn_tail(kernel: Any, clusters: Clusters, rng: Rng) -> None:
-    """Its hyperprior is Gamma(4, 4)."""
+    """Resample `tail`, whose hyperprior is Gamma(4, 4)."""
     excess = _log_excess(kernel, clusters.theta)
     put(kernel, tail=rng.standard_gamma(4 + len(excess)) / (4 + float(excess.sum())))
 

@@ -76,7 +76,10 @@ def _gamma_step(kernel: Any, values: Array, shapes: tuple[float, float], rng: Rn
 
 
 def gamma_tail(values: Array, shape: Numbers, rate: Numbers) -> Array:
-    """For values ~ Gamma(shape, rate). Its upper tail is so thin that half the log counts."""
+    """How far out values lie in Gamma(shape, rate), as the smaller of their tail probabilities.
+
+    The upper tail is so thin that the square root of its probability is taken.
+    """
     return np.minimum(gammainc(shape, rate * values), np.sqrt(gammaincc(shape, rate * values)))
 
 

@@ -56,13 +56,16 @@ def is_count(x: Array) -> Array:
 
 
 def log_of(p: Numbers) -> Array:
-    """Of a probability that may be zero."""
+    """The logarithm of a probability, with no warning if it is zero."""
     with np.errstate(divide="ignore"):
         return np.log(p)
 
 
 def log_gamma_tail(shape: Numbers, x: Numbers, upper: bool) -> Array:
-    """Of a unit-rate Gamma. Where it underflows, the first term of its expansion takes over."""
+    """The log tail probability of a Gamma with rate 1.
+
+    Where the probability underflows, the first term of its asymptotic expansion is used.
+    """
     p = (gammaincc if upper else gammainc)(shape, x)
     with np.errstate(all="ignore"):
         deviation = np.subtract(x, shape) + 1 if upper else shape * (1 - x / np.add(shape, 1))

@@ -20,7 +20,8 @@ from .densities import TINY, dirichlet, log_normal
 from .multinomial import Multinomial, log_beta, log_orders
 
 _LOG_VARIANCE = 9.0  # of the precision's log-normal prior
-_MULTINOMIAL = 1e10  # a precision beyond which the formula would lose its digits, and gain nothing
+# Beyond this precision the distribution is as good as multinomial, and its formula is inaccurate.
+_MULTINOMIAL = 1e10
 
 
 class DirichletMultinomial(MixingDistribution):

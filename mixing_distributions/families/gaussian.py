@@ -139,7 +139,7 @@ class _IndependentGaussians(Conjugate):
     # Speed-ups
 
     def _sums(self, x: Array, labels: Array, k: int) -> Statistics:
-        """The scatter about each cluster's own mean loses no digits far from mu0."""
+        """Sums of squares are about each cluster's own mean, to stay accurate far from mu0."""
         mu0 = self._prior()[0]
         n, mean, scatter = nig.moments(_flat(x), labels, k, len(mu0)).reshape(3, k, -1)
         return {"count": n, "total": n * (mean - mu0), "scatter": scatter}

@@ -92,7 +92,10 @@ def without_wild_values(column: Array) -> Array:
 
 
 def middle_and_range(x: Array) -> tuple[float, float]:
-    """Of the first column, without wild values. A constant one takes its own size as its range."""
+    """The middle and the range of the first column, without its wild values.
+
+    A constant column takes its own size as its range.
+    """
     column = without_wild_values(first_column(x))
     low, high = column[[0, -1]].tolist() if len(column) else (0.0, 0.0)
     return (low + high) / 2, high - low or abs(high) or 1.0

@@ -76,7 +76,7 @@ def full_centre_step(means: Array, whiteners: Array, hyperprior: Hyperprior, rng
 
 
 def kappa_step(distance: float, terms: int, rng: Rng, most: float = 0.0) -> float:
-    """Given `terms` coordinates of means, and the sum of their squared scores."""
+    """Draw kappa0, given `terms` coordinates of means whose squared scores sum to `distance`."""
     (shape, rate), most = KAPPA_PRIOR, max(most, MOST_KAPPA)
     return max(_gamma_between(0.0, most, shape + terms / 2, rate + distance / 2, rng), TINY)
 
@@ -98,7 +98,7 @@ def _gamma_between(low: float, high: float, shape: float, rate: float, rng: Rng)
 
 
 def covariance_of_means(deviations: Array, hyperprior: Hyperprior, rng: Rng) -> Array:
-    """Given means, less their centre: G times a factor, whose prior is InvGamma(1/2, 1/2)."""
+    """Draw the covariance of centred means: G times a factor whose prior is InvGamma(1/2, 1/2)."""
     distance = float(np.vdot(deviations @ _factors_of(hyperprior)[1], deviations))
     return hyperprior.spread * (1 + distance) / max(rng.chisquare(1 + deviations.size), TINY)
 

@@ -43,7 +43,7 @@ def _basis(variance: bytes, variance0: bytes, d: int) -> _Basis:
 
 
 def _store(kernel: Any, **covariances: Array) -> None:
-    """With one column, they are plain numbers."""
+    """Set the kernel's covariances, as plain numbers if there is one column."""
     put(kernel, **{name: v.item() if v.size == 1 else v for name, v in covariances.items()})
 
 
@@ -188,7 +188,7 @@ class GaussianKnownVariance(Conjugate):
         return {"mean": self._restored(z, basis)}
 
     def _sums(self, x: Array, labels: Array, k: int) -> Statistics:
-        """The scatter about each cluster's own mean loses no digits far from mu0."""
+        """Sums of squares are about each cluster's own mean, to stay accurate far from mu0."""
         basis = self._basis()
         z = self._whitened(np.reshape(x, (-1, d := len(basis.spread))), basis)
         n, mean, scatter = moments(z.ravel(), labels, k, d).reshape(3, k, d)

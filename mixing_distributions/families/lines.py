@@ -49,7 +49,7 @@ def points_of(values: Array, weights: Array, sources: Array, phi: Array) -> Arra
 
 
 def tallies(empty: Array, points: Array) -> list[Tally]:
-    """They take consecutive points in either direction of time, and cannot give one back."""
+    """Each column's tally. It adds consecutive points either way in time, but removes none."""
     functions = _absorb, _refresh, _no_predictive, _log_evidence
     return [Tally(row, points[:, j], *functions) for j, row in enumerate(empty)]
 
@@ -62,7 +62,7 @@ def summaries(empty: Array, points: Array, labels: Array, k: int) -> Array:
 
 
 def log_evidences(rows: Array) -> Array:
-    """Of each column, but for terms in one point's weight alone."""
+    """The log evidence summed over columns, without terms that hold only one point's weight."""
     return rows[..., _EVIDENCE].sum(axis=0)
 
 

@@ -111,7 +111,7 @@ INVERSE_WISHART = {
 
 
 def _distances(kernel: Any, theta: Theta) -> Array:
-    """Of each mean from mu0, squared and in units of its own covariance."""
+    """The squared Mahalanobis distance of each cluster's mean from mu0, in its own covariance."""
     z = matrices.times(matrices.whiteners(theta["covariance"])[0], theta["mean"] - kernel.mu0)
     return (z**2).sum(axis=1)
 
@@ -244,7 +244,7 @@ class MultivariateGaussian(FullCovariance, Conjugate):
     # Speed-ups
 
     def _sums(self, x: Array, labels: Array, k: int) -> Statistics:
-        """The scatter about each cluster's own mean loses no digits far from mu0."""
+        """Sums of squares are about each cluster's own mean, to stay accurate far from mu0."""
         mu0 = self._prior()[0]
         n, mean, scatter = matrices.scatter(floats(x).reshape(-1, len(mu0)), labels, k)
         return {"n": n, "total": n[:, None] * (mean - mu0), "scatter": scatter}

@@ -12,7 +12,10 @@ _NODES = 128
 
 
 def log_below(limits: Array, covariance: Array) -> Array:
-    """It broadcasts. Above two columns, and far in a tail, it is good to about 1% of its value."""
+    """The log probability that a centred Gaussian lies below `limits` in every column.
+
+    It broadcasts. Above two columns, and far in a tail, its relative error is about 1%.
+    """
     deviation = np.sqrt(np.diagonal(covariance, axis1=-2, axis2=-1))
     z, correlation = np.clip(limits / deviation, -1e8, 40), covariance / matrices.outer(deviation)
     d = z.shape[-1]

@@ -27,7 +27,7 @@ from .normal_inverse_gamma import log_gamma_half_step
 
 
 def _learn_mu0(kernel: Any, clusters: Clusters, rng: Rng) -> None:
-    """Its hyperprior is around a flat line through the mean response."""
+    """Resample mu0, whose hyperprior is centred on a flat line through the mean response."""
     basis = kernel._basis()
     gamma = kernel._gamma(clusters.theta)
     hyperprior = kernel._bookkeeping.hyperprior
@@ -194,7 +194,7 @@ class LinearRegression(Conjugate):
         return {"coefficients": self.mu0 + gamma @ self._basis().T, "variance": variance}
 
     def _standardised(self, x: Array) -> tuple[Array, Array]:
-        """Under the predictive: each row's Student t value, and its scale."""
+        """Each row's Student t value under the prior predictive, and the scale of that."""
         z = self._reduced(x)
         scale = np.sqrt(
             self.b0 / self.a0 * (1 + np.einsum("ij,ij->i", z[:, :-1], z[:, :-1]) / self.kappa0)
@@ -207,7 +207,7 @@ class LinearRegression(Conjugate):
         return constant - np.log(scale) - (a + 0.5) * np.log1p(t**2 / (2 * a))
 
     def sample(self, theta: Theta, rng: Rng) -> Array:
-        """At covariates drawn from the first data."""
+        # The covariates are drawn from the data that the model was made with.
         k, q = theta["coefficients"].shape
         x = np.zeros((k, q))
         x[:, 1:] = (
@@ -277,7 +277,7 @@ class LinearRegression(Conjugate):
 
 
 def _response(x: Array, theta: Theta) -> tuple[Array, Array]:
-    """Its mean and variance."""
+    """The mean and the variance of the response, given the covariates."""
     beta = np.asarray(theta["coefficients"])
     mean = beta[..., 0] + np.einsum("...j,...j->...", x[..., 1:], beta[..., 1:])
     return mean, theta["variance"]

@@ -78,7 +78,7 @@ class Response(MixingDistribution):
         return 0.0
 
     def priors(self) -> tuple[StudentPrior, StudentPrior]:
-        """Of the cluster effects and of the fixed effects."""
+        """The priors of the cluster effects and of the fixed effects."""
         (degrees, scale), (beta_degrees, beta_scale) = self.effect_prior, self.fixed_effect_prior
         of_effects = StudentPrior(degrees, self._centre, scale * self._unit)
         return of_effects, StudentPrior(beta_degrees, 0.0, beta_scale * self._unit)

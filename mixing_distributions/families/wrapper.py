@@ -20,7 +20,7 @@ from ..updates.tuning import Tuning
 
 
 class Wrapper(MixingDistribution):
-    """It has the hyperparameters of its `kernel`, which models one column, and their updates."""
+    """A kernel that extends another of one column, and shares its hyperparameters and updates."""
 
     _takes_covariates = False
 
@@ -62,7 +62,10 @@ class Wrapper(MixingDistribution):
         raise NotImplementedError
 
     def _its_update(self, x: Array, labels: Array, theta: Theta, rng: Rng) -> Theta:
-        """Its exact draw or Gibbs step, given its rows. A cluster with none has a prior draw."""
+        """Update the inner kernel's parameters, by its exact draw or its Gibbs step.
+
+        A cluster with no rows gets a prior draw.
+        """
         kernel, k = self.kernel, size(theta)
         present, labels = np.unique(labels, return_inverse=True)
         found = [prior_draws(kernel, k, rng)]
