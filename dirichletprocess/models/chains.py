@@ -416,9 +416,9 @@ def fit_chains(
     --------
     >>> import dirichletprocess as dp
     >>> model = dp.DirichletProcess(dp.datasets.galaxies(), rng=1)
-    >>> chains = dp.fit_chains(model, chains=2, draws=500, n_jobs=1)
+    >>> chains = dp.fit_chains(model, chains=2, draws=1000, n_jobs=1)
     >>> len(chains.chain), "n_clusters" in chains.r_hat, chains.partition().shape
-    (1000, True, (82,))
+    (2000, True, (82,))
     """
     from joblib import Parallel, delayed, effective_n_jobs
 

@@ -88,10 +88,21 @@ def check_kernel(kernel: KernelLike, data: Data | None = None, rng: Seed = None)
 
     Examples
     --------
+    This likelihood lacks the term log(rate), so it is no density.
+
+    >>> import numpy as np
+    >>> from scipy import stats
     >>> import mixing_distributions as md
-    >>> report = md.check_kernel(md.Poisson(a0=2, b0=1), [0, 3, 1, 2], rng=1)
-    >>> "posterior_draw" in report.passed
-    True
+    >>> class Waits(md.MixingDistribution):
+    ...     base_measure = {"rate": stats.gamma(2)}
+    ...
+    ...     def log_likelihood(self, x, theta):
+    ...         return np.where(x > 0, -theta["rate"] * x, -np.inf)
+    >>> try:
+    ...     md.check_kernel(Waits(), [0.3, 1.2, 0.7], rng=1)
+    ... except md.KernelError as error:
+    ...     print(str(error)[:31])
+    Waits.log_likelihood has totals
     """
     tested = as_kernel(kernel)
     stream = np.random.default_rng(rng)

@@ -88,12 +88,12 @@ class MixingDistribution:
     >>> from scipy import stats
     >>> import dirichletprocess as dp
     >>> import mixing_distributions as md
-    >>> class Counts(md.MixingDistribution):
+    >>> class Visits(md.MixingDistribution):
     ...     base_measure = {"rate": stats.expon(scale=5)}
     ...
     ...     def log_likelihood(self, x, theta):
     ...         return stats.poisson.logpmf(x, theta["rate"])
-    >>> model = dp.DirichletProcess([0, 1, 0, 2, 1, 7, 9, 6, 8], Counts(), rng=1).fit(100)
+    >>> model = dp.DirichletProcess([0, 1, 0, 2, 1, 7, 9, 6, 8], Visits(), rng=1).fit(100)
     >>> list(model.cluster_parameters)
     ['rate']
     """

@@ -8,6 +8,7 @@ import pytest
 
 import dirichletprocess as dp
 import mixing_distributions as md
+from dirichletprocess.models import model
 
 
 def examples():
@@ -25,6 +26,7 @@ def examples():
 # The examples are short runs, whose mixing is not what they show.
 @pytest.mark.filterwarnings("ignore::dirichletprocess.ConvergenceWarning")
 @pytest.mark.parametrize("example", list(examples()), ids=lambda example: example.name)
-def test_an_example_prints_what_it_says(example):
+def test_an_example_prints_what_it_says(example, monkeypatch):
+    monkeypatch.setattr(model, "WARM_UP", 150)  # the warm-ups would take most of the time
     report = []
     assert not doctest.DocTestRunner().run(example, out=report.append).failed, "".join(report)
