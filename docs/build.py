@@ -41,6 +41,22 @@ def contents() -> str:
     )
 
 
+def fenced(code: str, language: str) -> str:
+    return f"``````{language}\n{code.strip()}\n``````"
+
+
+def vignette(script: Path) -> str:
+    """A script's Markdown cells as prose between its code, and then the figure that it draws."""
+    cells = re.split(r"^# %%(.*)\n", script.read_text("utf-8"), flags=re.M)[1:]
+    parts = [
+        re.sub(r"^# ?", "", text, flags=re.M) if "[markdown]" in kind else fenced(text, "python")
+        for kind, text in zip(cells[::2], cells[1::2])
+    ]
+    if (DOCS / "figures" / f"{script.stem}.png").exists():
+        parts.append(f"![The figure that this script draws](/docs/figures/{script.stem}.png)")
+    return "\n\n".join(parts)
+
+
 def page_for(target: Path) -> Path:
     """Where a link to a file or folder of the checkout leads, relative to the site's source."""
     if target == README:
@@ -48,16 +64,20 @@ def page_for(target: Path) -> Path:
     name = target.relative_to(ROOT)
     if target.suffix in (".png", ".svg") or (target.parent == DOCS and target.suffix == ".md"):
         return name
+    title = f"# `{name.as_posix()}`"
     if target.is_dir():
         files = sorted(target.glob("*.py"))
-        body = "\n".join(f"- [{file.name}](/{page_for(file).as_posix()})" for file in files)
+        parts = [title, *(f"- [{file.name}](/{page_for(file).as_posix()})" for file in files)]
     else:
-        code, language = target.read_text("utf-8"), LANGUAGES.get(target.suffix, "text")
+        code = target.read_text("utf-8")
         write(Path("files", name), code)
-        download = f"{{download}}`Download this file </files/{name.as_posix()}>`"
-        body = f"{download}\n\n``````{language}\n{code}``````"
+        download = f"Download {{download}}`{target.name} </files/{name.as_posix()}>`."
+        if code.startswith("# %% [markdown]"):
+            parts = [vignette(target), download]
+        else:
+            parts = [title, download, fenced(code, LANGUAGES.get(target.suffix, "text"))]
     page = Path("source", name.as_posix().lstrip(".") + ".md")
-    write(page, f"---\norphan: true\n---\n\n# `{name.as_posix()}`\n\n{body}\n")
+    write(page, "\n\n".join(["---\norphan: true\n---", *parts]) + "\n")
     return page
 
 
@@ -69,7 +89,8 @@ def with_links_for_the_site(page: Path) -> str:
         ):
             return found[0]  # Sphinx reports a link that leads nowhere.
         path = Path(os.path.relpath(ROOT / page_for(target), page.parent))
-        return f"]({path.as_posix()}{found['heading'] or ''})"
+        heading = found["heading"] if target.suffix == ".md" else None  # source has no anchors
+        return f"]({path.as_posix()}{heading or ''})"
 
     return LINK.sub(redirect, page.read_text("utf-8"))
 

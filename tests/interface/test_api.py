@@ -184,7 +184,17 @@ def test_importing_loads_nothing_heavy():
 # From the bottom up. Each folder uses only those before it.
 LAYERS = {
     md: ["common", "contract", "updates", "families", "checking"],
-    dp: ["partitions", "moves", "inputs", "results", "plotting", "models", "storage", "rstyle"],
+    dp: [
+        "partitions",
+        "moves",
+        "inputs",
+        "results",
+        "plotting",
+        "models",
+        "storage",
+        "rstyle",
+        "teaching",
+    ],
 }
 
 
