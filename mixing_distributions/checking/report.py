@@ -1,5 +1,7 @@
 """`check_kernel`: every check that a kernel's methods allow, and a report of what was found."""
 
+from __future__ import annotations
+
 import functools
 import warnings
 from collections.abc import Callable
@@ -7,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..common import notebook
 from ..common.arrays import Array, Rng, Seed
 from ..common.reading import read_table
 from ..common.table import Data
@@ -23,15 +26,16 @@ from .verdicts import Inconclusive, affordable
 
 @dataclass(frozen=True)
 class KernelReport:
-    """What `check_kernel` found. Print it.
+    """What `check_kernel` found. Print it, or show it in a notebook.
 
     Attributes
     ----------
     kernel : str
-    passed : dict
-        For each check, what it confirmed.
-    skipped : dict
-        For each check that gave no verdict, the reason.
+        The name of the kernel's class.
+    passed : dict of str
+        For each check that passed, what it confirmed.
+    skipped : dict of str
+        For each check that could give no verdict, the reason.
     """
 
     kernel: str
@@ -39,35 +43,66 @@ class KernelReport:
     skipped: dict[str, str]
 
     def __repr__(self) -> str:
-        lines = [f"  ok       {name}: {text}" for name, text in self.passed.items()]
-        lines += [f"  skipped  {name}: {text}" for name, text in self.skipped.items()]
-        first = f"{self.kernel} passed {len(self.passed)} checks."
+        lines = [f"  {result:7}  {name}: {text}" for result, name, text in self._rows()]
+        return "\n".join([self._verdict(), *lines])
+
+    def _repr_html_(self) -> str:
+        checks = notebook.table(self._rows(), ["result", "check", "finding"])
+        return notebook.output(notebook.title(self._verdict()), checks)
+
+    def _verdict(self) -> str:
         if self.skipped:
-            first = f"{self.kernel} is NOT fully checked: skipped {', '.join(self.skipped)}."
-        return "\n".join([first, *lines])
+            return f"{self.kernel} is NOT fully checked: skipped {', '.join(self.skipped)}."
+        return f"{self.kernel} passed {len(self.passed)} checks."
+
+    def _rows(self) -> list[tuple[str, str, str]]:
+        results = {"ok": self.passed, "skipped": self.skipped}
+        return [(result, *check) for result, checks in results.items() for check in checks.items()]
 
 
 def check_kernel(kernel: KernelLike, data: Data | None = None, rng: Seed = None) -> KernelReport:
-    """Check that a kernel's methods have the right shapes and describe one model.
+    """Check that a kernel's methods have the right shapes, and all describe the same model.
 
-    The likelihood and the prior draw are taken as the truth, and all else is held to them.
+    The likelihood and the prior draw are taken as the truth, and every other method is compared
+    with them, mostly by simulation. This finds mistakes such as a missing constant, or a rate used
+    as a scale. A discrepancy must exceed six standard errors to count.
 
     Parameters
     ----------
     kernel : MixingDistribution, or a kernel's class or name
-        It is not changed.
-    data : array of shape (n,) or (n, d), optional
+        The kernel to check, which is not changed.
+    data : array or table of shape (n,) or (n, d), optional
         A few typical rows. Without them, the kernel needs a `sample` method.
-    rng : seed or numpy.random.Generator, optional
+    rng : int or numpy.random.Generator, optional
+        A seed for the simulations.
 
     Returns
     -------
     KernelReport
+        The checks that passed, and any that could give no verdict.
 
     Raises
     ------
     KernelError
-        A `ValueError` that names the method at fault and the discrepancy.
+        If a check fails. The message names the method at fault and the discrepancy.
+
+    Examples
+    --------
+    This likelihood lacks the term log(rate), so it is no density.
+
+    >>> import numpy as np
+    >>> from scipy import stats
+    >>> import mixing_distributions as md
+    >>> class Waits(md.MixingDistribution):
+    ...     base_measure = {"rate": stats.gamma(2)}
+    ...
+    ...     def log_likelihood(self, x, theta):
+    ...         return np.where(x > 0, -theta["rate"] * x, -np.inf)
+    >>> try:
+    ...     md.check_kernel(Waits(), [0.3, 1.2, 0.7], rng=1)
+    ... except md.KernelError as error:
+    ...     print(str(error)[:31])
+    Waits.log_likelihood has totals
     """
     tested = as_kernel(kernel)
     stream = np.random.default_rng(rng)

@@ -1,5 +1,7 @@
 """The default kernel of a series: a line, with heavy-tailed autoregressive noise about it."""
 
+from __future__ import annotations
+
 import math
 from typing import Any
 
@@ -194,7 +196,7 @@ class Autoregressive(Serial):
 
     # Updates
 
-    def _conjugate(self, x: Array, labels: Array, theta: Theta, rng: Rng) -> "_Lines":
+    def _conjugate(self, x: Array, labels: Array, theta: Theta, rng: Rng) -> _Lines:
         y = _columns(x)
         weights = _weights(y, _Laws(self, labels, theta).of(y), rng)
         return _Lines(self, y, weights)
@@ -411,7 +413,10 @@ class _Lines(MixingDistribution):
 
 
 def _weights(y: Array, law: Student, rng: Rng) -> Array:
-    """Given these, a Student t innovation is normal (Geweke, 1993). A missing value gets 0."""
+    """Draw the weights given which a Student t innovation is normal (Geweke, 1993).
+
+    A missing value gets a weight of 0.
+    """
     squares = ((y - law.centre) / law.scale) ** 2
     weights = 2 * rng.standard_gamma((law.df + 1) / 2, y.shape) / (law.df + squares)
     return np.where(y == y, np.maximum(weights, 1e-300), 0.0)
@@ -434,7 +439,7 @@ def _with_new_df(y: Array, law: Student, rng: Rng) -> Student:
 def _log_mean_over_cells(law: Student, y: Array, halves: Array) -> Array:
     if not halves.any():
         return law.logpdf(y)
-    below = law.centre - np.abs(y - law.centre)  # the lower tail keeps its digits
+    below = law.centre - np.abs(y - law.centre)  # the lower tail does not round to 1
     masses = (law.cdf(below + halves) - law.cdf(below - halves)) / np.maximum(2 * halves, 1e-300)
     return np.where((halves > 0) & (y == y), log_of(np.nan_to_num(masses)), law.logpdf(y))
 

@@ -1,5 +1,7 @@
 """The multivariate Gaussian kernel with a conjugate normal-inverse-Wishart base measure."""
 
+from __future__ import annotations
+
 import math
 from typing import Any
 
@@ -9,6 +11,7 @@ from scipy.special import gammaincc, gammaln
 
 from ..common import arguments
 from ..common.arrays import Array, Rng, Theta
+from ..common.docstrings import described
 from ..contract.conjugate import Conjugate, Statistics
 from ..contract.hyperparameters import Clusters, Hyperparameter, put
 from ..contract.kernel import MixingDistribution
@@ -108,7 +111,7 @@ INVERSE_WISHART = {
 
 
 def _distances(kernel: Any, theta: Theta) -> Array:
-    """Of each mean from mu0, squared and in units of its own covariance."""
+    """The squared Mahalanobis distance of each cluster's mean from mu0, in its own covariance."""
     z = matrices.times(matrices.whiteners(theta["covariance"])[0], theta["mean"] - kernel.mu0)
     return (z**2).sum(axis=1)
 
@@ -143,17 +146,34 @@ def _tail_of_means(kernel: Any, theta: Theta, sizes: Array) -> Array:
     return gammaincc(theta["mean"].shape[1] / 2, kernel.kappa0 * _distances(kernel, theta) / 2)
 
 
+@described
 class MultivariateGaussian(FullCovariance, Conjugate):
-    """A Gaussian with full covariance. `mean` is `(K, d)` and `covariance` is `(K, d, d)`.
+    """Gaussian clusters with a full covariance, the default for 2 to 50 columns. It is conjugate.
 
-    covariance ~ InvWishart(nu0, scale0), and mean ~ N(mu0, covariance / kappa0).
+    A cluster's parameters are `mean`, of shape `(K, d)`, and `covariance`, of shape `(K, d, d)`.
+    Their prior is::
+
+        covariance ~ InvWishart(nu0, scale0)
+        mean       ~ Normal(mu0, covariance / kappa0)
 
     Parameters
     ----------
-    mu0 : float or array of shape (d,), default: learned
-    kappa0 : float, default: learned
-    nu0 : float above d - 1, default: learned if `scale0` is, and otherwise d + 3
-    scale0 : float, or array of shape (d,) or (d, d), default: learned
+    mu0 : float or array of shape (d,), optional
+        The prior mean of a cluster's mean. By default it is learned.
+    %(kappa0)s
+    nu0 : float, optional
+        The degrees of freedom of the covariance's prior, which must exceed d - 1. By default it is
+        learned if `scale0` is, and is otherwise d + 3.
+    %(scale0)s
+
+    Examples
+    --------
+    >>> import dirichletprocess as dp
+    >>> import mixing_distributions as md
+    >>> kernel = md.MultivariateGaussian()
+    >>> model = dp.DirichletProcess(dp.datasets.faithful(), kernel, rng=1).fit(100)
+    >>> model.point_parameters["covariance"].shape
+    (272, 2, 2)
     """
 
     _declarations = {
@@ -224,7 +244,7 @@ class MultivariateGaussian(FullCovariance, Conjugate):
     # Speed-ups
 
     def _sums(self, x: Array, labels: Array, k: int) -> Statistics:
-        """The scatter about each cluster's own mean loses no digits far from mu0."""
+        """Sums of squares are about each cluster's own mean, to stay accurate far from mu0."""
         mu0 = self._prior()[0]
         n, mean, scatter = matrices.scatter(floats(x).reshape(-1, len(mu0)), labels, k)
         return {"n": n, "total": n[:, None] * (mean - mu0), "scatter": scatter}

@@ -1,5 +1,7 @@
 """A linear regression in each cluster, with a conjugate normal-inverse-gamma base measure."""
 
+from __future__ import annotations
+
 import dataclasses
 import functools
 import math
@@ -11,6 +13,7 @@ from scipy.special import gammaincc, stdtr
 
 from ..common import arguments
 from ..common.arrays import Array, Rng, Theta
+from ..common.docstrings import described
 from ..contract.conjugate import Conjugate, Statistics
 from ..contract.hyperparameters import Clusters, Hyperparameter, put
 from ..contract.tally import Tally
@@ -24,7 +27,7 @@ from .normal_inverse_gamma import log_gamma_half_step
 
 
 def _learn_mu0(kernel: Any, clusters: Clusters, rng: Rng) -> None:
-    """Its hyperprior is around a flat line through the mean response."""
+    """Resample mu0, whose hyperprior is centred on a flat line through the mean response."""
     basis = kernel._basis()
     gamma = kernel._gamma(clusters.theta)
     hyperprior = kernel._bookkeeping.hyperprior
@@ -49,19 +52,33 @@ def _tail_of_lines(kernel: Any, theta: Theta, sizes: Array) -> Array:
     return gammaincc(len(kernel.mu0) / 2, kernel.kappa0 * _distances(kernel, theta) / 2)
 
 
+@described
 class LinearRegression(Conjugate):
-    """Rows are a response and then its covariates, which are taken as given.
+    """Clusters that are each a linear regression with Gaussian errors. It is conjugate.
 
-    `theta` holds `coefficients`, `(K, p + 1)` with the intercept first, and `variance`, `(K,)`.
-    variance ~ InvGamma(a0, b0), and coefficients ~ N(mu0, variance covariance0 / kappa0).
+    Each row is a response followed by its p covariates, which are taken as given. A cluster's
+    parameters are `coefficients`, of shape `(K, p + 1)` with the intercept first, and `variance`,
+    of shape `(K,)`. Their prior is::
+
+        variance     ~ InvGamma(a0, b0)
+        coefficients ~ Normal(mu0, variance * covariance0 / kappa0)
 
     Parameters
     ----------
-    mu0 : float or array of shape (p + 1,), default: learned
-    kappa0, b0 : float, default: learned
-    a0 : float, default: learned if `b0` is, and otherwise 2
-    covariance0 : float, or array of shape (p + 1,) or (p + 1, p + 1), optional
-        By default Zellner's: the inverse of the mean of x x', where x begins with a 1.
+    %(regression_mu0)s
+    %(regression_kappa0)s
+    %(variance_a0)s
+    %(variance_b0)s
+    %(regression_covariance0)s
+
+    Examples
+    --------
+    >>> import dirichletprocess as dp
+    >>> import mixing_distributions as md
+    >>> rows = dp.datasets.faithful()[["waiting", "eruptions"]]
+    >>> model = dp.DirichletProcess(rows, md.LinearRegression(), rng=1).fit(100)
+    >>> print(model.regress({"eruptions": [1.5, 4.3]}).median.round(-1))
+    [50. 80.]
     """
 
     supports = {"coefficients": "real", "variance": "positive"}
@@ -177,7 +194,7 @@ class LinearRegression(Conjugate):
         return {"coefficients": self.mu0 + gamma @ self._basis().T, "variance": variance}
 
     def _standardised(self, x: Array) -> tuple[Array, Array]:
-        """Under the predictive: each row's Student t value, and its scale."""
+        """Each row's Student t value under the prior predictive, and the scale of that."""
         z = self._reduced(x)
         scale = np.sqrt(
             self.b0 / self.a0 * (1 + np.einsum("ij,ij->i", z[:, :-1], z[:, :-1]) / self.kappa0)
@@ -190,7 +207,7 @@ class LinearRegression(Conjugate):
         return constant - np.log(scale) - (a + 0.5) * np.log1p(t**2 / (2 * a))
 
     def sample(self, theta: Theta, rng: Rng) -> Array:
-        """At covariates drawn from the first data."""
+        # The covariates are drawn from the data that the model was made with.
         k, q = theta["coefficients"].shape
         x = np.zeros((k, q))
         x[:, 1:] = (
@@ -260,7 +277,7 @@ class LinearRegression(Conjugate):
 
 
 def _response(x: Array, theta: Theta) -> tuple[Array, Array]:
-    """Its mean and variance."""
+    """The mean and the variance of the response, given the covariates."""
     beta = np.asarray(theta["coefficients"])
     mean = beta[..., 0] + np.einsum("...j,...j->...", x[..., 1:], beta[..., 1:])
     return mean, theta["variance"]
