@@ -1,11 +1,14 @@
 """How well a model predicts its own data."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from mixing_distributions.common import notebook
 from mixing_distributions.common.arrays import Array, Numbers, blocks
 from mixing_distributions.common.repeats import Distinct, distinct_rows
 from mixing_distributions.common.warning import ConvergenceWarning, warn
@@ -24,17 +27,18 @@ _LEAST_DRAWS, _MOST_ERROR = 20, 0.15  # the effective draws and the Monte Carlo 
 
 @dataclass(frozen=True, repr=False)
 class LeaveOneOut:
-    """The log density of each point, given all the others.
+    """A model's leave-one-out score, as `loo` gives it.
 
     Attributes
     ----------
     pointwise : ndarray, shape (n,)
+        The log predictive density of each point, given all the others.
     total : float
         Their sum, the log pseudo-marginal likelihood. Higher is better.
     standard_error : float
-        Of the total, from the spread of the points.
+        The standard error of the total, from the spread of the points' scores.
     unreliable : ndarray of int
-        The points whose values rest on too few draws.
+        The rows whose scores rest on too few draws.
     """
 
     pointwise: Array
@@ -48,6 +52,15 @@ class LeaveOneOut:
             f"Leave-one-out log density {self.total:.1f}, with standard error "
             f"{self.standard_error:.1f}, over {len(self.pointwise)} points{doubt}"
         )
+
+    def _repr_html_(self) -> str:
+        rows = {
+            "leave-one-out log density": f"{self.total:.1f}",
+            "standard error": f"{self.standard_error:.1f}",
+            "points": f"{len(self.pointwise):,}",
+            "unreliable points": f"{len(self.unreliable):,}",
+        }
+        return notebook.output(notebook.table(rows.items(), is_numeric=[False, True]))
 
 
 def leave_one_out(

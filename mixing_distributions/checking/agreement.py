@@ -97,8 +97,8 @@ def check_sample(kernel: MixingDistribution, method: str, x: Array, rng: Rng) ->
     if (shape := draw(source).shape) != rows.shape:
         raise fail(kernel, method, f"returned shape {shape}, not {rows.shape}.")
     # In many dimensions only a rival that is near its source shows a fault.
-    # A regression's link may overflow far beyond the prior, where no sampler would ask for a draw.
-    reach = 2.0 if method == "sample_given" else np.inf
+    # Far beyond the prior, where no sampler would ask for a draw, a rate or a link may overflow.
+    reach = 2.0 if method == "sample_given" else 10.0
     for first, second in [(source, rival), *_near_pairs(kernel, source, reach, rng)]:
         doubts = []
         for drew, other in [(first, second), (second, first)]:

@@ -95,7 +95,7 @@ class Poisson(_Rate):
         return {"events": x, "exposure": np.ones(len(x)), "log_constant": -gammaln(x + 1)}
 
     def sample(self, theta: Theta, rng: Rng) -> Array:
-        return np.asarray(rng.poisson(theta["rate"]), dtype=float)
+        return np.asarray(rng.poisson(np.minimum(theta["rate"], 1e18)), dtype=float)
 
     def log_cdf(self, x: Array, theta: Theta) -> Array:
         return np.where(np.less(x, 0), -np.inf, log_gamma_tail(next_count(x), theta["rate"], True))

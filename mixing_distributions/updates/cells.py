@@ -50,7 +50,7 @@ def _log_cells(kernel: MixingDistribution, x: Array, theta: Theta, widths: Array
         return np.reshape(logs, (size(theta), len(points)))
 
     logs = _log_mass(log_tail, *kind.between(kernel, x, widths.max()))[0] - math.log(widths.max())
-    # Where one less the `cdf` has run out of digits, the density in the middle serves.
+    # Far in a tail, 1 - cdf rounds to zero. There we take the density at the cell's middle.
     return (
         logs if logs.min() > -30 else np.where(logs > -30, logs, log_table(kernel, x, theta, None))
     )

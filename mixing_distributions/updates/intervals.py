@@ -61,7 +61,7 @@ def at_covariates(
 def log_tail(
     kernel: MixingDistribution, x: Array, theta: Theta, upper: bool, discrete: bool
 ) -> Array:
-    """Where one less the `cdf` has run out of digits, the density is added up instead."""
+    """Far in a tail, where 1 - cdf rounds to zero, integrate the density instead."""
     logs, finite = np.where((x < 0) == upper, 0.0, -np.inf), np.flatnonzero(np.isfinite(x))
     if not len(finite):
         return logs
