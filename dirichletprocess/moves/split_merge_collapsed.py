@@ -26,14 +26,14 @@ def attempts(state: State, count: int, scans: int, rng: Rng) -> int:
     """Make `count` proposals, and return how many were accepted."""
     (old, counts, _, prior), tallies = state.current, state.tallies()
     labels, n, room, accepted = old.copy(), len(old), len(counts) + 4, 0
-    each = _SIDES + (scans + 1) * n
+    each, order = _SIDES + (scans + 1) * n, rng.permutation(n)
     while count:
         uniforms = rng.random((min(count, max(_MOST_UNIFORMS // each, 1)), each))
         rows, sizes = tallies.summarise(labels, room + 3), np.bincount(labels, minlength=room)
         weights = prior.offset, prior.opening(n, room + 1)
         scratch = np.empty(n, np.int64), np.empty(n, np.int64)
         done, more = tallies.call(
-            _proposals, rows, labels, sizes, *weights, rng.permutation(n), uniforms, *scratch
+            _proposals, rows, labels, sizes, *weights, order, uniforms, *scratch
         )
         count, accepted = count - done, accepted + more
         room *= 2 if done < len(uniforms) else 1
