@@ -144,7 +144,9 @@ def _left_out_densities(
     return found, by_base * base_error
 
 
-def error_of_sum(values: Array) -> float:
+def error_of_sum(values: Array, scores: Array | None = None) -> float:
+    """A row whose outcomes are all missing scores 0, and is no part of the sample."""
+    values = values[np.abs(values if scores is None else scores) > 1e-9]
     return math.sqrt(len(values) * values.var(ddof=1)) if len(values) > 1 else math.nan
 
 

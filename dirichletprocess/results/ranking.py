@@ -25,7 +25,7 @@ def ranking(scores: Mapping[Hashable, LeaveOneOut]) -> ResultTable:
     for name in order:
         score = scores[name]
         behind = score.pointwise - scores[order[0]].pointwise
-        of_difference = behind.sum(), error_of_sum(behind)
+        of_difference = behind.sum(), error_of_sum(behind, score.pointwise)
         rows.append(
             [str(name), score.total, score.standard_error, *of_difference, len(score.unreliable)]
         )

@@ -142,10 +142,8 @@ def _learned_lines(inference: Inference) -> list[Part]:
         pairs = zip(inference.layout.column_names(), state.rounding.widths)
         steps = ", ".join(f"{name} to {width:.4g}" for name, width in pairs if width)
         lines.append(Entry("resolution", steps[:200]))
-    if state.missing_mask is not None:
-        lines.append(
-            Entry("missing", f"{state.missing_mask.sum():,} values, which are integrated out")
-        )
+    if gaps := np.count_nonzero(np.isnan(inference.x)):
+        lines.append(Entry("missing", f"{gaps:,} values, which are integrated out"))
     return lines
 
 

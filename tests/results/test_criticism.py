@@ -1,6 +1,7 @@
 """Leave-one-out densities, the ranking of models, and the plot that checks a fit."""
 
 import dataclasses
+import warnings
 
 import exact
 import kernels
@@ -190,3 +191,12 @@ def test_the_check_shows_a_kernel_that_cannot_fit(rng):
     )
     with pytest.raises(md.KernelError, match=r"sample.*plot_check"):
         dp.DirichletProcess([1, 2], kernels.Counts()).record().plot_check()
+
+
+def test_empty_rows_add_nothing_to_the_error_of_loo(rng):
+    x = np.append(rng.normal(500, 100, 40), np.full(30, np.nan))
+    model = dp.DirichletProcess(x, missing="integrate", rng=rng).fit(150, burn_in=50)
+    with warnings.catch_warnings(action="ignore", category=dp.ConvergenceWarning):
+        score = model.loo()
+    assert score.standard_error == pytest.approx(40 * stats.sem(score.pointwise[:40]))
+    assert "30 values, which are integrated out" in model.summary()
