@@ -39,8 +39,8 @@ def first_values(inference: Inference, step: object, initial: object) -> Values:
         raise ValueError("initial is for the values of a step, but no step is given.")
     if inference.stepped is not None:
         raise ValueError(
-            "This model has run with a step, and without it would sample another posterior. A "
-            "file holds no code, so pass the same function again: fit(step=...)."
+            "This model has run with a step, and without it would sample another posterior. It "
+            "does not keep the step, so pass the same function again: fit(step=...)."
         )
     if inference.draws and (names := list(inference.draws[-1].values)):
         raise ValueError(

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 from mixing_distributions import MixingDistribution
 from mixing_distributions.common.arrays import Array, Theta
+from mixing_distributions.contract.kernel import given_columns
 from mixing_distributions.contract.observations import observations
 from mixing_distributions.contract.serial import Serial
 from mixing_distributions.updates.margins import in_support
@@ -16,6 +17,7 @@ from ..results.inference import Inference
 from ..results.mixtures import log_density
 from . import canvas
 from .canvas import Panels
+from .levels import name_levels
 
 # A Gaussian in the plane has 95% of its mass where its density is over 5% of the highest.
 _CONTOUR = np.log(0.05)
@@ -34,15 +36,18 @@ class Frame(NamedTuple):
 def animate(inference: Inference, frames: list[Frame], ax: Panels) -> FuncAnimation:
     axes, x, kernel = canvas.one(ax), inference.x, inference.kernel
     names, chart = inference.layout.column_names(), observations(kernel).chart(kernel, x)
-    has_shapes = not isinstance(kernel, Serial) and not kernel.covariates
     outline = None
-    if x.ndim == 1:
-        is_discrete = observations(kernel).is_discrete(kernel, x)
-        x, names = _stacked(x, is_discrete), [names[0], "probability" if is_discrete else "density"]
-        low, high = np.nanmin(x[:, 0]), np.nanmax(x[:, 0])
-        grid = np.linspace(low, high, 300)
+    if x.ndim == 1 and inference.state.prior.is_serial:
+        x, names = np.column_stack([np.arange(len(x)), x]), ["position", names[0]]
+    elif x.ndim == 1:
+        is_discrete = chart == "levels" or observations(kernel).is_discrete(kernel, x)
+        grid = np.linspace(np.nanmin(x), np.nanmax(x), 300)
         grid, outline = np.unique(grid.round()) if is_discrete else grid, _curves
+        x, names = _stacked(x, is_discrete), [names[0], "probability" if is_discrete else "density"]
         axes.set_ylim(0, 1.3 * np.nanmax(x[:, 1]))
+        name_levels(kernel, inference.x, axes.xaxis, 0)
+    elif given_columns(kernel, 2) == [1]:
+        x, names = x[:, ::-1], names[::-1]
     dots = axes.scatter(x[:, 0], x[:, 1], canvas.dot_size(len(x)), linewidths=0)
     axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
     if (
@@ -60,7 +65,7 @@ def animate(inference: Inference, frames: list[Frame], ax: Panels) -> FuncAnimat
         while drawn:
             drawn.pop().remove()
         dots.set_color(canvas.colours(frame.colours))  # type: ignore[arg-type]
-        if outline and has_shapes:
+        if outline and not (isinstance(kernel, Serial) or kernel.covariates):
             drawn.extend(outline(axes, frame, grid))
         count = len(np.unique(frame.labels))
         axes.set_title(f"Iteration {step}: {count} cluster{'s' * (count > 1)}")
@@ -80,7 +85,9 @@ def _stacked(x: Array, is_discrete: bool) -> Array:
     bins = np.floor((x - edges[0] + step / 2) / width)
     order, ranks = np.argsort(bins, kind="stable"), np.empty(len(x))
     ranks[order] = 1 + np.arange(len(x)) - np.searchsorted(bins[order], bins[order])
-    return np.column_stack([x, ranks / (len(x) * width)])
+    return np.column_stack(
+        [x, np.where(x == x, ranks, np.nan) / (np.count_nonzero(x == x) * width)]
+    )
 
 
 def _log_table(frame: Frame, points: Array) -> Array:

@@ -61,6 +61,8 @@ def plot_atoms(weights: Array, atoms: Array, base: Any, ax: Panels) -> Axes:
 def plot_processes(
     processes: list[Process], centre: str, ax: Panels, level: float | None = None
 ) -> Array:
+    if not processes:
+        raise ValueError("There is nothing to draw. Give at least one alpha, or one size.")
     axes = canvas.several(ax, len(processes), 4, (2.9, 3.0), sharey=True)
     grid = _grid([process.base for process in processes], 400)
     for panel, (title, alpha, base, draws, seen) in zip(axes, processes):
@@ -77,7 +79,9 @@ def plot_processes(
             panel.fill_between(grid, *ends, color=canvas.DATA, lw=0, label=f"{level:.0%} band")
         if len(seen):
             panel.plot(seen, np.full(len(seen), -0.04), "|", color="C1")
-        panel.set(ylim=(-0.08 if level else -0.03, 1.2), yticks=np.linspace(0, 1, 6))
+        panel.set(
+            xlim=grid[[0, -1]], ylim=(-0.08 if level else -0.03, 1.2), yticks=np.linspace(0, 1, 6)
+        )
         canvas.label(panel, "x", "distribution function" if panel is axes[0] else None, title)
     # No distribution function goes above 1, so the legend is clear of every curve there.
     tight = {"handlelength": 0.9, "handletextpad": 0.4, "columnspacing": 0.8, "borderaxespad": 0.1}

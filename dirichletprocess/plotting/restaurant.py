@@ -16,7 +16,7 @@ _MOST_TABLES, _MOST_NUMBERED = 99, 12
 _PITCH = 2.6  # from the centre of one table to that of the next
 
 
-def plot(labels: Array, chances: Array, ax: Panels) -> Axes:
+def plot(labels: Array, names: Array, chances: Array, ax: Panels) -> Axes:
     """The tables fill the axes, and small ones show less, so that their text stays legible."""
     tables = np.arange(len(chances))
     if len(tables) > _MOST_TABLES + 1:
@@ -39,7 +39,13 @@ def plot(labels: Array, chances: Array, ax: Panels) -> Axes:
             ax.add_patch(Circle((x, y), 0.8, color=colour, alpha=0.25))
         else:
             ax.add_patch(Circle((x, y), 0.8, fill=False, linestyle=":"))
-        name = "new" if not len(seated) else f"table {table}" if is_numbered else f"n={len(seated)}"
+        name = (
+            "new"
+            if not len(seated)
+            else f"table {names[table]}"
+            if is_numbered
+            else f"n={len(seated)}"
+        )
         chance = f"{chances[table]:.{2 if chances.min() >= 0.02 else 3}f}"
         text = f"{name}\n{chance}"
         ax.text(x, y, text, ha="center", va="center", size=np.clip(cell / 6.5, 5, 10))

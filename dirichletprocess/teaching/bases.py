@@ -6,6 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mixing_distributions.common.arrays import Array, Seed
+from mixing_distributions.common.reading import read_table
+from mixing_distributions.common.table import Data
+from mixing_distributions.contract.base_measure import is_discrete
 
 
 class Base:
@@ -24,7 +27,9 @@ class Base:
 
     def cdf(self, x: ArrayLike) -> Array:
         """The distribution function."""
-        return self.law.cdf(x)
+        # The newer discrete distributions interpolate between whole numbers.
+        is_stepped = not hasattr(self.law, "rvs") and is_discrete(self.law)
+        return self.law.cdf(np.floor(x) if is_stepped else x)
 
     def ppf(self, q: ArrayLike) -> Array:
         """The quantile function."""
@@ -79,6 +84,24 @@ def as_base(base: Any, on_a_line: bool = False) -> Base:
             f"not {base!r:.100}."
         )
     base = base if isinstance(base, Base) else Base(base)
-    if on_a_line and (shape := base.rvs(1, 0).shape[1:]):
-        raise ValueError(f"This plot needs a base whose draws are numbers, not of shape {shape}.")
+    try:
+        some = base.rvs(2, 0)
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"base must be one distribution, with all its parameters: {error}"
+        ) from None
+    if np.any(some != some):
+        raise ValueError("base draws NaN, so one of its parameters is not valid.")
+    if on_a_line and some.ndim > 1:
+        raise ValueError(
+            f"This plot needs a base whose draws are numbers, not of shape {some.shape[1:]}."
+        )
     return base
+
+
+def read_values(data: Data, name: str) -> Array:
+    """Shape `(n,)` or `(n, d)`, with no gaps."""
+    x = read_table(data, name).numbers(allow_missing=True)
+    if len(gaps := np.flatnonzero(np.isnan(x).reshape(len(x), -1).any(axis=1))):
+        raise ValueError(f"Row {gaps[0]} of {name} has a missing value. Leave it out.")
+    return x

@@ -54,13 +54,23 @@ class RandomMixture:
 
     def density(self, x: ArrayLike) -> Array:
         """The density or probability at `x`, of shape `(n,)` or `(n, d)`. Returns shape `(n,)`."""
-        points = self.kernel.encode(read_table(np.atleast_1d(x), "x"))
+        rows = np.atleast_1d(x)
+        if width := self._width():
+            rows = rows[None] if rows.shape == (width,) and width > 1 else rows
+            if rows.ndim > 2 or rows[0].size != width:
+                raise ValueError(f"x must have {width} column(s), not the shape {rows.shape}.")
+        points = self.kernel.encode(read_table(rows, "x"))
         inside, values = in_support(self.kernel, points), np.zeros(len(points))
         rows = np.flatnonzero(inside)
         tiles = mixtures.tiles(self.kernel, self.theta, points[inside], mixtures.Density().table)
         for some, part, table in tiles:
             values[rows[part]] += self.weights[some] @ table
         return values
+
+    def _width(self) -> int | None:
+        return (
+            self.sample(1, rng=0).size if self.kernel.provides("sample") else self.kernel.n_columns
+        )
 
     def sample(self, n: int, *, rng: Seed = None) -> Array:
         """`n` observations, shape `(n,)` or `(n, d)`, seeded by `rng`."""
@@ -120,7 +130,14 @@ def _on_a_standard_scale(
     if _can_draw(kernel):
         return kernel
     shares, errors = (np.arange(200) + 0.5) / 200, []
-    scales = ndtri(shares), -np.log(shares), np.floor(-5 * np.log(shares)), shares
+    scales: tuple[Array, ...] = (
+        ndtri(shares),
+        -np.log(shares),
+        np.floor(-5 * np.log(shares)),
+        shares,
+    )
+    if kernel.provides("decode"):  # its values are levels, of which it gets five
+        scales = (np.floor(5 * shares),)
     widths = [kernel.n_columns] if kernel.n_columns else range(1, 11)
     for width, values in itertools.product(widths, scales):
         rows = np.random.default_rng(0).permuted(np.tile(values, (width, 1)), axis=1).T

@@ -10,14 +10,13 @@ from numpy.typing import ArrayLike
 
 from mixing_distributions.common import arguments
 from mixing_distributions.common.arrays import Array, Seed
-from mixing_distributions.common.reading import read_table
 from mixing_distributions.common.table import Data
 
 from ..limits import require_memory
 from ..models.model import Model
 from ..models.results import inference_of
 from ..results.losses import overlap
-from .bases import Base, as_base
+from .bases import Base, as_base, read_values
 from .processes import draw_measure, posterior_process, seating_probabilities
 
 if TYPE_CHECKING:
@@ -52,8 +51,9 @@ def plot_restaurant(
     """
     from ..plotting import restaurant
 
-    _, tables, counts = np.unique(labels, return_inverse=True, return_counts=True)
-    return restaurant.plot(tables, seating_probabilities(counts, alpha, discount=discount), ax)
+    names, tables, counts = np.unique(labels, return_inverse=True, return_counts=True)
+    chances = seating_probabilities(counts, alpha, discount=discount)
+    return restaurant.plot(tables, names, chances, ax)
 
 
 def plot_sticks(weights: ArrayLike, ax: Panels = None) -> Axes:
@@ -73,7 +73,12 @@ def plot_sticks(weights: ArrayLike, ax: Panels = None) -> Axes:
     """
     from ..plotting import lessons
 
-    return lessons.plot_sticks(np.asarray(weights, dtype=float), ax)
+    weights = np.asarray(weights, dtype=float)
+    if weights.ndim != 1 or not (weights >= 0).all() or weights.sum() > 1 + 1e-6:
+        raise ValueError(
+            "weights must be pieces of a stick: not negative, with a sum of at most 1."
+        )
+    return lessons.plot_sticks(weights, ax)
 
 
 def plot_atoms(
@@ -185,7 +190,7 @@ def plot_updating(
     """
     from ..plotting import lessons
 
-    x, rng = read_table(observations, "observations").numbers(), np.random.default_rng(rng)
+    x, rng = read_values(observations, "observations"), np.random.default_rng(rng)
     if x.ndim != 1:
         raise ValueError(f"plot_updating needs observations of one column, not {x.shape[1]}.")
     if not 0 < arguments.real("level", level) < 1:
@@ -218,7 +223,9 @@ def animate(model: Model, frames: int = 50, ax: Panels = None) -> FuncAnimation:
     """Show a copy of a model at work, one iteration to a frame.
 
     Points have their clusters' colours. In one column each cluster's weighted density is drawn,
-    with their sum. In two, each has a contour, which for a Gaussian is its 95% ellipse.
+    with their sum. In two, each has a contour, which for a Gaussian is its 95% ellipse. A kernel
+    of your own gets those if it has `in_support`, or `data_kind = "continuous"`. A series is drawn
+    against time, and a regression against its covariate, as points alone.
 
     Parameters
     ----------
@@ -236,6 +243,12 @@ def animate(model: Model, frames: int = 50, ax: Panels = None) -> FuncAnimation:
     """
     from ..plotting import animation
 
+    if not isinstance(model, Model):
+        raise TypeError(f"animate needs one model, not a {type(model).__name__}.")
+    if inference_of(model).stepped is not None:
+        raise ValueError("animate cannot run a step of your own. Give it a model of fixed data.")
+    if np.isinf(inference_of(model).x).any():
+        raise ValueError("animate cannot draw censored values, whose ends are infinite.")
     if model.data.shape[1:] not in [(), (2,)]:
         raise ValueError(
             f"animate needs data of one or two columns, not of shape {model.data.shape}."

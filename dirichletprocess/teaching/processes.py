@@ -11,13 +11,12 @@ from scipy.special import exprel
 
 from mixing_distributions.common import arguments
 from mixing_distributions.common.arrays import Array, Seed
-from mixing_distributions.common.reading import read_table
 from mixing_distributions.common.table import Data
 
 from ..limits import require_memory
 from ..partitions.base import stick_tail
 from ..partitions.pitman_yor import PitmanYorPrior, checked_discount
-from .bases import PosteriorBase, as_base
+from .bases import PosteriorBase, as_base, read_values
 
 _SUMMED = 100_000  # terms of a harmonic sum, beyond which it is an integral
 
@@ -55,9 +54,10 @@ def seating_probabilities(counts: ArrayLike, alpha: float, *, discount: float = 
     [0.5, 0.3, 0.2]
     """
     sizes, prior = np.asarray(counts, dtype=float), _prior(alpha, discount)
-    if sizes.ndim != 1 or not (sizes > discount).all():
+    if sizes.ndim != 1 or not ((sizes > discount) & (sizes < np.inf)).all():
         raise ValueError(f"counts must be the sizes of the occupied tables, not {counts!r}.")
-    return np.append(*prior.predictive_weights(sizes)) if len(sizes) else np.ones(1)
+    weights = np.append(sizes - discount, prior.opening(1, len(sizes) + 1)[-1])
+    return weights / weights.sum()
 
 
 def chinese_restaurant(n: int, alpha: float, *, discount: float = 0.0, rng: Seed = None) -> Array:
@@ -121,7 +121,7 @@ def stick_breaking(
     alpha = _prior(alpha, discount).alpha
     if not 0 < leftover < 1:
         raise ValueError(f"leftover must be between 0 and 1, not {leftover!r}.")
-    require_memory(-64 * alpha * math.log(leftover), "These weights", "Raise `leftover`.")
+    require_memory(-64 * alpha * math.log(leftover), "These weights", "Use a smaller alpha.")
     pieces = stick_tail(1.0, alpha, discount, np.random.default_rng(rng))
     return pieces(leftover, 100_000 if discount else math.inf)[0]
 
@@ -247,7 +247,7 @@ def posterior_process(observations: Data, alpha: float, base: Any = None) -> tup
     >>> alpha, float(base.cdf(2))
     (4.0, 0.75)
     """
-    x = read_table(observations, "observations").numbers()
+    x = read_values(observations, "observations")
     if (alpha := arguments.real("alpha", alpha)) < 0:
         raise ValueError(f"alpha must be positive, or 0 for the Bayesian bootstrap, not {alpha}.")
     prior = as_base(base) if alpha else None

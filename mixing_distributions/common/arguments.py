@@ -37,7 +37,7 @@ def real(name: str, value: object, ndim: int = 0) -> Any:
 def positive(name: str, value: object, ndim: int = 0) -> Any:
     checked = real(name, value, ndim)
     if checked is not None and np.min(checked) <= 0:
-        raise ValueError(f"{name} must be positive, not {value!r}.")
+        raise ValueError(f"{name} must be positive, not {checked}.")
     return checked
 
 

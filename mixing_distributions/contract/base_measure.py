@@ -74,7 +74,7 @@ def _fingerprint(value: Any) -> object:
 
 def log_at(law: Distribution, values: Array) -> Array:
     """The log density or probability of a one-dimensional distribution, broadcast."""
-    return law.logpmf(values) if _is_discrete(law) else law.logpdf(values)
+    return law.logpmf(values) if is_discrete(law) else law.logpdf(values)
 
 
 def draw(law: Distribution, n: int, rng: Rng) -> Array:
@@ -94,7 +94,7 @@ def draw(law: Distribution, n: int, rng: Rng) -> Array:
             values = np.asarray(law.rvs(size=max(n, 2), random_state=rng))[:n]
     if values.ndim == 1 and hasattr(law, "dim"):
         values = values.reshape((n, 1, 1) if "wishart" in family else (n, 1))
-    if _is_discrete(law):
+    if is_discrete(law):
         return values if hasattr(law, "rvs") else values.astype(np.int64)
     if values.dtype.kind != "f":
         return values
@@ -167,7 +167,7 @@ def support(law: Distribution) -> Support:
         return _SUPPORTS[family]
     low, high = law.support() if hasattr(law, "support") else (-math.inf, math.inf)
     limits = float(np.min(low)), float(np.max(high))
-    if _is_discrete(law):
+    if is_discrete(law):
         return limits
     return {(-math.inf, math.inf): "real", (0.0, math.inf): "positive"}.get(limits, limits)
 
@@ -192,7 +192,7 @@ def walk(law: Distribution, values: Array, step: Array, rng: Rng) -> Array:
     """A symmetric proposal from `values`, `(K, d)`, which keeps the constraint of their law."""
     k, d = values.shape
     step = np.reshape(step, (-1, 1))
-    if _is_discrete(law):  # one cell gives to another
+    if is_discrete(law):  # one cell gives to another
         transfers = np.zeros((k, d), dtype=np.int64)
         transfers[:, :2] = 1, -1
         amounts = np.round(np.minimum(step, 1e9) * rng.standard_normal((k, 1)))
@@ -223,7 +223,7 @@ def _family(law: Distribution) -> str:
     return getattr(getattr(law, "dist", None), "name", type(law).__name__.removesuffix("_frozen"))
 
 
-def _is_discrete(law: Distribution) -> bool:
+def is_discrete(law: Distribution) -> bool:
     if hasattr(law, "rvs") or not hasattr(law, "logpdf"):
         return not hasattr(getattr(law, "dist", law), "logpdf")
     return any(cls.__name__ == "DiscreteDistribution" for cls in type(law).__mro__)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import inspect
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self, TypeAlias
 
@@ -18,7 +19,14 @@ from . import base_measure as laws
 from .base_measure import Distribution, SuppliedSupports, base_measure_of
 from .coordinates import Coordinates, Support
 from .hyperparameters import Bookkeeping, Hyperparameter, Hyperprior, fix
-from .inheritance import NATURAL_SCALE, OPTIONAL, apply_subclass_rule, as_spelled, was_dropped
+from .inheritance import (
+    NATURAL_SCALE,
+    OPTIONAL,
+    apply_subclass_rule,
+    as_spelled,
+    takes,
+    was_dropped,
+)
 from .scipy_copies import mend_copies
 from .tally import Tally
 
@@ -962,6 +970,8 @@ def as_kernel(kernel: KernelLike) -> MixingDistribution:
     if isinstance(kernel, str):
         kernel = get(kernel)
     if isinstance(kernel, type) and issubclass(kernel, MixingDistribution):
+        if inspect.isfunction(kernel.__init__) and not takes(kernel, "__init__", 0):
+            raise TypeError(f"{kernel.__name__} needs arguments, so pass an instance of it.")
         return kernel()
     if not isinstance(kernel, MixingDistribution):
         raise TypeError(

@@ -99,6 +99,7 @@ def test_an_animation_on_a_line(rng, tmp_path):
 BASES = [stats.norm(), stats.poisson(3), teaching.posterior_process([1, 2, 2, 5], 0)[1]]
 BASES += [teaching.posterior_process([1, 2, 2, 5], 3, stats.cauchy())[1]]
 BASES += [stats.Normal(mu=1, sigma=2)] if hasattr(stats, "Normal") else []
+BASES += [stats.Binomial(n=10, p=0.3)] if hasattr(stats, "Binomial") else []
 
 
 @pytest.mark.parametrize("base", BASES, ids=lambda base: type(base).__name__)
@@ -111,7 +112,9 @@ def test_any_base_works_everywhere(base, rng):
     assert drawn(teaching.plot_atoms(weights, atoms, base=base)).collections
     assert len(teaching.plot_alpha_effect([1], base, rng=rng)) == 1
     assert len(teaching.plot_updating([1, 3], 2, base, sizes=[0, 2], rng=rng)) == 2
-    assert teaching.posterior_process([1, 3], 2, base)[1].cdf(2) == pytest.approx((2 * p + 1) / 4)
+    posterior = teaching.posterior_process([1, 3], 2, base)[1]
+    assert posterior.cdf(2) == pytest.approx((2 * p + 1) / 4)
+    montecarlo.assert_probabilities(posterior.rvs(4000, rng)[:, None] <= 2.9, posterior.cdf([2.9]))
 
 
 @pytest.mark.parametrize("alpha", [0, 3])
@@ -188,3 +191,29 @@ def test_a_crowded_restaurant_is_legible(rng):
 def test_the_legend_is_clear_of_the_curves(rng):
     ax = drawn(teaching.plot_alpha_effect(rng=rng)[0])
     assert ax.get_legend().get_window_extent().y0 > ax.transData.transform((0, 1))[1]
+
+
+@pytest.mark.parametrize(
+    "call, message",
+    [
+        (lambda: teaching.draw_mixture("Gaussian", 3).density([[0, 5], [1, 9]]), "1 column"),
+        (lambda: teaching.draw_mixture("Censored", 3), "pass an instance"),
+        (lambda: teaching.draw_measure(3, stats.gamma), "all its parameters"),
+        (lambda: teaching.plot_sticks([0.8, 0.8]), "at most 1"),
+        (lambda: teaching.plot_alpha_effect([]), "at least one alpha"),
+        (lambda: teaching.plot_updating([1, np.nan], 5), "Leave it out"),
+        (lambda: teaching.animate(np.zeros(3)), "needs one model"),
+    ],
+)
+def test_bad_input_is_named(call, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        call()
+
+
+@pytest.mark.filterwarnings("ignore:Animation was deleted")
+def test_the_dots_of_an_animation_count_observed_values_and_name_levels():
+    model = dp.DirichletProcess(["a", "b", None, "b", "b", None], "Categorical", rng=0)
+    ax = pyplot.figure().subplots()
+    teaching.animate(model, 1, ax)
+    assert np.nanmax(ax.collections[0].get_offsets()[:, 1]) == 0.75
+    assert [label.get_text() for label in ax.get_xticklabels()] == ["a", "b"]
