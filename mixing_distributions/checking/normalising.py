@@ -27,9 +27,9 @@ def has_prior_density(kernel: MixingDistribution) -> bool:
 
 
 def _is_confined(kernel: MixingDistribution) -> bool:
-    """A user's own steps may keep a constraint that `supports` does not state."""
+    """A kernel's own steps may keep a constraint that `supports` does not state."""
     return any(
-        one.provides(name) and not is_built_in(getattr(type(one), name))
+        one.provides(name) and not (is_built_in(getattr(type(one), name)) and one.supports)
         for one in members(kernel)
         for name in ("mh_proposal", "gibbs_update")
     ) or bool(constrained(base_measure_of(members(kernel)[-1])))

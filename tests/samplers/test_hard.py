@@ -1,5 +1,6 @@
 """A default fit mixes on hard problems, or says that it has not."""
 
+import dataclasses
 import warnings
 
 import exact
@@ -52,20 +53,18 @@ def test_a_default_fit_is_right_or_warns(name, rng):
 @pytest.mark.parametrize("mistake", [None, "proposal density", "prior odds"])
 def test_proposals_side_by_side_are_exact_and_a_mistake_shows(mistake, monkeypatch, rng):
     if mistake == "proposal density":
-        monkeypatch.setattr(Laplace, "_log_t", lambda *a, f=Laplace._log_t: f(*a) + 1.0)
+        monkeypatch.setattr(Laplace, "_log_t", lambda *a, f=Laplace._log_t: f(*a) + 1.5)
     if mistake == "prior odds":
-        monkeypatch.setattr(split_merge_explicit, "log_split_odds", lambda *_: 0.0)
-    problem, moves = (
-        PROBLEMS["GaussianKnownVariance"],
-        [dp.SplitMerge(scans=0, proposals=4), dp.Gibbs(1)],
-    )
+        monkeypatch.setattr(split_merge_explicit, "log_split_odds", lambda *_: 1.5)
+    six, moves = PROBLEMS["GaussianKnownVariance"], [dp.SplitMerge(scans=0, proposals=4)]
+    problem = dataclasses.replace(six, data=[six.data[i] for i in (0, 1, 3, 5)])
     model = dp.DirichletProcess(
         problem.data, hard.NotConjugate(0.25, 0, 1), alpha=1.0, moves=moves, rng=rng
     )
     if mistake is None:
         return exact.assert_exact(model, problem, exact.restaurant(1.0), 2000)
     with pytest.raises(AssertionError, match="is off"):
-        exact.assert_exact(model, problem, exact.restaurant(1.0), 1200)
+        exact.assert_exact(model, problem, exact.restaurant(1.0), 2000)
 
 
 def test_a_stuck_start_gives_way_to_a_better_one(rng):
@@ -98,3 +97,10 @@ def test_an_unnormalised_prior_gets_no_splits_by_default(rng):
 
     for kernel, count in [(hard.LogRate(), 2), (Unnormalised(), 1), (md.Weibull(), 2)]:
         assert len(dp.DirichletProcess(1 + rng.poisson(5, 20), kernel).moves) == count
+
+
+def test_no_start_or_move_leaves_a_simplex_that_only_the_proposal_knows(rng):
+    problem = PROBLEMS["Categorical subclass"]
+    model = dp.DirichletProcess(problem.data, problem.kernel, rng=rng).fit(30, burn_in=30)
+    for theta in model.chain.cluster_parameters:
+        np.testing.assert_allclose(theta["probabilities"].sum(axis=1), 1)

@@ -53,9 +53,9 @@ def test_the_same_in_the_steps_of_a_long_series(trend, autocorrelation, monkeypa
 @pytest.mark.slow
 def test_the_same_for_two_columns(rng):
     other = np.array([np.nan, 1.0, 1.1, -1.0, -1.2, -0.8])
-    (every, shared, first), second = series.joint(TINY), series.joint(other)[2]
+    (every, shared, first), second = series.joint(TINY, True), series.joint(other, True)[2]
     of_other = second.sum(axis=1) / [series.prior_of(changes) for changes in every]
-    model = series.model_of(np.column_stack([TINY, other]), rng)
+    model = series.model_of(np.column_stack([TINY, other]), rng, trend=True)
     assert_exact(model, every, shared, first * of_other[:, None], 3000)
 
 
