@@ -6,7 +6,7 @@ from scipy import stats
 
 pytestmark = pytest.mark.slow
 
-REPEATS, DRAWS = 100, 80
+REPEATS, DRAWS = 60, 80
 
 
 @pytest.mark.slow

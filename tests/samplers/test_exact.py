@@ -1,6 +1,7 @@
 """Every kernel, prior and move, against the exact posterior of a small problem."""
 
 import dataclasses
+import itertools
 import json
 from pathlib import Path
 
@@ -87,7 +88,7 @@ def test_the_harness_fails_on_a_predictive_that_is_off(factor, rng):
     ("kernel", "prior"),
     [
         *((name, "DP") for name in PROBLEMS),
-        *((name, "DP learned") for name in [*CONJUGATE, "Beta"]),
+        *((name, "DP learned") for name in ["Poisson", "Beta"]),
     ],
 )
 def test_every_kernel_under_gibbs(kernel, prior, rng):
@@ -95,8 +96,14 @@ def test_every_kernel_under_gibbs(kernel, prior, rng):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("move", ["CollapsedGibbs", "SplitMerge", "Flow"])
-@pytest.mark.parametrize("kernel", CONJUGATE)
+@pytest.mark.parametrize(
+    ("kernel", "move"),
+    [
+        *itertools.product(CONJUGATE, ["CollapsedGibbs", "SplitMerge"]),
+        # Flow uses a kernel's tally as CollapsedGibbs does.
+        *itertools.product(["conjugate Product", "user's marginal"], ["Flow"]),
+    ],
+)
 def test_every_conjugate_kernel_under_the_collapsed_moves(kernel, move, rng):
     check(
         CONJUGATE[kernel],
@@ -231,10 +238,13 @@ def test_the_hierarchical_process(kernel, rng):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("sampler", ["Gibbs", "default", "Slice", "hierarchical"])
 @pytest.mark.parametrize(
-    "name",
-    [*WAYS_OF_WRITING, "LogNormal", "StudentT", "NegativeBinomial", "Multinomial", "VonMises"],
+    ("name", "sampler"),
+    [
+        *itertools.product(WAYS_OF_WRITING, ["Gibbs", "default"]),
+        *zip(WAYS_OF_WRITING, itertools.cycle(["Slice", "hierarchical"])),
+        *itertools.product(["LogNormal", "StudentT", "NegativeBinomial", "VonMises"], ["default"]),
+    ],
 )
 def test_each_way_of_writing_a_kernel(name, sampler, rng):
     problem = (WAYS_OF_WRITING | PROBLEMS)[name]

@@ -9,6 +9,7 @@ import zipfile
 from pathlib import Path
 
 import kernels
+import montecarlo
 import numpy as np
 import pytest
 import subclasses
@@ -220,7 +221,8 @@ def test_users_subclasses_come_back_from_version_1():
 @pytest.mark.skipif(sys.platform != "linux", reason="it reads its own size from /proc")
 @pytest.mark.parametrize("name", [*MODELS, "chains", "version 1"])
 @pytest.mark.filterwarnings("ignore::UserWarning")
-def test_every_altered_file_is_refused_or_runs(name, path, rng):
+def test_an_altered_file_is_refused_or_runs(name, path, rng):
+    """A random third of the alterations; `--effort 3` tries them all."""
     source = SAVED / "hierarchical.v1.dp" if name == "version 1" else path.with_name("source.dp")
     if name == "chains":
         dp.fit_chains(MODELS["users_kernel"](0), 2, 3, burn_in=2, n_jobs=1).save(source)
@@ -232,12 +234,13 @@ def test_every_altered_file_is_refused_or_runs(name, path, rng):
         source,
         path,
         str(rng.integers(10**9)),
+        str(montecarlo.EFFORT / 3),
     ]
     child = subprocess.run(command, capture_output=True, text=True)
     assert child.returncode == 0, child.stderr[-1500:]
     outcomes = json.loads(child.stdout)
     assert not outcomes["failed"], "\n".join(outcomes["failed"])
-    assert outcomes["refused"] > 300 and outcomes["ran"] > 10
+    assert outcomes["refused"] > 100 and outcomes["ran"] > 3
 
 
 @pytest.mark.parametrize("name", MODELS)

@@ -85,7 +85,7 @@ def use(loaded):
     assert not np.isnan(loaded.log_density(x[:, :2] if "Profile" in repr(loaded) else x)).any()
 
 
-def main(source, target):
+def main(source, target, share):
     with zipfile.ZipFile(source) as archive:
         members = {name: archive.read(name) for name in archive.namelist()}
     use(dp.load(source))  # which compiles all that is needed
@@ -93,6 +93,8 @@ def main(source, target):
     resource.setrlimit(resource.RLIMIT_AS, (size + 2 * 10**9,) * 2)
     outcomes = {"refused": 0, "ran": 0, "failed": []}
     for what, changes in alterations(members):
+        if RNG.random() > share:
+            continue
         print(what, file=sys.stderr, flush=True)
         signal.alarm(120)
         with zipfile.ZipFile(target, "w") as archive:
@@ -115,4 +117,4 @@ def main(source, target):
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     RNG = np.random.default_rng(int(sys.argv[3]))
-    main(*sys.argv[1:3])
+    main(*sys.argv[1:3], float(sys.argv[4]))
