@@ -83,8 +83,12 @@ def of_bayesm(x):
     with tempfile.TemporaryDirectory() as folder:
         np.savetxt(f"{folder}/data.txt", x)
         command = ["Rscript", "-e", BAYESM, f"{folder}/data.txt"]
-        spent, *traces = map(float, subprocess.check_output(command).split())
-    return min(effective_size(trace[None]) for trace in np.reshape(traces, (-1, 2)).T) / spent
+        spent, *traces = map(
+            float, subprocess.check_output(command, stderr=subprocess.DEVNULL).split()
+        )
+    counts, largest = np.reshape(traces, (-1, 2)).T
+    rate = min(effective_size(counts[None]), effective_size(largest[None])) / spent
+    return f"{rate:.1f}, with {counts.mean():.2f} clusters and {largest.mean():.0f} in the largest"
 
 
 def rates(tables, checkout, with_peer=False):
@@ -93,7 +97,7 @@ def rates(tables, checkout, with_peer=False):
         ours, each = in_process(None, "rate", name)
         detail = f"{each * 1e3:.2f} ms an iteration"
         if with_peer:
-            detail += f"; bayesm {of_bayesm(x):.1f}"
+            detail += f"; bayesm {of_bayesm(x)}"
         if checkout:
             ratios.append(ours / in_process(checkout, "rate", name)[0])
             detail += f"; {ratios[-1]:.1f} times the other's"

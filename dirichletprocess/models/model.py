@@ -648,7 +648,12 @@ class Model(Results):
         reviewed: list[Model] = [self, *self.submodels.values()]
         for model in reviewed if draws else []:
             model._review(model._inference.draws[-draws:])
-        if draws >= _LEAST_JUDGED and (step is not None or not self._inference.changes):
+        # A review reads the whole chain, so after a short run it waits until that has grown enough.
+        total = len(self._inference.draws)
+        is_due = draws >= _LEAST_JUDGED and total.bit_length() > (total - draws).bit_length()
+        if (is_due or draws >= max(total / 5, _LEAST_JUDGED)) and (
+            step is not None or not self._inference.changes
+        ):
             self._review_mixing()
         return self
 

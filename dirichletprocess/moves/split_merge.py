@@ -16,7 +16,7 @@ from .base import Move
 from .state import State
 
 _NAME, _BIRTHS, _LAST = "split-merge", "births by other moves", "clusters after split-merge"
-_LEAST_SHARE, _MOST_SHARE = 0.05, 2.0  # of the time of the rest of an iteration
+_LEAST_SHARE, _MOST_SHARE = 0.04, 2.0  # of the time of the rest of an iteration
 _MOST_COST = 300  # iterations, beyond which one proposal would be a long wait
 _FORGOTTEN = 60
 _FREE_WORK, _MOST_PROPOSALS = 2e5, 25  # work counts the numbers that a proposal touches
@@ -103,8 +103,9 @@ class SplitMerge(Move):
         births, iterations = tuning.trials.get(_BIRTHS, (0, 0))
         if tuning.adapting and iterations == _FORGOTTEN:  # the first merges only tidy up the start
             tuning.trials[_NAME] = 0, tries // 2
-        ours = (hits + 0.2) / (tries / at_once + 1) / cost
-        share = (ours / (0.003 + births / (iterations + 5))) ** 2
+        each = (hits + 0.2) / (tries / at_once + 1)
+        cost *= 1 + each / 2  # after an acceptance, the rest of a batch is worked out again
+        share = (each / cost / (0.003 + births / (iterations + 5))) ** 3
         enough = 0.15 * (tries + 1) / (hits + 0.2) / at_once
         batches = min(min(max(share, _LEAST_SHARE), _MOST_SHARE) / cost, enough)
         return 0 if cost > _MOST_COST else at_once * int(batches + rng.random())
