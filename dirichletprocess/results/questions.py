@@ -81,7 +81,7 @@ def outcome_at(inference: Inference, at: At | None, response: Key) -> Variable:
 def ask_at(inference: Inference, at: At | None, response: Key, x: Data | None = None) -> Question:
     """About the outcome at these covariates: a row for each of its values `x`, or else one row."""
     variable, (used, columns) = outcome_at(inference, at, response), _read_at(inference, at)
-    _require_settings(inference, variable, used, "at=" if at else "This result, through at=,")
+    _require_settings(inference, variable, used, "at=" if used else "This result, through at=,")
     if x is None:
         points, shown = np.full(inference.x[:1].shape, np.nan), np.full(1, np.nan)
         points = _encoded(inference, Table(columns), used, True)[0] if used else points

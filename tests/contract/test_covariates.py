@@ -25,7 +25,7 @@ def test_rows_from_events():
     [
         ([5, 8], [1, 2], "event is 2 in row 1.*status == 1"),
         ([5, 8], [1], r"shapes \(2,\) and \(1,\)"),
-        ([5, np.nan], [1, 0], "time, row 1 is missing"),
+        ([5, np.nan], [1, 0], "missing in row 1"),
         ([5, 8], ["dead", "alive"], "event, row 0 is text"),
     ],
 )
