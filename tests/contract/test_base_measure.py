@@ -54,6 +54,7 @@ class Centred(md.MixingDistribution):
         return -0.5 * ((x - theta["centre"]) ** 2).sum(axis=-1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "law",
     [

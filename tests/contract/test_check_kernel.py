@@ -12,12 +12,14 @@ WRAPPERS = ("Product", "Censored", "ZeroInflated")
 BUILT_IN = [name for name in md.__all__ if name in md.available() and name not in WRAPPERS]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_every_built_in_passes_with_no_data(name, rng):
     report = md.check_kernel(name, rng=rng)
     assert not report.skipped and "log_prior_density" in report.passed and name in str(report)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     [
@@ -54,6 +56,7 @@ def test_a_users_right_kernel_passes_for_any_seed(kernel, data, rng):
         assert not md.check_kernel(kernel, data, seed).skipped
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", RIGHT)
 def test_the_kernels_of_the_planted_mistakes_pass_without_them(name, rng):
     cls, data = RIGHT[name]

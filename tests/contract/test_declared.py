@@ -137,6 +137,7 @@ def test_a_users_gaussian_learns_its_scale_and_respects_rounding(rng):
     np.testing.assert_allclose(variances, 0.36, atol=5 * 0.44 * (2 / 200) ** 0.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cls, law", [(MyGaussian, stats.norm(5, 1)), (MyWeibull, stats.gamma(9))])
 def test_a_users_kernel_can_be_censored(cls, law, rng):
     y, ends = law.rvs(300, rng), law.rvs(300, rng) + 1
@@ -145,6 +146,7 @@ def test_a_users_kernel_can_be_censored(cls, law, rng):
     np.testing.assert_allclose(model.survival(law.ppf([0.25, 0.5])), [0.75, 0.5], atol=0.12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cls", [MyPoisson, MyGaussian, MyWeibull])
 def test_a_users_kernel_imputes_and_regresses(cls, rng):
     x = rng.normal(np.repeat([0, 10], 100))

@@ -3,7 +3,7 @@
 import pytest
 
 from .cases import MODEL_CLASSES, MODELS, Case
-from .design import applicable, design, pairs, triples
+from .design import PINNED, applicable, design, pairs, triples
 from .forms import FORMS
 from .properties import PROPERTIES
 from .recipes import KERNEL_CLASSES, RECIPES, default_recipe
@@ -12,7 +12,13 @@ from .running import failures
 
 def pytest_generate_tests(metafunc):
     if "key" in metafunc.fixturenames:
-        metafunc.parametrize("key", design(metafunc.config.getoption("--seed")), ids="-".join)
+        keys = enumerate(design(metafunc.config.getoption("--seed")))
+        # The README's command runs the pinned cases, and every tenth of the others.
+        cases = [
+            pytest.param(key, marks=[pytest.mark.slow] * bool(i % 10 and key not in PINNED))
+            for i, key in keys
+        ]
+        metafunc.parametrize("key", cases, ids="-".join)
 
 
 @pytest.fixture

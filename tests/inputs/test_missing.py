@@ -123,6 +123,7 @@ def test_a_point_moves_between_clusters_that_differ_only_in_what_it_lacks(rng):
     assert model.cluster_label_predict([[NAN, 100]])[0] == model.labels[-1] or model.n_clusters > 2
 
 
+@pytest.mark.slow
 def test_iris_with_a_tenth_hidden(rng):
     from sklearn.experimental import enable_iterative_imputer  # noqa: F401
     from sklearn.impute import IterativeImputer

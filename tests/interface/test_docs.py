@@ -40,6 +40,7 @@ def briefly(monkeypatch, tmp_path):
     return run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=lambda page: page.name)
 def test_the_code_of_a_page_runs(page, briefly):
     assert briefly("\n".join(blocks(page)), page) > 0

@@ -136,6 +136,7 @@ def test_a_frame_with_a_median_reads_as_one_without_did(rng):
 # Rounded values
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("columns", [1, 2])
 def test_what_is_given_of_a_rounded_value_is_its_cell(columns, rng):
     x = rng.binomial(2, 0.4, (400, columns))
@@ -255,6 +256,7 @@ def test_a_regression_and_a_joint_mixture_are_compared_on_the_response(rng):
     np.testing.assert_allclose(found, stats.norm.logpdf(y, 2 * x).sum(), atol=9)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The value 0", "ignore:loo")
 def test_a_mass_at_zero_is_compared_with_a_density_only_on_a_grid(rng):
     y = rng.exponential(5, 150) * (rng.random(150) < 0.7)

@@ -40,6 +40,7 @@ def test_names_are_plain_text(columns, rng):
     assert {ax.get_xlabel() for ax in np.ravel(axes)} >= {names[0]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_every_kernel_can_be_plotted(name):
     model = run(dp.DirichletProcess(PROBLEMS[name].data, PROBLEMS[name].kernel, rng=0), 3)

@@ -96,6 +96,7 @@ def test_an_upgrade_of_a_helper_in_another_file_voids_the_cache(tmp_path):
     assert in_folder(tmp_path, RUN) == [pytest.approx(1.25e-6), 0]
 
 
+@pytest.mark.slow
 def test_an_interrupted_upgrade_leaves_no_old_code_in_use(tmp_path):
     home = tmp_path / "mixing_distributions"
     shutil.copytree(md.__path__[0], home, ignore=shutil.ignore_patterns("__pycache__"))
@@ -195,6 +196,7 @@ def output(code, **environment):
     return subprocess.check_output([sys.executable, "-c", code], env=os.environ | environment)
 
 
+@pytest.mark.slow
 def test_without_numba_the_draws_are_the_same():
     assert output("import sys; sys.modules['numba'] = None\n" + FIT) == output(FIT)
 

@@ -158,6 +158,7 @@ def test_a_failed_step_is_undone_in_the_submodel_too(rng):
     assert (main.submodels["other"].data == before).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("counts", [False, True])
 def test_loo_integrates_the_latent_value_out(counts, rng):
     """Noise on a Gaussian is a wider Gaussian, and a thinned Poisson is a slower one."""

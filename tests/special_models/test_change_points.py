@@ -109,12 +109,14 @@ def test_white_noise_has_no_change(n, rng):
     assert np.median(found) == 0 and np.mean(found) < 1.5
 
 
+@pytest.mark.slow
 def test_a_change_whose_place_is_in_doubt_counts_once(rng):
     x = rng.normal(np.repeat([0, 2] * 5, 1000))
     found = dp.ChangePoints(x, rng=rng).fit(300).change_times()
     assert [np.sum(np.abs(found - true) < 15) for true in range(1000, 10000, 1000)] == [1] * 9
 
 
+@pytest.mark.slow
 def test_clear_changes_and_a_brief_one_in_a_long_series(rng):
     edges = np.array([0, 700, 2500, 2530, 4000, 6000])
     x = rng.normal(np.repeat([0, 3, 8, 3, 0], np.diff(edges)))

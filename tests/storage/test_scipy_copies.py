@@ -130,6 +130,7 @@ print(*(model.kernel.base_measure["m"].mean() for model in models))
 """
 
 
+@pytest.mark.slow
 def test_workers_send_back_the_prior_of_a_kernel_from_a_script():
     printed = subprocess.check_output([sys.executable, "-W", "ignore", "-c", SCRIPT])
     assert list(map(float, printed.split())) == [50] * 8
