@@ -34,9 +34,9 @@ for row, alpha in zip(axes, [0.01, 1, 3, 5]):
 figure.savefig("course_4_four_clusters.png")
 
 # %% [markdown]
-# As in their table, the error matters most, and at 3 all points are one cluster. At 0.5 and 1 our
-# partitions are close to four groups of 60. At 1.5 the groups begin to blur, and the smallest alpha
-# joins two of them. Their sizes are less even, such as 79, 67, 35 and 59, or five large groups.
+# As in their table, the error matters most, and at 3 all points are one cluster. Below that, our
+# partitions are close to four groups of 60, with a few lone points at the smallest error.
+# Their sizes are less even, such as 79, 67, 35 and 59, or five large groups.
 # Their random points differ from ours, but there are two deeper reasons.
 #
 # - They give each point the label that it had most often. Labels are only names, and they change

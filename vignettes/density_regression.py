@@ -26,7 +26,7 @@ left.plot(crash["time"], crash["acceleration"], ".", color="0.6")
 left.plot(mean.x, mean.mean, label="mean, with 90% band")
 left.fill_between(mean.x, mean.lower, mean.upper, alpha=0.25)
 for q, label in [(0.05, "5% and 95% quantiles"), (0.95, None)]:
-    left.plot(mean.x, model.regress(times, quantile=q).mean, "C1--", linewidth=1, label=label)
+    left.plot(mean.x, model.regress(times, quantile=q).median, "C1--", linewidth=1, label=label)
 left.set(xlabel="time (ms)", ylabel="acceleration (g)")
 left.legend(frameon=False)
 

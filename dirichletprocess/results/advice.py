@@ -37,7 +37,7 @@ def of_lone_points(draws: list[Draw]) -> str:
 
 def of_small_clusters(sizes: Array, kernel: MixingDistribution) -> list[str]:
     """Lines for a summary, if most clusters of the estimated partition hold a few points each."""
-    small = int(np.count_nonzero(sizes <= max(5, 0.02 * sizes.sum())))
+    small = int(np.count_nonzero(sizes <= np.clip(0.02 * sizes.sum(), 5, 20)))
     if small < 3 or 2 * small <= len(sizes):
         return []
     return [
