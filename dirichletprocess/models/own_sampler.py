@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from mixing_distributions.common.arrays import Array, Numbers, Rng, Theta, take
 from mixing_distributions.contract.evaluation import checked
-from mixing_distributions.contract.kernel import parts, shaped
+from mixing_distributions.contract.kernel import members, parts, shaped
 from mixing_distributions.contract.observations import measured, observations
 from mixing_distributions.updates import margins
 
@@ -128,6 +128,13 @@ def latent_values(
         columns, rows, kind = list(part.columns), part.rows(x), observations(part.kernel)
         whole[columns] = is_whole = kind.is_discrete(part.kernel, rows)
         has_zeros[columns] = kind.atom is not None
+        if kind.is_censored and any(
+            observations(one).atom is not None for one in members(part.kernel)
+        ):
+            raise ValueError(
+                "latent_update cannot move censored values to and from an inflated zero. Draw "
+                "them yourself, and call change_observations."
+            )
         if is_whole or kind.atom is not None:
             movable[:, columns] = kind.outcome_cells(part.kernel, rows)
         else:

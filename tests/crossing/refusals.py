@@ -114,6 +114,11 @@ REFUSALS = [
         lambda case: all(c.kind == "level" for c in case.outcomes),
         hand_over_values,
     ),
+    Refusal(
+        "cannot move censored values to and from an inflated zero",
+        lambda case: any(c.zeros for c in case.columns),
+        hand_over_values,
+    ),
     Refusal("not seated like a mixture's", is_ordered, hand_over_values),
     Refusal("no place among the segments of a series", is_ordered, ask_for_a_density),
     Refusal("", scores_other_things, only_in="compare"),
