@@ -12,10 +12,9 @@ from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from scipy.special import logsumexp
 
 from mixing_distributions.checking.normalising import has_evidence
-from mixing_distributions.common.arrays import Array, blocks
+from mixing_distributions.common.arrays import Array
 from mixing_distributions.updates.evidence import evidence_work, is_integrable
 
 from ..moves import search
@@ -24,7 +23,7 @@ from ..moves.state import State
 from ..results.chain import Draw
 
 _FIRST, _LAST, _CHANGES = "clusters at first", "clusters lately", "changes in their number"
-_UNMET = "clusters of an unmet rival"
+_UNMET = "clusters of an unmet rival", "clusters of its leader"
 _ITERATIONS, _WINDOW = 120, 20
 _OVERLAP = 0.02  # nats of doubt about a typical label
 _NEGLIGIBLE = 3.0  # nats, beyond the error of the estimate
@@ -71,7 +70,7 @@ def best_state(
         warnings.simplefilter("ignore")  # the model's own chain gives any that matter
         for other in (None, _one_fewer, _halved, _one_fewer, _halved):
             state = leader._state
-            if other and not (is_frozen and _log_share(state) < -_OVERLAP * len(state.data)):
+            if other and not (is_frozen and search.log_share(state) < -_OVERLAP * len(state.data)):
                 break
             if other and (labels := other(state)) is None:
                 continue
@@ -88,16 +87,16 @@ def best_state(
                 leader, rival = rival, leader
             counts = [substantial(one._state.counts) for one in (leader, rival)]
             if abs(lead) < _NEGLIGIBLE + doubt and counts[0] != counts[1]:
-                leader._state.tuning.rounds[_UNMET] = counts[1]
+                leader._state.tuning.rounds.update(zip(_UNMET, counts[::-1]))
                 return leader._state
     return None if leader is first else leader._state
 
 
 def unmet(state: State, draws: list[Draw]) -> str:
     """In words, a mode that a rival found and these draws never visit; or nothing."""
-    theirs = state.tuning.rounds.get(_UNMET)
     ours = [substantial(draw.counts) for draw in draws]
-    if theirs is None or theirs in ours:
+    found = [state.tuning.rounds[name] for name in _UNMET if name in state.tuning.rounds]
+    if (theirs := next((count for count in found if count not in ours), None)) is None:
         return ""
     return (
         f"it has {int(np.median(ours))} sizeable clusters, but a second start settled on {theirs} "
@@ -129,7 +128,7 @@ def _lead(first: State, second: State) -> tuple[float, float]:
     estimate. The odds at the first's hyperparameters are too high and those at the second's too
     low, so they are averaged.
     """
-    spread = _log_share(second) - _log_share(first)
+    spread = search.log_share(second) - search.log_share(first)
     if not has_evidence(first.kernel) or evidence_work(first.kernel, first.data, first.theta) > 2e8:
         return _by_size(first) - _by_size(second) + spread, 30.0
     with np.errstate(all="ignore"):
@@ -140,16 +139,6 @@ def _lead(first: State, second: State) -> tuple[float, float]:
     lead = float(np.mean(odds)) + spread
     doubt = 1 + math.sqrt(_parameters(first)) * (0.8 if is_integrable(first.kernel) else 1.3)
     return (lead, doubt) if lead == lead else (math.inf, 0.0)
-
-
-def _log_share(state: State) -> float:
-    """The log probability of the labels, given the parameters."""
-    total = 0.0
-    for rows in blocks(len(state.data), len(state.counts), 1 << 18):
-        logs = search.log_weights(state, rows)
-        own = logs[state.labels[rows], np.arange(logs.shape[1])]
-        total += float((own - logsumexp(logs, axis=0)).sum())
-    return total
 
 
 def _by_size(state: State) -> float:

@@ -6,7 +6,7 @@ not reversible, which is why only a warm-up takes it.
 """
 
 import numpy as np
-from scipy.special import gammaln
+from scipy.special import gammaln, logsumexp
 
 from mixing_distributions import MixingDistribution
 from mixing_distributions.common.arrays import Array, Rng, blocks
@@ -24,7 +24,7 @@ def try_without_a_cluster(state: State, moves: list[MoveLike], rng: Rng) -> None
     state.complete()
     if len(counts) < 2:
         return
-    before, score = state.current, log_posterior(state, state)
+    before, score = state.current, _log_mass(state)
     dropped = np.argmin(counts * rng.standard_exponential(len(counts)))
     if (labels := without_cluster(state, int(dropped))[0]) is None:
         return
@@ -36,10 +36,15 @@ def try_without_a_cluster(state: State, moves: list[MoveLike], rng: Rng) -> None
             state.set_theta(update_parameters(*given, state.tuning.frozen(), rng))
         for move in 2 * moves:
             move(state, rng)
-        improved = log_posterior(state, state) > score
+        improved = _log_mass(state) > score
     finally:
         if not improved:
             state.current = before
+
+
+def _log_mass(state: State) -> float:
+    """Of the state's mode. Where clusters overlap, one partition is only a small part of it."""
+    return log_posterior(state, state) - log_share(state)
 
 
 def without_cluster(state: State, dropped: int) -> tuple[Array | None, float]:
@@ -75,3 +80,13 @@ def log_prior(state: State, given: State) -> float:
     prior, counts = given.prior, state.counts
     opened = np.log(prior.opening(len(state.data), len(counts))).sum()
     return opened + (gammaln(counts + prior.offset) - gammaln(1 + prior.offset)).sum()
+
+
+def log_share(state: State) -> float:
+    """The log probability of the labels, given the parameters."""
+    total = 0.0
+    for rows in blocks(len(state.data), len(state.counts), 1 << 18):
+        logs = log_weights(state, rows)
+        own = logs[state.labels[rows], np.arange(logs.shape[1])]
+        total += float((own - logsumexp(logs, axis=0)).sum())
+    return total

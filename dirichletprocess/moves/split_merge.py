@@ -106,6 +106,7 @@ class SplitMerge(Move):
         each = (hits + 0.2) / (tries / at_once + 1)
         cost *= 1 + each / 2  # after an acceptance, the rest of a batch is worked out again
         share = (each / cost / (0.003 + births / (iterations + 5))) ** 3
-        enough = 0.15 * (tries + 1) / (hits + 0.2) / at_once
-        batches = min(min(max(share, _LEAST_SHARE), _MOST_SHARE) / cost, enough)
+        enough = 0.8 * (tries + 1) / (hits + 0.2) / at_once
+        least = _LEAST_SHARE * (1 + 10 / (3 + births))  # more where nothing else would
+        batches = min(min(max(share, least), _MOST_SHARE) / cost, enough)
         return 0 if cost > _MOST_COST else at_once * int(batches + rng.random())
