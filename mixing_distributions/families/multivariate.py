@@ -276,12 +276,12 @@ class MultivariateGaussian(FullCovariance, Conjugate):
 def log_student(x: Array, mu0: Array, kappa0: float, nu0: float, scale0: Array) -> Array:
     """The predictive density of one point under a normal-inverse-Wishart prior."""
     d, share = len(mu0), kappa0 / (kappa0 + 1)
-    whitener, log_det = matrices.whiteners(scale0)
-    x = np.asarray(x, dtype=float)
-    z = ((x[..., None] if d == 1 else x) - mu0) @ whitener.T
+    log_det, shape = matrices.whiteners(scale0)[1], np.shape(x)[: None if d == 1 else -1]
+    log_normal = matrices.normal_table(floats(x).reshape(-1, d), mu0[None], scale0[None])
+    distance = -2 * log_normal.reshape(shape) - (d * LOG_2PI + log_det)  # Mahalanobis's, squared
     constant = gammaln((nu0 + 1) / 2) - gammaln((nu0 + 1 - d) / 2)
     constant += (d * math.log(share / math.pi) - log_det) / 2
-    return constant - (nu0 + 1) / 2 * np.log1p(share * (z**2).sum(axis=-1))
+    return constant - (nu0 + 1) / 2 * np.log(1 + share * distance)
 
 
 # The tally keeps the scale as L D L'. After its header the row holds mu and the predictive's
