@@ -26,8 +26,9 @@ def default_moves(kernel: MixingDistribution, x: Array) -> list[MoveLike]:
     n, d = len(x), x.size // len(x)
     if not (is_integrable(kernel) and kernel.provides("tally")):
         return sweeps(kernel) + [SplitMerge(proposals="auto")] * has_evidence(kernel)
-    if n > 2000 and suits(kernel):
-        return [Gibbs(), Marginal(steps=min(n // 8, 5000)), SplitMerge(scans=0, proposals=0.02)]
+    if n > 2000 and suits(kernel) and d <= 10:
+        merges = SplitMerge(scans=0, proposals=0.02 if d == 1 else "auto")  # as Marginal makes them
+        return [Gibbs(), Marginal(steps=min(n // 8, 5000)), merges]
     # Integrating parameters out pays where they are many beside the points that inform them.
     if n > min(400 * d, 2000):
         return [Gibbs(), SplitMerge(scans=0, proposals="auto")]

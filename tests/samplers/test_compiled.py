@@ -154,7 +154,7 @@ def test_the_progress_line_tells_of_compiling(capsys, rng):
 def test_the_draws_do_not_depend_on_the_threads(kernel, d, monkeypatch, rng):
     monkeypatch.setattr(threads, "LARGE_BLOCK", 1000)
     x, chains = rng.normal(rng.choice([0, 3], (2500, d))), []
-    moves = [dp.Gibbs(), *([dp.Marginal(steps=50, rate=1)] if (kernel, d) == (None, 1) else [])]
+    moves = [dp.Gibbs(), *([dp.Marginal(steps=50, rate=1)] if kernel is None else [])]
     model = dp.DirichletProcess(x, kernel, moves=moves, initial_clusters=4, rng=rng)
     for count in (1, 2, 5):
         monkeypatch.setattr(threads, "available", lambda count=count: count)

@@ -137,9 +137,18 @@ def test_the_marginal_move(way, prior, monkeypatch, rng):
     """Six points need a lower least weight, or it would seldom act."""
     monkeypatch.setattr("dirichletprocess.moves.marginal._LEAST_WEIGHT", 0.15)
     if way == "on a coarse histogram":
-        monkeypatch.setattr("dirichletprocess.moves.marginal._BINS", 1)
+        monkeypatch.setattr("dirichletprocess.moves.histogram._BINS", 1)
     others = [dp.Flow(runs=1, steps=2), dp.Gibbs()] if way == "combined" else []
     check(PROBLEMS["Gaussian"], prior, [dp.Marginal(steps=30, rate=1), *others], rng, 8000)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("prior", ["DP", "PY", "MFM bounded"])
+def test_the_marginal_move_in_two_columns(prior, monkeypatch, rng):
+    """It keeps the number of clusters, which a rare other move changes."""
+    monkeypatch.setattr("dirichletprocess.moves.marginal._LEAST_WEIGHT", 0.15)
+    moves = [dp.Marginal(steps=30, rate=1), dp.SplitMerge(scans=0, proposals=0.5)]
+    check(PROBLEMS["MultivariateGaussian"], prior, moves, rng, 4000)
 
 
 @pytest.mark.slow

@@ -328,3 +328,42 @@ def test_a_label_move_keeps_the_prior_of_the_stick_positions(number, rng):
         }
 
     assert_same_joint(forward, step, 15000)
+
+
+@pytest.mark.parametrize("d", [1, 3])
+def test_hamiltonian_paths_alone_keep_the_prior(d, monkeypatch, rng):
+    """Nothing else moves the parameters or the labels, so they must keep the joint distribution."""
+    monkeypatch.setattr("dirichletprocess.moves.marginal._LEAST_WEIGHT", 1.0)
+    n, nu0, scale0 = 50, d + 9.0, np.eye(d) + 0.5
+    kernel = md.MultivariateGaussian(np.arange(d), 9, nu0, scale0)
+    moves = [dp.Marginal(steps=150, rate=1)]
+    model = dp.DirichletProcess(rng.normal(size=(n, d)), kernel, alpha=1.0, moves=moves, rng=rng)
+    state, changes = model._state, []
+
+    def statistics(labels, mean, covariance):
+        return {
+            "mean": mean[labels[0], -1],
+            "volume": np.linalg.slogdet(covariance[labels[0]])[1],
+            "corner": covariance[labels[0], 0, -1],
+            "first's size": np.sum(labels == labels[0]),
+            "evenness": np.log(np.sort(np.bincount(labels))).sum(),
+        }
+
+    def noise(covariance):
+        return (np.linalg.cholesky(covariance) @ rng.normal(size=(len(covariance), d, 1)))[..., 0]
+
+    for _ in range(1500 * montecarlo.EFFORT):
+        labels = restaurant(n, 1.0, rng)
+        covariance = stats.invwishart.rvs(nu0, scale0, labels.max() + 1, rng).reshape(-1, d, d)
+        theta = {"mean": np.arange(d) + noise(covariance / 9), "covariance": covariance}
+        state.data = (theta["mean"][labels] + noise(covariance[labels])).squeeze()
+        state.assign(labels, theta)
+        for _ in range(3):
+            model.cluster_component_update()
+        before, after = statistics(labels, **theta), statistics(state.labels, **state.theta)
+        changes.append([after[name] - before[name] for name in before])
+    changes = np.array(changes)
+    assert (changes[:, 0] != 0).mean() > 0.6, "the paths are seldom accepted"
+    # Before and after are exchangeable, so each statistic rises as often as it falls.
+    signs = np.sign(changes)
+    assert (np.abs(signs.sum(axis=0)) < 4.5 * np.sqrt(np.abs(signs).sum(axis=0))).all()
