@@ -4,12 +4,15 @@ The rival starts from the opposite end, and the two run side by side until they 
 on most data. If they never do, the better one goes on. The other is remembered unless it is plainly
 negligible, and `fit` warns if the chain never gets there. If the number of clusters is frozen
 although they overlap, further rivals start with one cluster fewer, and with more.
+
+A leader that has only beaten its rival may be one local mode among many. So its own kind of start
+is repeated, and `fit` also warns if no repeat finds it again.
 """
 
 import math
 import warnings
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
@@ -24,7 +27,8 @@ from ..results.chain import Draw
 
 _FIRST, _LAST, _CHANGES = "clusters at first", "clusters lately", "changes in their number"
 _UNMET = "clusters of an unmet rival", "clusters of its leader"
-_ITERATIONS, _WINDOW = 120, 20
+_LOST = "clusters of a repeated start"
+_ITERATIONS, _WINDOW, _REPEATS = 120, 20, 2
 _OVERLAP = 0.02  # nats of doubt about a typical label
 _NEGLIGIBLE = 3.0  # nats, beyond the error of the estimate
 
@@ -36,6 +40,9 @@ class Runner(Protocol):
     def _state(self) -> State: ...
 
     def _iterate(self, update_prior: bool) -> None: ...
+
+
+Copier: TypeAlias = Callable[[State | None, Start], Runner]
 
 
 class _Visit(NamedTuple):
@@ -56,9 +63,7 @@ def watch(state: State, iteration: int) -> None:
     notes[_LAST] = k
 
 
-def best_state(
-    copy_from: Callable[[State | None, Start], Runner], update_prior: bool
-) -> State | None:
+def best_state(copy_from: Copier, update_prior: bool) -> State | None:
     """The state to go on from, or None to leave the model as it is.
 
     `copy_from(None, None)` copies the model, and `copy_from(state, start)` restarts it from there.
@@ -66,6 +71,7 @@ def best_state(
     first = leader = copy_from(None, None)
     notes = leader._state.tuning.rounds
     is_frozen, opposite = notes[_CHANGES] <= 10, 1 if notes[_FIRST] > 2 else None
+    has_met, winning = True, None if notes[_FIRST] > 2 else 1
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the model's own chain gives any that matter
         for other in (None, _one_fewer, _halved, _one_fewer, _halved):
@@ -74,14 +80,15 @@ def best_state(
                 break
             if other and (labels := other(state)) is None:
                 continue
-            try:
-                rival = copy_from(state, labels if other else opposite)
-            except ValueError:  # under a kernel with bounds, such a start may be impossible
+            if (rival := _started(copy_from, state, labels if other else opposite)) is None:
                 continue
             if _meet(leader, rival, update_prior):
+                has_met = True
                 continue
             lead, doubt = _lead(leader._state, rival._state)
-            if other and lead > 0:  # so short a run may have missed the best mode of its size
+            if not other:
+                has_met, winning = False, opposite if lead < 0 else winning
+            elif lead > 0:  # so short a run may have missed the best mode of its size
                 doubt += 0.7 * _parameters(state)
             if lead < 0:
                 leader, rival = rival, leader
@@ -89,18 +96,48 @@ def best_state(
             if abs(lead) < _NEGLIGIBLE + doubt and counts[0] != counts[1]:
                 leader._state.tuning.rounds.update(zip(_UNMET, counts[::-1]))
                 return leader._state
+        if not has_met:
+            return _found_again(leader, copy_from, winning, update_prior)
     return None if leader is first else leader._state
+
+
+def _started(copy_from: Copier, state: State, start: Start) -> Runner | None:
+    try:
+        return copy_from(state, start)
+    except ValueError:  # under a kernel with bounds, such a start may be impossible
+        return None
+
+
+def _found_again(leader: Runner, copy_from: Copier, start: Start, update_prior: bool) -> State:
+    """The best state after repeats of a start. If none meets it, it notes where they ended."""
+    ends = []
+    for _ in range(_REPEATS):
+        rival = _started(copy_from, leader._state, start)
+        if rival is None or _meet(leader, rival, update_prior):
+            return leader._state
+        if _lead(leader._state, rival._state)[0] < 0:
+            leader, rival = rival, leader
+        ends.append(substantial(rival._state.counts))
+    ours = substantial(leader._state.counts)
+    leader._state.tuning.rounds[_LOST] = max(ends, key=lambda count: abs(count - ours))
+    return leader._state
 
 
 def unmet(state: State, draws: list[Draw]) -> str:
     """In words, a mode that a rival found and these draws never visit; or nothing."""
-    ours = [substantial(draw.counts) for draw in draws]
-    found = [state.tuning.rounds[name] for name in _UNMET if name in state.tuning.rounds]
-    if (theirs := next((count for count in found if count not in ours), None)) is None:
+    ours, notes = [substantial(draw.counts) for draw in draws], state.tuning.rounds
+    name = next((name for name in (*_UNMET, _LOST) if notes.get(name, ours[0]) not in ours), None)
+    if name is None:
         return ""
+    has = f"it has {int(np.median(ours))} sizeable clusters"
+    if name == _LOST:
+        return (
+            f"{has}, but no other start found them again, and one settled on {notes[name]}. It "
+            "cannot cross between such modes, and a better one may exist"
+        )
     return (
-        f"it has {int(np.median(ours))} sizeable clusters, but a second start settled on {theirs} "
-        "and fits about as well. It cannot cross between the two, so both may matter"
+        f"{has}, but a second start settled on {notes[name]} and fits about as well. It cannot "
+        "cross between the two, so both may matter"
     )
 
 

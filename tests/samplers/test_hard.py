@@ -81,6 +81,17 @@ def test_two_modes_that_both_matter_are_reported(rng):
     assert "cannot cross" in fitted(wide, 200)[1]
 
 
+@pytest.mark.parametrize("is_found_again", [True, False])
+def test_a_mode_that_no_other_start_finds_is_reported(is_found_again, monkeypatch, rng):
+    """Under a move that does nothing every start is a mode, and the true labels are the best."""
+    truth = np.repeat(np.arange(3), 20)
+    if is_found_again:
+        monkeypatch.setattr("dirichletprocess.moves.start.first_count", lambda n, prior: 3)
+    options = {"moves": [lambda state, rng: None], "initial_clusters": truth, "rng": rng}
+    model = dp.DirichletProcess(rng.normal(300 * truth), md.Gaussian(300, 1e-5, 3, 3), **options)
+    assert ("no other start found them again" in fitted(model, 200)[1]) != is_found_again
+
+
 def test_a_very_wide_prior_is_named_and_a_fair_one_is_not(rng):
     x = rng.normal(np.repeat([0, 6], 20))
     wide, fair = (dp.DirichletProcess(x, hard.Means(1, s), rng=rng) for s in (1000.0, 10.0))
