@@ -9,7 +9,7 @@ import numpy as np
 from mixing_distributions.common.arrays import Array
 
 from ..progress import shown
-from . import clusters, losses
+from . import clusters, losses, matching
 from .chain import labels_of
 from .estimates import check_level
 from .inference import Inference
@@ -73,6 +73,6 @@ def credible_ball(inference: Inference, level: float) -> CredibleBall:
 
     certainty = np.zeros(len(centre))
     for draw in draws:
-        certainty += clusters.counterparts(draw, centre)[labels_of(draw)] == centre
+        certainty += matching.counterparts(inference, draw, centre)[labels_of(draw)] == centre
     bounds = farthest(inside[sizes == sizes.min()]), farthest(inside[sizes == sizes.max()])
     return CredibleBall(level, radius, centre, *bounds, farthest(inside), certainty / len(draws))

@@ -15,7 +15,7 @@ from mixing_distributions.updates.evidence import log_evidence
 from ..partitions.base import ExchangeablePrior
 from ..partitions.finite import FinitePrior
 from ..progress import shown
-from . import changes, densities, functionals, losses, merging, mixtures, rounded, text
+from . import changes, densities, functionals, losses, matching, merging, mixtures, rounded, text
 from .chain import Draw, labels_of, spread_out
 from .estimates import around_their_mean
 from .inference import Inference
@@ -54,10 +54,9 @@ def partition(inference: Inference, loss: str = "vi") -> Array:
         return np.arange(len(lengths)).repeat(lengths)
 
     def search() -> Array:
-        draws = list(map(labels_of, inference.thinned()))
         if inference.state.prior.is_serial:
-            return summary_of_states(draws, loss)
-        return losses.minimise_loss(draws, loss)
+            return summary_of_states(list(map(labels_of, inference.thinned())), loss)
+        return matching.least_loss(inference, loss)
 
     return inference.remembered(loss, search).copy()
 
@@ -126,7 +125,7 @@ def predict_proba(
     chosen = groups[chosen]
     draws, width = spread_out(inference.thinned(), max(10**8 // len(points), 100)), chosen.max() + 1
     each = [densities.predictive(draw, group) for draw in draws]
-    homes = np.concatenate([counterparts(draw, chosen) for draw in draws])
+    homes = np.concatenate([matching.counterparts(inference, draw, chosen) for draw in draws])
     runs, found = mixtures.atoms(each), np.empty((len(points), width + new))
     density = mixtures.Density(rounded.coarse_widths(inference))
     for part in shown(blocks(len(points), len(homes), 1 << 21)):
@@ -159,17 +158,12 @@ def _log_table(run: Atoms, x: Array, density: mixtures.Density) -> Array:
     return table
 
 
-def counterparts(draw: Draw, chosen: Array) -> Array:
-    """For each cluster of a draw, the cluster of a partition that holds most of its points."""
-    return losses.overlap(labels_of(draw), chosen).argmax(axis=1)
-
-
 def group_weights(inference: Inference) -> Array:
     chosen, groups = partition(inference), range(len(inference.group_names().names))
     total = np.zeros((len(groups), chosen.max() + 1))
     for draw in shown(inference.thinned()):
         each = [draw.prior.predictive_weights(draw.counts, j)[0] for j in groups]
-        total += each @ np.eye(total.shape[1])[counterparts(draw, chosen)]
+        total += each @ np.eye(total.shape[1])[matching.counterparts(inference, draw, chosen)]
     return total / total.sum(axis=1, keepdims=True)
 
 
@@ -185,6 +179,6 @@ def carried_over(
     """
     chosen, rows = partition(inference), []
     for draw in shown(inference.thinned()):
-        holders = losses.overlap(labels_of(draw), chosen).argmax(axis=0)
+        holders = matching.shared(inference, draw, chosen).argmax(axis=0)
         rows.append({name: value[holders] for name, value in read(draw).items()})
     return {name: np.array([row[name] for row in rows], dtype=float) for name in rows[0]}

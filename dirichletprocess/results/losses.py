@@ -65,11 +65,11 @@ def by_size(labels: Array) -> Array:
     return np.argsort(np.lexsort((first, -counts)))[inverse]
 
 
-def overlap(draw_labels: Array, partition: Array) -> Array:
+def overlap(draw_labels: Array, partition: Array, weights: Array | None = None) -> Array:
     """The points that each cluster of a draw shares with each cluster of a partition."""
     k, width = int(draw_labels.max()) + 1, int(partition.max()) + 1
     cells = draw_labels.astype(np.int64) * width + partition
-    return np.bincount(cells, minlength=k * width).reshape(k, width)
+    return np.bincount(cells, weights, minlength=k * width).reshape(k, width)
 
 
 def variation_of_information(draw_labels: Array, partition: Array) -> float:

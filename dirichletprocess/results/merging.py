@@ -11,7 +11,7 @@ from scipy.special import logsumexp
 from mixing_distributions.common.arrays import Array
 
 from ..progress import shown
-from . import losses, mixtures
+from . import losses, matching, mixtures
 from .chain import Draw, labels_of, seen_by, spread_out
 from .inference import Inference
 
@@ -89,7 +89,8 @@ def _mean_distances(inference: Inference, components: Array) -> Array:
     rows = np.flatnonzero(rng.random(len(components)) < chances)
     draws, total = spread_out(inference.thinned(), _DRAWS), np.zeros((len(sizes), len(sizes)))
     for draw in shown(draws):
-        shares = losses.overlap(labels_of(draw), components) / sizes
+        shares = matching.shared(inference, draw, components)
+        shares = shares / shares.sum(axis=0)
         total += shares.T @ _distances(draw, inference.x[rows], 1 / chances[rows]) @ shares
     return total / len(draws)
 

@@ -12,7 +12,7 @@ from mixing_distributions.updates import margins
 from ..moves.forward_backward import all_states, forward
 from ..partitions.markov import MarkovPrior
 from ..progress import shown
-from . import changes, clusters, forecasts, functionals, rounded
+from . import changes, clusters, forecasts, functionals, matching, rounded
 from .chain import Draw, labels_of, spread_out
 from .estimates import PosteriorFrame
 from .inference import Inference
@@ -32,7 +32,7 @@ def probabilities(inference: Inference) -> Array:
     chosen, draws = clusters.partition(inference), inference.thinned()
     total, rows = np.zeros((len(chosen), chosen.max() + 1)), np.arange(len(chosen))
     for draw in shown(draws):
-        total[rows, clusters.counterparts(draw, chosen)[labels_of(draw)]] += 1
+        total[rows, matching.counterparts(inference, draw, chosen)[labels_of(draw)]] += 1
     return total / len(draws)
 
 
@@ -42,7 +42,7 @@ def transition_matrix(inference: Inference) -> Array:
     identity = np.eye(chosen.max() + 1)
     flows = np.full(identity.shape, 1e-300)
     for draw in shown(inference.thinned()):
-        members, k = identity[clusters.counterparts(draw, chosen)], len(draw.counts)
+        members, k = identity[matching.counterparts(inference, draw, chosen)], len(draw.counts)
         flows += (members.T * draw.counts) @ prior_of(draw).mean_matrix()[:k, :k] @ members
     return flows / flows.sum(axis=1, keepdims=True)
 
