@@ -55,6 +55,7 @@ def prepare(kernel: MixingDistribution, table: Table) -> Array:
     whole = missing.roughly_filled(kernel, x, table) if table.allows_missing else x
     set_up(kernel, whole)
     if table.allows_missing:
+        _warn_of_scarce_values(table)
         margins.require_margins(kernel, np.isnan(x), _INTEGRATE)
         missing.require_draws(kernel, margins.missing_mask(kernel, x), _INTEGRATE)
     mend_copies()
@@ -88,6 +89,19 @@ def _place_covariates(kernel: MixingDistribution, table: Table) -> None:
             ) from None
         if any(isinstance(key, str) for key in stated):
             vars(kernel)["_given"] = positions
+
+
+def _warn_of_scarce_values(table: Table) -> None:
+    """A default prior takes its scale from a column's values, and a few of them may be alike."""
+    for column in table.columns:
+        seen = np.count_nonzero(column.values == column.values)
+        if column.values.dtype.kind == "f" and seen < min(5, len(table) / 4):
+            message = (
+                f"{column.title} has only {seen} value(s) in {len(table):,} rows. That is too few "
+                "to show its spread, so what is imputed or predicted of it can be far too "
+                "confident. Leave it out."
+            )
+            return warn(message, DataWarning)
 
 
 def _warn_of_event_flags(kernel: MixingDistribution, table: Table) -> None:

@@ -217,3 +217,24 @@ def test_scattered_gaps_in_many_columns(rng):
     gap = np.isnan(x[0])
     expected = np.linalg.inv(np.linalg.inv(covariance[labels[0]])[gap][:, gap])
     np.testing.assert_allclose((root.T @ root)[gap][:, gap], expected, atol=1e-7)
+
+
+@pytest.mark.parametrize("share", [0.5, 0.9])
+@pytest.mark.parametrize("is_empty", [True, False], ids=["empty rows", "rows of noise"])
+def test_rows_that_say_nothing_do_not_join_certain_clusters(is_empty, share, rng):
+    truth = np.arange(150) >= 150 * share
+    x = np.column_stack(
+        [np.append(rng.normal(10 * truth), np.full(250, NAN)), rng.normal(size=400)]
+    )
+    x[150:, 1] = NAN if is_empty else x[150:, 1]
+    model = dp.DirichletProcess(x, missing="integrate", rng=rng).fit(150)
+    found = model.partition()[:150]
+    assert not set(found[truth]) & set(found[~truth])
+    assert len(set(model.predict([[0, 0], [10, 0]]))) == 2
+
+
+def test_a_column_of_very_few_values_is_warned_of(rng):
+    x = rng.normal(size=(60, 2))
+    x[2:, 1] = NAN
+    with pytest.warns(dp.DataWarning, match="column 1 has only 2 value"):
+        dp.DirichletProcess(x, missing="integrate", rng=rng)
