@@ -56,13 +56,28 @@ def spike(column: Array) -> tuple[float, float] | None:
     return float(values[top]), counts[top] / len(column)
 
 
-def dependent_columns(x: Array) -> Array:
-    """Which columns of `x`, `(n, d)`, are linear functions of others."""
-    found, varies = np.zeros(x.shape[1], dtype=bool), np.ptp(x, axis=0) > 0
+def collinear_widths(x: Array) -> Array:
+    """A width for each column of `x`, `(n, d)`, that is a linear function of others; else 0."""
+    found, varies = np.zeros(x.shape[1]), np.ptp(x, axis=0) > 0
     if 1 < np.count_nonzero(varies) < len(x) - 1:
-        values, axes = np.linalg.eigh(np.corrcoef(x[:, varies], rowvar=False))
-        found[varies] = (axes[:, values < 1e-10] ** 2).sum(axis=1) > 1e-6
+        near = _drawn_in(x[:, varies])
+        values, axes = np.linalg.eigh(np.corrcoef(near, rowvar=False))
+        is_dependent = (axes[:, values < 1e-10] ** 2).sum(axis=1) > 1e-6
+        found[varies] = is_dependent * near.std(axis=0) / 100
     return found
+
+
+def _drawn_in(x: Array) -> Array:
+    """The rows less a central one, with the far ones shortened. That keeps any linear relation.
+
+    Beside one row that is far enough away, all others would seem to lie on a line.
+    """
+    gaps = np.abs(x - np.quantile(x, 0.5, axis=0, method="lower"))
+    scales = np.array([np.quantile(column[column > 0], 0.25) for column in gaps.T])
+    x = x - x[(gaps / scales).max(axis=1).argmin()]
+    lengths = np.abs(x / scales).max(axis=1)
+    most = 100 * np.quantile(lengths[lengths > 0], 0.1)
+    return x * (most / np.maximum(lengths, most))[:, None]
 
 
 def _distinct(column: Array) -> tuple[Array, Array]:

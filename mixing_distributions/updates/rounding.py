@@ -110,8 +110,7 @@ def detected_widths(kernel: MixingDistribution, x: Array) -> Array:
             part.kernel.provides("_normal") or "positive_definite" in part.kernel.supports.values()
         )
         if len(columns) > 1 and len(whole) and is_correlated and _learns_scale(part.kernel):
-            dependent = grids.dependent_columns(whole) & ~widths[:, columns].any(axis=0)
-            jitter[columns[dependent]] = whole[:, dependent].std(axis=0) / 100
+            jitter[columns] += grids.collinear_widths(whole) * ~widths[:, columns].any(axis=0)
     return widths
 
 

@@ -147,6 +147,17 @@ def test_a_column_that_says_nothing_new(extra, kernel, rng):
         assert_groups(model, truth)
 
 
+@pytest.mark.parametrize("far, is_collinear", [(1, False), (40, False), (1, True)])
+def test_rows_far_out_in_every_column_leave_the_others_as_they_are(far, is_collinear, rng):
+    """Beside them the columns look collinear, which must not be answered by jitter."""
+    truth = np.repeat([0, 1], 60)
+    x = np.vstack([rng.normal(np.outer(truth, [12, 0])), rng.normal(1e8, size=(far, 2))])
+    model = fit(np.column_stack([x, x @ [2, 1]]) if is_collinear else x, rng)
+    found = model.partition()[:120]
+    assert not set(found[truth == 0]) & set(found[truth == 1])
+    assert np.any(model.resolution) == is_collinear and np.max(model.resolution) < 1
+
+
 @pytest.mark.parametrize("points", [[1.0, 3.0], [[1.0, 2.0], [3.0, 7.0]]], ids=str)
 @pytest.mark.parametrize("resolution", ["auto", 0])
 def test_two_points_repeated(points, resolution, rng):
