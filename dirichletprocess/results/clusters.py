@@ -20,7 +20,6 @@ from .chain import Draw, labels_of, spread_out
 from .estimates import around_their_mean
 from .inference import Inference
 from .mixtures import Atoms
-from .state_summary import summary_of_states
 
 
 def n_clusters(inference: Inference) -> Array:
@@ -53,12 +52,7 @@ def partition(inference: Inference, loss: str = "vi") -> Array:
         lengths = np.diff(changes.segmentation(inference, loss))
         return np.arange(len(lengths)).repeat(lengths)
 
-    def search() -> Array:
-        if inference.state.prior.is_serial:
-            return summary_of_states(list(map(labels_of, inference.thinned())), loss)
-        return matching.least_loss(inference, loss)
-
-    return inference.remembered(loss, search).copy()
+    return inference.remembered(loss, lambda: matching.least_loss(inference, loss)).copy()
 
 
 def grouped(inference: Inference, loss: str, n_groups: int | None) -> tuple[Array, Array]:

@@ -238,3 +238,25 @@ def test_a_column_of_very_few_values_is_warned_of(rng):
     x[2:, 1] = NAN
     with pytest.warns(dp.DataWarning, match="column 1 has only 2 value"):
         dp.DirichletProcess(x, missing="integrate", rng=rng)
+
+
+def test_a_rare_class_that_always_has_a_gap_keeps_its_say(rng):
+    x = rng.normal(size=(1020, 2))
+    x[1000:] += 15, NAN
+    found = dp.DirichletProcess(x, missing="integrate", rng=rng).fit(100).partition()
+    assert not set(found[:1000]) & set(found[1000:])
+
+
+def test_a_long_gap_does_not_join_hidden_states(rng):
+    truth = np.tile(np.repeat([0, 1], 25), 4)
+    y = np.append(rng.normal(8 * truth), np.full(500, NAN))
+    found = dp.HiddenMarkovModel(y, missing="integrate", rng=rng).fit(100).partition()[:200]
+    assert not set(found[truth == 0]) & set(found[truth == 1])
+
+
+def test_rows_censored_at_the_start_do_not_join_clusters(rng):
+    truth = np.arange(100) < 25
+    times = np.append(rng.lognormal(3 * truth, 0.2), np.full(300, 0.01))
+    x = md.Censored.from_events(times, np.arange(400) < 100)
+    found = dp.DirichletProcess(x, md.Censored(md.LogNormal()), rng=rng).fit(100).partition()[:100]
+    assert not set(found[truth]) & set(found[~truth])
