@@ -4,7 +4,7 @@ import copy
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
-from mixing_distributions import MixingDistribution
+from mixing_distributions import Gaussian, MixingDistribution
 from mixing_distributions.checking.normalising import has_evidence
 from mixing_distributions.common.arrays import Array
 from mixing_distributions.updates.evidence import is_integrable
@@ -27,8 +27,9 @@ def default_moves(kernel: MixingDistribution, x: Array) -> list[MoveLike]:
     if not (is_integrable(kernel) and kernel.provides("tally")):
         return sweeps(kernel) + [SplitMerge(proposals="auto")] * has_evidence(kernel)
     if n > 2000 and suits(kernel) and d <= 10:
-        merges = SplitMerge(scans=0, proposals=0.02 if d == 1 else "auto")  # as Marginal makes them
-        return [Gibbs(), Marginal(steps=min(n // 8, 5000)), merges]
+        # On a line, Marginal splits and merges too.
+        rate: float | str = 0.02 if isinstance(kernel, Gaussian) else "auto"
+        return [Gibbs(), Marginal(steps=min(n // 8, 5000)), SplitMerge(scans=0, proposals=rate)]
     # Integrating parameters out pays where they are many beside the points that inform them.
     if n > min(400 * d, 2000):
         return [Gibbs(), SplitMerge(scans=0, proposals="auto")]

@@ -30,9 +30,13 @@ _RUN = 256  # points that are worked on together
 
 
 def usefulness(tuning: Tuning) -> float:
-    """From 1 where a tenth of the points change cluster in a Gibbs pass, to 0.05 where none do."""
+    """1 where a tenth of the points change cluster in a Gibbs pass, and 0.05 where none do.
+
+    It is as low where only tiny steps are accepted, as when some clusters lie thousands of
+    deviations away, and single precision fails.
+    """
     changed, seen = tuning.trials.get(_OVERLAP, (1, 1))
-    return min(0.05 + 10 * changed / seen, 1.0)
+    return min(0.05 + 10 * changed / seen, 1.0) if tuning.log_steps.get(_STEP, 0) > -2 else 0.05
 
 
 def propose(
