@@ -55,12 +55,31 @@ LARGE["GvHD positive"] = columns(dp.datasets.gvhd_positive())
 
 
 def rate(name):
-    model = dp.DirichletProcess((SMALL | LARGE)[name], rng=0).fit(1)
+    """On large data one chain can miss the slowest changes, and flatter itself. So four are run."""
+    x, (chains, seconds) = (SMALL | LARGE)[name], (1, 12) if name in SMALL else (4, 120)
+    models = [dp.DirichletProcess(x, rng=seed).fit(1) for seed in range(chains)]
     start = time.process_time()
-    while (spent := time.process_time() - start) < (12 if name in SMALL else 40):
-        model.fit(200, keep_labels=False)
-    sizes = dp.Chains([model], [1]).effective_size
-    return min(sizes["n_clusters"], sizes["largest_share"]) / spent, spent / len(model.chain)
+    while (spent := time.process_time() - start) < seconds:
+        for model in models:
+            model.fit(200, keep_labels=False)
+    sizes = dp.Chains(models, [1] * chains).effective_size
+    each = spent / sum(len(model.chain) for model in models)
+    return min(sizes["n_clusters"], sizes["largest_share"]) / spent, each
+
+
+def until_agreed(name):
+    """Seconds of CPU time so far, and the greatest R-hat, as four chains grow to agree."""
+    start, found = time.process_time(), []
+    model = dp.DirichletProcess(LARGE[name], rng=0)
+    chains = dp.fit_chains(model, 4, 500, keep_labels=False, n_jobs=1)
+    while True:
+        found.append((time.process_time() - start, max(chains.r_hat.values())))
+        if found[-1][1] < 1.1 or found[-1][0] > 600:
+            return found
+        for one in chains.models:  # a fifth of the new draws push out old ones
+            more = max(len(one.chain) // 20 * 5, 250)
+            one.fit(more, keep_labels=False).burn(more // 5)
+        chains = dp.Chains(chains.models, [1] * 4)
 
 
 def first_fits(_):
@@ -116,6 +135,16 @@ def large(checkout):
     rates(LARGE, checkout)
 
 
+def agreement(checkout):
+    """four chains on GvHD positive, until R-hat is under 1.1 or ten minutes have passed"""
+    for folder in [None, checkout][: 1 + bool(checkout)]:
+        found = in_process(folder, "until_agreed", "GvHD positive")
+        course = ", ".join(f"{r_hat:.2f} at {spent:.0f} s" for spent, r_hat in found[::2])
+        common.report(
+            folder or "this checkout", f"{found[-1][1]:.2f} at {found[-1][0]:.0f} s", course
+        )
+
+
 def compiling(checkout):
     """the first fit after installing, of one column and then of two"""
     for folder in [None, checkout][: 1 + bool(checkout)] * 2:
@@ -145,4 +174,4 @@ def results(_):
 
 
 if __name__ == "__main__":
-    common.main(__doc__, small, large, compiling, results, beside="another checkout")
+    common.main(__doc__, small, large, agreement, compiling, results, beside="another checkout")
