@@ -274,7 +274,8 @@ class Results(PartitionResults):
         draws : int, optional
             The number of completed data sets to make for multiple imputation, each from another
             draw of the chain. By default there is one, in which each missing value is replaced by
-            its posterior mean, or by its likeliest level if it is categorical.
+            its posterior mean, or by its likeliest level if it is categorical. Where a few extreme
+            draws would put the mean beyond all of the column's values, it is the median.
 
         Returns
         -------

@@ -59,7 +59,7 @@ def impute(inference: Inference, count: int | None) -> Array:
     rng, most = inference.fixed_rng(), min(max(10**7 // max(x[rows].size, 1), 50), _MOST_DRAWS)
     values = np.array([one(draw, rng, means=True) for draw in shown(spread_out(draws, most))])
     values = values.reshape(len(values), len(rows), mask.shape[1])
-    summary = np.nanmean(values, axis=0)
+    summary = _means(values, x.reshape(mask.shape))
     for f in parts(kernel, mask.shape[1]):
         for j in f.columns if f.kernel.provides("decode") else ():  # levels have no mean
             for i in np.flatnonzero(mask[rows, j]):
@@ -72,6 +72,18 @@ def impute(inference: Inference, count: int | None) -> Array:
             ):
                 summary[:, j] = mean_direction(values[:, :, j], origin)
     return whole(summary)
+
+
+def _means(values: Array, x: Array) -> Array:
+    """Over the draws. Under a heavy tail there may be no mean, and the median stands in for it.
+
+    The sign of that is a mean beyond all of its column's values, and beyond nearly all its draws.
+    """
+    means = np.nanmean(values, axis=0)
+    for i, j in np.argwhere((means < np.fmin.reduce(x)) | (means > np.fmax.reduce(x))):
+        lower, median, upper = np.nanquantile(values[:, i, j], [0.05, 0.5, 0.95], method="lower")
+        means[i, j] = means[i, j] if lower <= means[i, j] <= upper else median
+    return means
 
 
 def _unrounded(

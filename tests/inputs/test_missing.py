@@ -260,3 +260,18 @@ def test_rows_censored_at_the_start_do_not_join_clusters(rng):
     x = md.Censored.from_events(times, np.arange(400) < 100)
     found = dp.DirichletProcess(x, md.Censored(md.LogNormal()), rng=rng).fit(100).partition()[:100]
     assert not set(found[truth]) & set(found[~truth])
+
+
+def test_a_value_with_no_posterior_mean_is_filled_with_its_median(rng):
+    class Wild(md.MixingDistribution):
+        base_measure = {"centre": stats.norm(0, 1)}
+
+        def log_likelihood(self, x, theta):
+            return stats.t.logpdf(x, 0.3, theta["centre"])
+
+        def sample(self, theta, rng):
+            return theta["centre"] + rng.standard_t(0.3, np.shape(theta["centre"]))
+
+    x = np.append(rng.normal(size=20), [NAN] * 5)
+    model = dp.DirichletProcess(x, Wild(), missing="integrate", rng=rng).fit(200, burn_in=50)
+    assert np.abs(model.impute()[20:]).max() < 3
