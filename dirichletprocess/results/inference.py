@@ -65,7 +65,7 @@ class Inference:
         self.stepping = False  # whether the user's step is at work on it
         self.mixing_reported = False  # whether `fit` has warned that it has not mixed
         self.forks = 0  # the copies that `rstyle` has made of it
-        self._remembered: dict[str, tuple[Draw, Draw, Any]] = {}
+        self._remembered: dict[str, tuple[Draw, Draw, int, Any]] = {}
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         return Inference, tuple(getattr(self, f.name) for f in dataclasses.fields(self))
@@ -213,11 +213,13 @@ class Inference:
         return spread_out(draws, min(max(_CELLS // len(self.x), 100), 2000))
 
     def remembered(self, name: str, compute: Callable[[], P]) -> P:
-        """A function of the `labelled` draws, kept until they change."""
+        """A function of the `labelled` draws, kept until they or the data change."""
         draws, found = self.labelled(), self._remembered.get(name)
-        if found is None or found[0] is not draws[0] or found[1] is not draws[-1]:
-            found = self._remembered[name] = draws[0], draws[-1], compute()
-        return found[2]
+        first, last, changes, value = found or (None, None, None, None)
+        if first is not draws[0] or last is not draws[-1] or changes != self.changes:
+            value = compute()
+            self._remembered[name] = draws[0], draws[-1], self.changes, value
+        return cast(P, value)
 
     def fixed_rng(self) -> Rng:
         """The same stream at every call, for results that should not change when asked twice."""

@@ -32,6 +32,17 @@ def test_near_clusters_merge_first_and_an_outlier_joins_its_nearest(five):
         five.partition(n_groups=50)
 
 
+def test_a_partition_does_not_depend_on_having_been_asked_for_before_the_data_changed(five):
+    untouched, changed = five.copy(), five.data.copy()
+    changed[60:110] += 55  # the second cluster now lies among the third and the fourth
+    five.partition(n_groups=3)
+    found = []
+    for model in (five, untouched):
+        with pytest.warns(dp.ModelWarning, match="made before change_observations"):
+            found.append(model.change_observations(changed).partition(n_groups=3))
+    np.testing.assert_array_equal(*found)
+
+
 def test_the_distance_is_bhattacharyyas(rng):
     laws = [stats.norm(0, 1), stats.norm(2, 0.5)]
     x = np.concatenate([law.rvs(4000, rng) for law in laws])
