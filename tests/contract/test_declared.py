@@ -73,6 +73,7 @@ def test_fit_keeps_the_joint_distribution(cls, rng):
     name, own = DECLARED[cls], "mean" if cls is SharedSpread else "rate"
     first = np.array([1.0, 2, 3, 5]) + (cls is SharedSpread) * rng.random(4)
     model = dp.DirichletProcess(first, cls(), alpha=1.0, resolution=0, rng=rng)
+    model.fit(1, burn_in=200)  # which sets how many splits and merges to propose
 
     def forward():
         h = rng.gamma(4, 0.25)

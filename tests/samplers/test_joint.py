@@ -277,7 +277,8 @@ def test_each_response_model(response, move, rng):
 
 def test_variable_selection(rng):
     start = {"level": [0, 1, 2, 0], "size": [-1.0, 1.5, 0.5, -1.0]}
-    model = dp.ProfileRegression(start, variable_selection=True, alpha=1.0, rng=rng)
+    moves = [dp.PooledGibbs(), dp.SplitMerge(proposals=0.25)]
+    model = dp.ProfileRegression(start, variable_selection=True, alpha=1.0, moves=moves, rng=rng)
     inner = model.kernel.parts[1].kernel  # with learned priors, so few points would mix too slowly
     inner.mu0, inner.kappa0, inner.b0 = np.zeros(1), 0.1, np.full(1, 0.3)
 
