@@ -41,6 +41,7 @@ def test_a_density_in_one_scale_gives_the_other():
 ASSUMED = ["posterior_draw", "log_predictive", "log_marginal_likelihood", "gibbs_update", "tally"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", [name for name in PROBLEMS if name in md.available() or "Product" in name]
 )

@@ -55,6 +55,7 @@ def test_the_far_tail_of_a_users_counts():
     assert found == pytest.approx(stats.poisson.logsf(40, 2))
 
 
+@pytest.mark.slow
 def test_right_censoring_is_as_in_the_censored_weibull(rng):
     trial = dp.datasets.remission()
     rows = np.column_stack([trial["weeks"], np.where(trial["censored"], INF, trial["weeks"])])
@@ -115,6 +116,7 @@ def test_bad_intervals_are_named(rows, kernel, message):
         dp.DirichletProcess(rows, md.Censored(kernel))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::UserWarning", "ignore:The chain has not mixed")
 @pytest.mark.parametrize("kernel", ["LogNormal", "Gamma", "Gaussian"])
 def test_costs_that_are_mostly_zero(kernel, rng):

@@ -13,9 +13,9 @@ from .running import failures
 def pytest_generate_tests(metafunc):
     if "key" in metafunc.fixturenames:
         keys = enumerate(design(metafunc.config.getoption("--seed")))
-        # The README's command runs the pinned cases, and every tenth of the others.
+        # The README's command runs the pinned cases, and every thirtieth of the others.
         cases = [
-            pytest.param(key, marks=[pytest.mark.slow] * bool(i % 10 and key not in PINNED))
+            pytest.param(key, marks=[pytest.mark.slow] * bool(i % 30 and key not in PINNED))
             for i, key in keys
         ]
         metafunc.parametrize("key", cases, ids="-".join)
@@ -35,6 +35,7 @@ def test_case(key, seed):
     check(Case(*key, seed), design(seed)[key])
 
 
+@pytest.mark.slow
 def test_every_pair_of_choices_occurs(seed):
     def all_pairs(cases):
         return set().union(*(pairs((*key, name)) for key, names in cases for name in names))

@@ -48,6 +48,7 @@ model.fit(1)
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux caps the address space")
 def test_what_is_too_large_is_refused_with_a_remedy():
     printed = subprocess.check_output(

@@ -219,6 +219,7 @@ def test_scattered_gaps_in_many_columns(rng):
     np.testing.assert_allclose((root.T @ root)[gap][:, gap], expected, atol=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("share", [0.5, 0.9])
 @pytest.mark.parametrize("is_empty", [True, False], ids=["empty rows", "rows of noise"])
 def test_rows_that_say_nothing_do_not_join_certain_clusters(is_empty, share, rng):

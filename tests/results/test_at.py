@@ -51,6 +51,7 @@ ROUTES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("route", ROUTES)
 def test_curves_at_covariates_are_ratios_of_evidences(route, rng):
     kernel, data, dimension, log_likelihood, subjects = ROUTES[route]

@@ -80,6 +80,7 @@ def test_a_regression_agrees_with_its_conditional_density(response, rng):
     assert below.mean[0] == pytest.approx(mass[: at + 1].sum(), abs=0.03)
 
 
+@pytest.mark.slow
 def test_the_motorcycle_data(rng):
     held = np.arange(len(CRASH)) % 4 == 0
     model = dp.DirichletProcess(CRASH[~held], rng=rng).fit(2000)
@@ -94,6 +95,7 @@ def test_the_motorcycle_data(rng):
         model.density(CRASH, given=[0, 1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change",
     [lambda x: x, lambda x: 1e9 + x / 1e3, lambda x: np.column_stack([x, 2 * x, 0 * x + 7])],

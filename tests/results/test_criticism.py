@@ -108,6 +108,7 @@ def test_loo_of_related_samples_is_the_density_of_a_fit_without_the_point(rng):
     )
 
 
+@pytest.mark.slow
 def test_loo_sums_its_points_and_warns_where_few_draws_carry_them(rng):
     model = dp.DirichletProcess(dp.datasets.galaxies(), rng=rng).fit(10, burn_in=20)
     with pytest.warns(dp.ConvergenceWarning, match="unreliable for 82 of the 82"):

@@ -150,6 +150,7 @@ def test_a_bayes_factor_that_the_draws_cannot_estimate_is_refused(rng):
             dp.bayes_factor(two, other)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "make_one",
     [
@@ -253,6 +254,7 @@ def test_far_in_the_tail_of_counts(rng):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("grouped", [False, True])
 def test_the_cut_of_the_sticks_does_not_show_in_a_band(grouped, rng):
     """Under a DP, the variance of the mean of f is f's own over alpha + 1."""

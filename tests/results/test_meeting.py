@@ -25,6 +25,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:The chain has not mixed")
 # Extreme values
 
 
+@pytest.mark.slow
 def test_poisson_counts_fit_a_negative_binomial(rng):
     for _ in range(3):
         counts = rng.poisson(5, 300)
@@ -242,6 +243,7 @@ def test_a_series_answers_for_a_past_time_with_that_times_segment(rng):
 # Comparisons
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:loo")
 def test_a_regression_and_a_joint_mixture_are_compared_on_the_response(rng):
     x = rng.normal(size=120)
@@ -288,6 +290,7 @@ def test_latent_counts_move_in_a_product(first, rng):
     assert abs(model.data[:, 1].mean() - k @ p / p.sum()) < 5 * 0.9 / 200**0.5
 
 
+@pytest.mark.slow
 def test_a_latent_value_becomes_zero_and_leaves_it(rng):
     kernel = md.ZeroInflated(md.Exponential(1e6, 1e6), (3e5, 7e5))
     model = dp.DirichletProcess(np.ones(40), kernel, rng=rng)

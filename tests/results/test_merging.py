@@ -74,6 +74,7 @@ CONTINUOUS = [md.Gaussian, md.StudentT, md.SemiConjugateGaussian, md.GaussianKno
 CONTINUOUS += [md.LogNormal, md.Gamma, md.Weibull, md.SemiConjugateMultivariateGaussian]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kernel", [*CONTINUOUS, md.Poisson, md.NegativeBinomial])
 def test_a_wild_value_does_not_merge_two_clear_groups(kernel, rng):
     means = np.repeat([10, 60], 60)
@@ -82,7 +83,8 @@ def test_a_wild_value_does_not_merge_two_clear_groups(kernel, rng):
     assert np.bincount(labels[:60]).argmax() != np.bincount(labels[60:120]).argmax()
 
 
-@pytest.mark.parametrize("d", [20, pytest.param(500, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("d", [20, 500])
 def test_overdispersed_counts_get_a_warning_and_a_kernel(d, rng):
     types = rng.dirichlet(np.ones(d), 2).repeat(50, axis=0)
     x = rng.multinomial(2000, [rng.dirichlet(d * p) for p in types])
@@ -94,6 +96,7 @@ def test_overdispersed_counts_get_a_warning_and_a_kernel(d, rng):
     np.testing.assert_allclose(model.cluster_parameters["precision"], d, rtol=0.3)
 
 
+@pytest.mark.slow
 def test_a_rare_and_distant_class_is_a_group_of_its_own(rng):
     classes = np.repeat([0, 1, 2], [1000, 1000, 15])
     model = dp.DirichletProcess(rng.normal(np.array([0, 6, 100])[classes]), rng=rng)

@@ -209,6 +209,7 @@ def test_the_partition_posterior_is_exact_for_conjugate_kernels(kernel, prior, r
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "kernel",
     ["Beta", "Gamma", "Weibull", "SemiConjugateGaussian", "user's three methods"],

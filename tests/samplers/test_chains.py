@@ -60,6 +60,7 @@ def test_every_model_pools_its_chains(name):
         chains.labels  # noqa: B018
 
 
+@pytest.mark.slow
 def test_it_is_quiet_on_old_faithful(rng):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
@@ -130,6 +131,7 @@ def test_every_result_of_a_model_is_a_real_member_of_chains():
         chains.agreement()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backend, jobs", [("loky", 2), ("threading", 2), ("loky", 1)])
 def test_a_workers_warning_reaches_the_caller_once(backend, jobs, rng):
     def step(model, values, rng):

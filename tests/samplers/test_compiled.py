@@ -86,6 +86,7 @@ def in_folder(folder, code):
     return list(map(float, subprocess.check_output(command, env=environment, cwd=folder).split()))
 
 
+@pytest.mark.slow
 def test_an_upgrade_of_a_helper_in_another_file_voids_the_cache(tmp_path):
     home = tmp_path / "mixing_distributions"
     shutil.copytree(md.__path__[0], home, ignore=shutil.ignore_patterns("__pycache__"))
@@ -117,6 +118,7 @@ caching.IndexDataCacheFile._save_data = lambda *arguments: os._exit(0)
     assert [in_folder(tmp_path, RUN)[1] for _ in range(2)] == [0, 1]
 
 
+@pytest.mark.slow
 def test_a_full_disk_costs_only_the_cache(tmp_path):
     full = """
 import resource, signal

@@ -42,6 +42,7 @@ def stripes(rng):
 TURN = np.array([[1, 1], [-1, 1]]) / 2**0.5
 
 
+@pytest.mark.slow
 @five_seeds
 @pytest.mark.parametrize("shape", [(100, 20), (60, 30), (300, 10), (100, 100)], ids=str)
 def test_noise_is_one_cluster(shape, seed, rng):
@@ -68,6 +69,7 @@ def test_turned_stripes(seed, rng):
     assert_groups(fit(x @ TURN, rng), truth)
 
 
+@pytest.mark.slow
 @five_seeds
 def test_crabs_and_iris(seed, rng):
     crabs, iris = dp.datasets.crabs(), dp.datasets.iris()
@@ -78,6 +80,7 @@ def test_crabs_and_iris(seed, rng):
     assert adjusted_rand_score(iris["species"], labels) > 0.75
 
 
+@pytest.mark.slow
 @five_seeds
 def test_a_wide_table_with_a_few_telling_columns(seed, rng):
     truth, x = np.repeat([-1, 0, 1], 30), rng.normal(size=(90, 500))
@@ -85,12 +88,14 @@ def test_a_wide_table_with_a_few_telling_columns(seed, rng):
     assert_groups(fit(x, rng, draws=50), truth)
 
 
+@pytest.mark.slow
 def test_the_warm_up_keeps_a_right_start_in_a_wide_table(rng):
     truth, x = np.repeat([0, 1, 2], 30), rng.normal(size=(90, 500))
     x[:, :100] += rng.normal(size=(3, 100))[truth]
     assert_groups(fit(x, rng, draws=10, initial_clusters=truth), truth)
 
 
+@pytest.mark.slow
 @five_seeds
 @pytest.mark.parametrize("grid", [1, 0.1, 5])
 def test_rounded_values_give_the_density_before_rounding(grid, seed, rng):
@@ -131,6 +136,7 @@ def test_grids_in_disguise(change, expected, rng):
     assert model.resolution == pytest.approx(expected, rel=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kernel", [None, "DiagonalGaussian", "SemiConjugateMultivariateGaussian"])
 @pytest.mark.parametrize(
     "extra", [lambda x: np.full(200, 3.7), lambda x: x @ [2, 1]], ids=["constant", "collinear"]
@@ -147,6 +153,7 @@ def test_a_column_that_says_nothing_new(extra, kernel, rng):
         assert_groups(model, truth)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("far, is_collinear", [(1, False), (40, False), (1, True)])
 def test_rows_far_out_in_every_column_leave_the_others_as_they_are(far, is_collinear, rng):
     """Beside them the columns look collinear, which must not be answered by jitter."""
@@ -158,6 +165,7 @@ def test_rows_far_out_in_every_column_leave_the_others_as_they_are(far, is_colli
     assert np.any(model.resolution) == is_collinear and np.max(model.resolution) < 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("points", [[1.0, 3.0], [[1.0, 2.0], [3.0, 7.0]]], ids=str)
 @pytest.mark.parametrize("resolution", ["auto", 0])
 def test_two_points_repeated(points, resolution, rng):
@@ -181,6 +189,7 @@ def test_a_sharp_weibull(seed, rng):
     assert model.survival(point)[0] == pytest.approx(0.98, abs=0.035)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kernel", "laws"),
     [
@@ -204,6 +213,7 @@ def test_no_familys_guess_binds(kernel, laws, rng):
     assert np.mean(truth - fit(x, rng, kernel).log_density(held_out)) < 0.06
 
 
+@pytest.mark.slow
 def test_rare_large_counts_are_not_shrunk(rng):
     x = np.append(rng.poisson(0.5, 2000), [1000, 1010, 990])
     table = fit(x, rng, "Poisson").cluster_summary()
@@ -298,6 +308,7 @@ def test_a_prior_that_fights_the_data_is_reported_once(kernel, make, named, rng)
     assert len(caught) == 1
 
 
+@pytest.mark.slow
 def test_ordinary_fits_are_quiet(rng):
     waiting = dp.datasets.faithful()["waiting"]
     with warnings.catch_warnings(record=True) as caught:

@@ -115,7 +115,7 @@ def test_every_conjugate_kernel_under_the_collapsed_moves(kernel, move, rng):
 
 
 @pytest.mark.parametrize(
-    "prior", [pytest.param(p, marks=[] if p in ("DP", "MFM") else pytest.mark.slow) for p in PRIORS]
+    "prior", [pytest.param(p, marks=[] if p == "DP" else pytest.mark.slow) for p in PRIORS]
 )
 @pytest.mark.parametrize("move", MOVES)
 def test_every_move_under_every_prior(move, prior, rng):

@@ -67,12 +67,14 @@ def test_proposals_side_by_side_are_exact_and_a_mistake_shows(mistake, monkeypat
         exact.assert_exact(model, problem, exact.restaurant(1.0), 2000)
 
 
+@pytest.mark.slow
 def test_a_stuck_start_gives_way_to_a_better_one(rng):
     problem = hard.means(rng, 12, 30.0, 5.0, 2, initial_clusters=1, moves=[dp.PooledGibbs()])
     model, warned = fitted(problem.model(rng), 200)
     assert model.n_clusters_posterior()[2] == 1 and "has not mixed" not in warned
 
 
+@pytest.mark.slow
 def test_two_modes_that_both_matter_are_reported(rng):
     """Gibbs sampling cannot cross between one cluster and two, which have about even odds."""
     x = np.repeat([0.0, 3], 7)[:, None] + rng.normal(0, 0.01, (14, 12))

@@ -78,8 +78,9 @@ def by_gibbs(model, noise, rng):
     return model.change_observations(effects).data
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start", [[251.4, 10.5], [0.0, 0.0]])
-@pytest.mark.parametrize("draw", [pytest.param(by_metropolis, marks=pytest.mark.slow), by_gibbs])
+@pytest.mark.parametrize("draw", [by_metropolis, by_gibbs])
 def test_the_start_does_not_decide_the_sleep_study(draw, start, rng):
     """REML gives 251.4 and 24.7; the posterior's deviations are about 4 and 5."""
 

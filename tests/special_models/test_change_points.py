@@ -93,6 +93,7 @@ def test_the_next_point_has_its_predictive_density(rng):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kernel", [None, md.StudentT()])
 def test_the_nile(kernel, rng):
     model = dp.ChangePoints(dp.datasets.nile(), kernel, time="year", rng=rng).fit(400)

@@ -117,6 +117,7 @@ def test_weights_by_group_and_a_new_groups_wider_band(rng):
         model.density(0, group=5)
 
 
+@pytest.mark.slow
 def test_calibration_on_soriano_and_mas_second_example(rng):
     sizes, sds = (
         [[160, 800, 20, 20], [90, 800, 90, 20], [20, 800, 160, 20]],

@@ -165,6 +165,7 @@ def test_independent_noise_has_one_state(columns, rng):
     assert np.bincount(brief(rng.normal(size=(300, columns)), rng).partition())[0] > 285
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start", [1, None])
 def test_states_in_many_columns_are_found_from_either_end(start, rng):
     states = np.repeat(rng.permutation(15) % 3, 20)

@@ -74,6 +74,7 @@ def test_laplace_against_quadrature(response, rng):
     assert model.record().log_partition_posterior(alpha=1)[0] == pytest.approx(expected, abs=0.1)
 
 
+@pytest.mark.slow
 def test_groups_fixed_effects_and_relevance_are_recovered(rng):
     groups = np.arange(600) % 3
     x = {

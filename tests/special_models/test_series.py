@@ -35,6 +35,7 @@ def assert_exact(model, every, shared, joint, draws):
     montecarlo.assert_probabilities(events, expected / joint.sum())
 
 
+@pytest.mark.slow
 def test_the_posterior_over_all_segmentations_with_everything_learned(rng):
     assert_exact(series.model_of(TINY, rng), *series.joint(TINY), 2500)
 
@@ -258,6 +259,7 @@ def test_a_kernel_that_names_the_times_gets_them_in_their_place(rng):
     assert dp.ChangePoints(table, md.Gaussian(), time="day").data.ndim == 1
 
 
+@pytest.mark.slow
 def test_a_large_step_hides_no_smaller_one(rng):
     y = np.repeat([0, 8, 100, 108, 0], 20) + rng.normal(size=100)
     model = dp.ChangePoints(y, rng=rng).fit(200)

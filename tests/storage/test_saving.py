@@ -177,6 +177,7 @@ def test_a_truncated_or_corrupted_file_is_refused(path):
             dp.load(path)
 
 
+@pytest.mark.slow
 def test_a_checkpoint_survives_a_killed_process(path):
     make = "dp.DirichletProcess(dp.datasets.galaxies(), rng=1)"
     fit = "fit(10**6, thin=20, burn_in=0, checkpoint=sys.argv[1])"
