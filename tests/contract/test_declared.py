@@ -86,7 +86,7 @@ def test_fit_keeps_the_joint_distribution(cls, rng):
         h, value = getattr(model.kernel, name), model.point_parameters[own][0]
         return {"h": h, "own": value, "both": h * value} | of_partition(model.labels)
 
-    assert_same_joint(forward, step, 8000 if cls is ByEvidence else 4000)
+    assert_same_joint(forward, step, 10000)
 
 
 @pytest.mark.parametrize("cls", DECLARED)
